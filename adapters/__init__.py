@@ -1,0 +1,1 @@
+"""All that talks to the outside: sources, sinks, files and the store."""

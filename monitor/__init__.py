@@ -1,0 +1,1 @@
+"""Steamwarden's application package."""

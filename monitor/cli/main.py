@@ -1,0 +1,35 @@
+"""The table of commands, and the exit statuses that they share."""
+
+import os
+import sys
+from collections.abc import Callable
+
+import typer
+
+from monitor.errors import InputError
+
+# A command's module imports heavy libraries inside its function, so that --help stays quick.
+COMMANDS: dict[str, Callable[..., None]] = {}
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Finds the meters that are wrong, and the boilers' true efficiency.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,  # its tracebacks print local values, secrets among them
+    )
+    app.callback()(lambda: None)
+    for name, command in COMMANDS.items():
+        app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    # The matrices are small: more threads only fight over the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="steamwarden")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

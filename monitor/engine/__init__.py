@@ -1,0 +1,1 @@
+"""Samples and time in, results out. No I/O and no clock."""

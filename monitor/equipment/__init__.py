@@ -1,0 +1,1 @@
+"""A module per equipment type: its ports, named balances and KPIs."""

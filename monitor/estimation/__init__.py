@@ -1,0 +1,1 @@
+"""Reconciliation, observability and uncertainty. Knows no equipment."""

@@ -1,0 +1,1 @@
+"""Pure functions on NumPy arrays, in SI units (Pa, K, kg, mol, J, W)."""

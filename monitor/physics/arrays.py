@@ -1,0 +1,36 @@
+"""Array types, and a shortcut for property functions under finite differences."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Number = Any  # a float, or an array of them
+
+
+def once_per_distinct_row(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Skip the rows of 2-D arguments that repeat the first row.
+
+    The solver stacks one row per nudged variable, and most nudges leave a given pressure or
+    temperature as it was. The function must work element by element.
+    """
+
+    @wraps(function)
+    def wrapper(*arguments: Number) -> Array:
+        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+        if any(array.shape != arrays[0].shape for array in arrays):
+            arrays = list(np.broadcast_arrays(*arrays))
+        if arrays[0].ndim != 2 or len(arrays[0]) < 4:
+            return function(*arrays)
+        differs = np.zeros(len(arrays[0]), dtype=bool)
+        for array in arrays:
+            bits = array.view(np.int64)  # so that NaN equals itself
+            differs |= (bits != bits[0]).any(axis=1)
+        source = np.cumsum(differs) * differs
+        differs[0] = True
+        return function(*(array[differs] for array in arrays))[..., source, :]
+
+    return wrapper

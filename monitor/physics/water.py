@@ -1,0 +1,97 @@
+"""Water and steam by IAPWS-IF97, through seuif97. Pressures are absolute.
+
+Every function answers NaN outside the formulation's range (273.15 to 1073.15 K, up to 100 MPa).
+The caller names the phase: h(p, T) alone jumps by the latent heat when a thermometer on
+saturated steam reads a little low.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import seuif97
+
+from monitor.physics.arrays import Array, Number, once_per_distinct_row
+
+CRITICAL_PRESSURE = 22.064e6
+ZERO_CELSIUS = 273.15
+LATENT_HEAT_25C = 2441.7e3  # J/kg
+VAPOUR_ENTHALPY_25C = 2547.6e3  # J/kg as an ideal gas, on IF97's scale
+
+_ERROR_CODES_BELOW = -900.0  # seuif97 answers bad input with -1000, -2100, -9999 and so on
+_CLEAR_OF_SATURATION = 0.01  # K; keeps seuif97 on the named side of the line
+
+
+def _call(function: Callable[[float, float], float], first: Number, second: Number) -> Array:
+    first, second = np.broadcast_arrays(first, second)
+    values = np.fromiter(
+        map(function, first.ravel().tolist(), second.ravel().tolist()), float, first.size
+    ).reshape(first.shape)
+    return np.where((values > _ERROR_CODES_BELOW) & np.isfinite(first + second), values, np.nan)
+
+
+@once_per_distinct_row
+def saturation_temperature(pressure: Number) -> Array:
+    """K, from the triple point to the critical point."""
+    return _call(seuif97.px2t, pressure / 1e6, 0.0) + ZERO_CELSIUS
+
+
+@once_per_distinct_row
+def saturation_pressure(temperature: Number) -> Array:
+    """Pa, from 273.15 K to the critical point."""
+    return _call(seuif97.tx2p, temperature - ZERO_CELSIUS, 0.0) * 1e6
+
+
+def _in_phase(
+    function: Callable[[float, float], float], pressure: Array, temperature: Array, side: float
+) -> Array:
+    """A property of the liquid (side -1) or vapour (+1), continued straight across saturation."""
+    megapascal, celsius = pressure / 1e6, temperature - ZERO_CELSIUS
+    edge = _call(seuif97.px2t, megapascal, 0.0) + side * _CLEAR_OF_SATURATION
+    across = side * (celsius - edge) < 0
+    value = _call(function, megapascal, np.where(across, edge, celsius))
+    if across.any():
+        inside = _call(function, megapascal, edge + side)
+        value = np.where(across, value + (inside - value) * side * (celsius - edge), value)
+    return value
+
+
+@once_per_distinct_row
+def liquid_enthalpy(pressure: Number, temperature: Number) -> Array:
+    """J/kg of liquid water."""
+    return _in_phase(seuif97.pt2h, pressure, temperature, -1.0) * 1e3
+
+
+@once_per_distinct_row
+def vapour_enthalpy(pressure: Number, temperature: Number) -> Array:
+    """J/kg of dry steam."""
+    return _in_phase(seuif97.pt2h, pressure, temperature, 1.0) * 1e3
+
+
+@once_per_distinct_row
+def liquid_density(pressure: Number, temperature: Number) -> Array:
+    """kg/m3 of liquid water."""
+    return 1 / _in_phase(seuif97.pt2v, pressure, temperature, -1.0)
+
+
+@once_per_distinct_row
+def vapour_density(pressure: Number, temperature: Number) -> Array:
+    """kg/m3 of dry steam."""
+    return 1 / _in_phase(seuif97.pt2v, pressure, temperature, 1.0)
+
+
+def _mixed(function: Callable[[float, float], float], pressure: Array, quality: Array) -> Array:
+    # Mixed here, because a reconciled quality may stray a little outside 0 to 1.
+    liquid, vapour = _call(function, pressure / 1e6, 0.0), _call(function, pressure / 1e6, 1.0)
+    return liquid + quality * (vapour - liquid)
+
+
+@once_per_distinct_row
+def saturated_enthalpy(pressure: Number, quality: Number) -> Array:
+    """J/kg of a saturated mixture; quality is the vapour's mass fraction."""
+    return _mixed(seuif97.px2h, pressure, quality) * 1e3
+
+
+@once_per_distinct_row
+def saturated_density(pressure: Number, quality: Number) -> Array:
+    """kg/m3 of a saturated mixture."""
+    return 1 / _mixed(seuif97.px2v, pressure, quality)

@@ -1,0 +1,1 @@
+"""Decisions on plain numbers: screening, steady state, diagnosis, alarms and work orders."""
