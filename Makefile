@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.run
 	$(BIN)/steamwarden demo
 
-test: .venv/.dev
+test: .venv/.dev tests/node/node_modules/.installed
 	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/.dev
@@ -25,3 +25,9 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.run
+
+# Without npm, the tests that need these packages say how to get them.
+tests/node/node_modules/.installed: tests/node/package.json
+	if command -v npm >/dev/null; then \
+		cd tests/node && npm install --no-audit --no-fund && touch node_modules/.installed; \
+	fi

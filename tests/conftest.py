@@ -1,0 +1,43 @@
+"""Fixtures for real servers, and the seeding of property-based tests."""
+
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import servers
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with servers.Mosquitto(tmp_path / "mosquitto") as server:
+        yield server
+
+
+@pytest.fixture
+def influxdb(tmp_path):
+    with servers.InfluxDB(tmp_path / "influxdb") as server:
+        yield server
+
+
+@pytest.fixture
+def victoria_metrics(tmp_path):
+    with servers.VictoriaMetrics(tmp_path / "victoria-metrics") as server:
+        yield server
+
+
+@pytest.fixture
+def alertmanager(tmp_path):
+    with servers.Alertmanager(tmp_path / "alertmanager") as server:
+        yield server
