@@ -1,0 +1,1 @@
+"""Reads history files as historians and spreadsheets write them."""
