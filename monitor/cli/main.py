@@ -7,12 +7,14 @@ from collections.abc import Callable
 import typer
 
 from monitor.cli.replay import reconcile, replay
+from monitor.cli.simulate import simulate
 from monitor.errors import InputError
 
 # A command's module imports heavy libraries inside its function, so that --help stays quick.
 COMMANDS: dict[str, Callable[..., None]] = {
     "replay": replay,
     "reconcile": reconcile,
+    "simulate": simulate,
 }
 
 

@@ -1,0 +1,127 @@
+"""From true values to readings: lag, a constant in-spec error, noise, and the sensor faults."""
+
+from collections.abc import Iterable
+from math import exp, sqrt
+
+import numpy as np
+
+from monitor.physics.arrays import Array
+from monitor.simulation.faults import Fault
+from monitor.simulation.tags import Tag
+
+_NOISE_MEMORY = 120.0  # s
+_FREEZE_NOTICED = 600.0  # s until the operator takes a frozen signal out of its control loop
+_BLOCK = 240
+
+
+def within_accuracy(random: np.random.Generator, count: int) -> Array:
+    """Errors as shares of a 95 % half-width: normal, but drawn again if outside it."""
+    errors = random.standard_normal(count) / 1.96
+    while (outside := np.abs(errors) > 1).any():
+        errors[outside] = random.standard_normal(int(outside.sum())) / 1.96
+    return errors
+
+
+class Noise:
+    """Rows of unit variance: half of it white, half remembered for a couple of minutes."""
+
+    def __init__(self, random: np.random.Generator, width: int, step: float) -> None:
+        self._random = random
+        self._slow = random.standard_normal(width)
+        keep = exp(-step / _NOISE_MEMORY)
+        age = np.arange(_BLOCK)
+        self._decay = keep ** (age[:, None] + 1.0)
+        self._memory = sqrt(1 - keep**2) * np.tril(keep ** np.abs(age[:, None] - age))
+        self._rows: list[Array] = []
+
+    def __call__(self) -> Array:
+        if not self._rows:
+            white, fresh = self._random.standard_normal((2, _BLOCK, len(self._slow)))
+            slow = self._memory @ fresh + self._decay * self._slow
+            self._slow = slow[-1]
+            self._rows = list(((white + slow) * sqrt(0.5))[::-1])
+        return self._rows.pop()
+
+
+class Instruments:
+    """All of a plant's tags at once. Values are SI, except where they leave for the outside."""
+
+    def __init__(
+        self,
+        tags: tuple[Tag, ...],
+        true: list[float],
+        random: np.random.Generator,
+        step: float,
+        perfect: bool,
+    ) -> None:
+        self._index = {tag.name: position for position, tag in enumerate(tags)}
+        self._size = np.array([tag.scale.size for tag in tags])
+        self._zero = np.array([tag.scale.zero for tag in tags])
+        self._relative = np.array([tag.relative for tag in tags])
+        self._follow = 1 - np.exp(-step / np.array([tag.lag for tag in tags]))
+        flaws = 0.0 if perfect else 1.0
+        error = flaws * within_accuracy(random, len(tags)) * [tag.accuracy for tag in tags]
+        self._own_gain = 1 + np.where(self._relative, error / 100, 0.0)
+        self._own_offset = np.where(self._relative, 0.0, error * self._size)
+        self._own_noise = flaws * np.array([tag.noise for tag in tags])
+        self._noise = Noise(random, len(tags), step)
+        self._true = np.array(true)
+        self._lagged = self._true.copy()
+        self._readings = self._true.copy()
+        self._frozen: dict[int, float] = {}
+        self.apply((), 0.0)
+
+    def apply(self, faults: Iterable[Fault], time: float) -> None:
+        """Set the errors for the next while, from the sensor faults now in force."""
+        gain, offset = self._own_gain.copy(), self._own_offset.copy()
+        percent = np.abs(self._lagged - self._zero) / 100
+        sigma = self._own_noise * np.where(self._relative, percent, self._size)
+        frozen: dict[int, float] = {}
+        self._lost: list[int] = []
+        self._on_standby: list[int] = []
+        for fault in faults:
+            at = self._index[fault.target]
+            size = fault.size * fault.strength(time)
+            if fault.kind == "lost":
+                self._lost.append(at)
+                self._on_standby.append(at)
+            elif fault.kind == "frozen":
+                frozen[at] = self._frozen.get(at, self._readings[at])
+                if time - fault.start >= _FREEZE_NOTICED:
+                    self._on_standby.append(at)
+            elif fault.kind == "noisy":
+                extra = size * (percent[at] if fault.unit == "%" else self._size[at])
+                sigma[at] = np.hypot(sigma[at], extra)
+            elif fault.unit == "%":
+                gain[at] += size / 100
+            else:
+                offset[at] += size * self._size[at]
+        self._frozen = frozen
+        # A gain acts on the reading, which for a gauge pressure does not start at nothing.
+        self._gain, self._offset, self._sigma = gain, offset - (gain - 1) * self._zero, sigma
+
+    def sense(self, true: list[float]) -> list[float]:
+        """One step. Returns what the controllers see."""
+        self._true = np.array(true)
+        self._lagged += self._follow * (self._true - self._lagged)
+        self._readings = self._lagged * self._gain + self._offset + self._sigma * self._noise()
+        seen: list[float] = self._readings.tolist()
+        for at, value in self._frozen.items():
+            self._readings[at] = value
+            if at not in self._on_standby:  # the standby transmitter reads as this one used to
+                seen[at] = float(value)
+        return seen
+
+    def settle(self, true: list[float]) -> list[float]:
+        """Like `sense`, but as if the values had stood for long."""
+        self._lagged = np.array(true)
+        return self.sense(true)
+
+    def readings(self) -> Array:
+        """In each tag's unit; NaN for a lost signal."""
+        readings = (self._readings - self._zero) / self._size
+        readings[self._lost] = np.nan
+        return readings
+
+    def true_values(self) -> Array:
+        return (self._true - self._zero) / self._size

@@ -1,0 +1,88 @@
+"""What the plant is asked to do: its size, its load over time, and its faults."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.simulation.faults import Fault
+from monitor.simulation.tags import Tag, preheat_tags, steam_tags
+
+HOUR = 3600.0
+
+
+class Move(NamedTuple):
+    """At `start` the load sets off for `load`, a share of rated flow, and takes `over` seconds."""
+
+    start: float
+    load: float
+    over: float = 0.0
+
+
+Schedule = Callable[[np.random.Generator], Iterator[Move]]
+"""Moves in time order. The first gives the load at the start."""
+
+
+def fixed(*moves: Move) -> Schedule:
+    return lambda _: iter(moves)
+
+
+def _wandering(shortest: float, longest: float) -> Schedule:
+    def moves(random: np.random.Generator) -> Iterator[Move]:
+        move = Move(0.0, random.uniform(0.75, 0.95))
+        while True:
+            yield move
+            load = move.load
+            while not 0.06 < abs(load - move.load) < 0.3:
+                load = random.uniform(0.6, 1.02)
+            start = move.start + move.over + random.uniform(shortest, longest)
+            move = Move(start, load, abs(load - move.load) / random.uniform(0.005, 0.015) * 60)
+
+    return moves
+
+
+SCHEDULES: dict[str, Schedule] = {
+    "default": _wandering(2 * HOUR, 7 * HOUR),
+    "restless": _wandering(HOUR / 4, 2 * HOUR),
+    "steady": fixed(Move(0, 0.9)),
+    # Chiu's test (Figure 4.5)
+    "load-step": fixed(Move(0, 1), Move(2000, 1.1), Move(5000, 1), Move(8000, 0.9), Move(11000, 1)),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    plant: str = "boilers"  # or "exchangers"
+    boilers: int = 1
+    schedule: Schedule = SCHEDULES["default"]
+    faults: tuple[Fault, ...] = ()
+    analyser: bool = False  # each boiler's fuel gas is analysed on line
+    ideal: bool = False  # exact instruments, no weather and no ripple in the demand
+
+    @property
+    def tags(self) -> tuple[Tag, ...]:
+        if self.plant == "exchangers":
+            return preheat_tags()
+        return steam_tags(self.boilers, self.analyser)
+
+
+class Load:
+    """Follows a schedule. Time must not run backwards."""
+
+    def __init__(self, moves: Iterator[Move]) -> None:
+        self._moves = moves
+        self._move = next(moves)
+        self._next = next(moves, None)
+        self._from = self._move.load
+        self.last_moved = -float("inf")  # when the latest move ends, or ended
+
+    def at(self, time: float) -> float:
+        while self._next and self._next.start <= time:
+            self._from, self._move = self._move.load, self._next
+            self._next = next(self._moves, None)
+            self.last_moved = self._move.start + self._move.over
+        if time >= self.last_moved:
+            return self._move.load
+        done = (time - self._move.start) / self._move.over
+        return self._from + done * (self._move.load - self._from)

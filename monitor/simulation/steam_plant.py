@@ -1,0 +1,177 @@
+"""The steam plant: boilers on a common header, under their controls."""
+
+from math import cos, pi
+from statistics import median
+from typing import ClassVar
+
+import numpy as np
+
+from monitor.physics.water import ZERO_CELSIUS
+from monitor.simulation import controls, design, flue
+from monitor.simulation.base import Shares, Simulation
+from monitor.simulation.boiler import SURFACES, Boiler, Conditions
+from monitor.simulation.design import RATED_FUEL, RATED_STEAM, Trip
+from monitor.simulation.faults import DAY
+from monitor.simulation.header import Header
+from monitor.simulation.instruments import within_accuracy
+from monitor.simulation.tags import HEADER
+
+_FIRING_BIAS = (1.0, 0.95, 1.04)  # operators never load boilers quite alike
+_PRESSURE_TAG = 7  # among a boiler's tags; those before it feed the boiler's own loops
+
+
+class Unit:
+    """A boiler under its own controls."""
+
+    def __init__(self, name: str, given: Conditions, load: float, bias: float, step: float) -> None:
+        self.name = name
+        self._bias = bias
+        load *= bias
+        self.boiler = Boiler(given, load, step)
+        self._combustion = controls.Combustion(load, step)
+        self._feedwater = controls.Feedwater(load, step)
+        self._temperature = controls.SteamTemperature(step)
+        steam, fuel = load * RATED_STEAM, load * RATED_FUEL
+        self.boiler.advance(fuel, 18 * fuel, steam, 0.04 * steam, steam, design.HEADER_PRESSURE)
+
+    def advance(self, seen: list[float], firing: float, outflow: float, header: float) -> None:
+        boiler = self.boiler
+        fuel, air, feedwater, steam, spray, o2, temperature = seen
+        # Level and the attemperator's outlet are read only by their loops, and are taken as exact.
+        fuel, air = self._combustion(firing * self._bias, fuel, air, o2)
+        feedwater = self._feedwater(boiler.drum.level, steam - spray, feedwater)
+        spray = self._temperature(temperature, boiler.attemperator_outlet, steam)
+        try:
+            boiler.advance(fuel, air, feedwater, spray, outflow, header)
+        except Trip as trip:
+            raise Trip(f"{trip} in {self.name}") from None
+
+    def true_values(self) -> list[float]:
+        boiler, given = self.boiler, self.boiler.conditions
+        return [
+            boiler.fuel,
+            boiler.air,
+            boiler.feedwater,
+            boiler.steam,
+            boiler.spray,
+            boiler.o2_wet,
+            boiler.steam_temperature,
+            boiler.steam_pressure,
+            boiler.drum.pressure,
+            boiler.feedwater_pressure,
+            given.feedwater_temperature,
+            boiler.economizer_outlet,
+            boiler.economizer_gas_inlet,
+            boiler.stack,
+            given.air_temperature,
+            given.fuel_temperature,
+        ]
+
+    def states(self) -> dict[str, float]:
+        boiler = self.boiler
+        states = {
+            "efficiency": 100 * boiler.efficiency,
+            "blowdown.flow": 3.6 * boiler.conditions.blowdown,
+            "drum.level": 1e3 * boiler.drum.level,
+            "drum.circulation": 3.6 * boiler.drum.circulation,
+            "furnace_exit.temperature": boiler.furnace_exit - ZERO_CELSIUS,
+            "primary_superheater_outlet.temperature": boiler.primary_outlet - ZERO_CELSIUS,
+            "attemperator_outlet.temperature": boiler.attemperator_outlet - ZERO_CELSIUS,
+            "stack.co": 1e6 * boiler.co_dry,
+        }
+        return {f"{self.name}.{name}": value for name, value in states.items()}
+
+
+class SteamPlant(Simulation):
+    WANDER: ClassVar = {
+        "load": (0.003, 600.0),
+        "air": (3.0, 2 * DAY),
+        "fuel": (1.5, DAY / 2),
+        "feedwater": (0.5, DAY / 8),
+        "humidity": (0.0008, DAY),
+    }
+
+    def _build(self, random: np.random.Generator) -> None:
+        self._given = {f"B{n + 1}": Conditions() for n in range(self.scenario.boilers)}
+        if not self.scenario.ideal:
+            for given in self._given.values():
+                blowdown, casing = within_accuracy(random, 2).tolist()
+                given.blowdown *= 1 + blowdown * design.BLOWDOWN_ACCURACY
+                given.casing_loss *= 1 + casing * design.CASING_LOSS_ACCURACY
+        self._header_leak = 0.0
+        self._fire(design.FUEL_GAS)
+
+    def _start(self, load: float) -> None:
+        biases = (1.0,) if self.scenario.ideal else _FIRING_BIAS
+        self.units = [
+            Unit(name, given, load, biases[n % len(biases)], self._step)
+            for n, (name, given) in enumerate(self._given.items())
+        ]
+        self.header = Header([unit.boiler for unit in self.units], self._step)
+        self._master = controls.plant_master(load, self._step)
+        self.demand = load * RATED_STEAM * len(self.units)
+
+    def _run(self, load: float, seen: list[float]) -> None:
+        units, header = self.units, self.header
+        width = len(self.tags) // len(units)
+        self.demand = load * RATED_STEAM * len(units)
+        firing = self._master(design.HEADER_PRESSURE - median(seen[_PRESSURE_TAG::width]))
+        flows = header.draw(self.demand + self._header_leak)
+        for n, unit in enumerate(units):
+            own = seen[n * width : n * width + _PRESSURE_TAG]
+            unit.advance(own, firing, flows[n], header.pressure)
+        header.mix()
+
+    def _true_values(self) -> list[float]:
+        values: list[float] = []
+        for unit in self.units:
+            values += unit.true_values()
+            values += self._analysis
+        if len(self.units) > 1:
+            values.append(self.demand)
+        return values
+
+    def _states(self) -> dict[str, float]:
+        states = {name: value for unit in self.units for name, value in unit.states().items()}
+        return states | {f"{HEADER}.temperature": self.header.temperature - ZERO_CELSIUS}
+
+    def _feel(self, wander: dict[str, float]) -> None:
+        afternoon = cos(2 * pi * (self.time / DAY - 15 / 24))
+        # Fitting the air's enthalpy anew is slow, and its humidity moves little in half an hour.
+        air = None if self.time % 1800 else flue.humid_air(design.HUMIDITY + wander["humidity"])
+        for given in self._given.values():
+            given.air = air or given.air
+            given.air_temperature = 295.0 + 4 * afternoon + wander["air"]
+            given.fuel_temperature = 298.0 + 2 * afternoon + wander["fuel"]
+            given.feedwater_temperature = design.FEEDWATER_TEMPERATURE + wander["feedwater"]
+
+    def _suffer(self, shares: Shares) -> None:
+        self._header_leak = RATED_STEAM * len(self._given) * shares.get(("steam-leak", HEADER), 0.0)
+        for name, given in self._given.items():
+            given.steam_leak = RATED_STEAM * shares.get(("steam-leak", name), 0.0)
+            given.tube_leak = RATED_STEAM * shares.get(("tube-leak", name), 0.0)
+            for surface in SURFACES:
+                fouled = shares.get(("fouling", f"{name}.{surface}"), 0.0)
+                given.cleanliness[surface] = max(1 - fouled, 0.1)
+        composition = design.FUEL_GAS
+        for (kind, species), share in shares.items():
+            if kind == "fuel":
+                composition = _shifted(composition, species, 100 * share)
+        if composition != self.composition:
+            self._fire(composition)
+
+    def _fire(self, composition: dict[str, float]) -> None:
+        self.composition: dict[str, float] = composition
+        fuel = flue.fuel_gas(composition)
+        for given in self._given.values():
+            given.fuel = fuel
+        analysed = design.FUEL_GAS if self.scenario.analyser else {}
+        self._analysis = [composition[species] / 100 for species in analysed]
+
+
+def _shifted(composition: dict[str, float], species: str, points: float) -> dict[str, float]:
+    """One species moves by so many mol %; the others make room in proportion."""
+    before = composition.get(species, 0.0)
+    after = min(max(before + points, 0.0), 90.0)
+    room = (100 - after) / (100 - before)
+    return {name: share * room for name, share in composition.items()} | {species: after}

@@ -1,0 +1,107 @@
+"""The instruments that the simulated plant has."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from monitor.physics.water import ZERO_CELSIUS
+from monitor.simulation import design
+
+HEADER = "header"
+OUTLET = "to_process"
+MOST_BOILERS = 9
+EXCHANGERS = ("E1", "E2")
+
+
+class Scale(NamedTuple):
+    """SI = zero + size x reading."""
+
+    unit: str
+    size: float
+    zero: float = 0.0
+
+
+FLOW = Scale("t/h", 1 / 3.6)
+TEMPERATURE = Scale("degC", 1.0, ZERO_CELSIUS)
+PRESSURE = Scale("barg", 1e5, 101325.0)
+PERCENT = Scale("%", 0.01)
+
+
+@dataclass(frozen=True)
+class Tag:
+    name: str
+    equipment: str
+    variable: str
+    description: str
+    scale: Scale
+    relative: bool  # accuracy and noise are percent of reading, not in the tag's unit
+    accuracy: float  # 95 % half-width
+    noise: float  # standard deviation
+    lag: float  # s
+
+
+# The order is that of Unit.true_values.
+_BOILER = (
+    ("FT", "gas.flow", "fuel gas flow", FLOW, True, 2.0, 0.3, 2.0),
+    ("FT", "air.flow", "combustion air flow", FLOW, True, 5.0, 0.6, 3.0),
+    ("FT", "feedwater.flow", "feedwater flow", FLOW, True, 1.5, 0.4, 2.0),
+    ("FT", "steam.flow", "steam flow", FLOW, True, 2.0, 0.4, 2.0),
+    ("FT", "spray.flow", "spray water flow", FLOW, True, 5.0, 1.0, 2.0),
+    ("AT", "stack.o2_wet", "flue gas oxygen, wet", PERCENT, False, 0.3, 0.04, 20.0),
+    ("TT", "steam.temperature", "steam temperature", TEMPERATURE, False, 3.0, 0.3, 20.0),
+    ("PT", "steam.pressure", "steam pressure", PRESSURE, True, 0.5, 0.03, 1.0),
+    ("PT", "drum.pressure", "drum pressure", PRESSURE, True, 0.5, 0.03, 1.0),
+    ("PT", "feedwater.pressure", "feedwater pressure", PRESSURE, True, 0.5, 0.05, 1.0),
+    *(
+        ("TT", f"{port}.temperature", f"{words} temperature", TEMPERATURE, False, *figures)
+        for port, words, *figures in (
+            ("feedwater", "feedwater", 1.0, 0.1, 20.0),
+            ("economizer_outlet", "economizer outlet water", 1.0, 0.1, 20.0),
+            ("economizer_gas_inlet", "economizer inlet gas", 5.0, 0.5, 60.0),
+            ("stack", "stack", 3.0, 0.3, 60.0),
+            ("air", "combustion air", 2.0, 0.15, 60.0),
+            ("gas", "fuel gas", 2.0, 0.15, 40.0),
+        )
+    ),
+)
+
+
+def steam_tags(boilers: int, analyser: bool = False) -> tuple[Tag, ...]:
+    """FT-101 and onwards for B1, FT-201 for B2; the header's outlet, if there is one, is last."""
+    rows: list[tuple] = list(_BOILER)
+    if analyser:
+        rows += [
+            ("AT", f"gas.x_{gas}", f"{gas} in the fuel gas", PERCENT, True, 2.0, 0.2, 120.0)
+            for gas in design.FUEL_GAS
+        ]
+    tags = [
+        Tag(f"{letters}-{n}{row:02}", f"B{n}", f"B{n}.{variable}", f"B{n} {words}", *rest)
+        for n in range(1, boilers + 1)
+        for row, (letters, variable, words, *rest) in enumerate(rows, 1)
+    ]
+    if boilers > 1:
+        figures = (FLOW, True, 2.0, 0.4, 2.0)
+        tags.append(Tag("FT-001", HEADER, f"{OUTLET}.flow", "Steam to the process", *figures))
+    return tuple(tags)
+
+
+def preheat_tags() -> tuple[Tag, ...]:
+    """In the order of Preheat's true values. The crude is metered before and after the pair."""
+    flow = ("flow", FLOW, True, 2.0, 0.3, 2.0)
+    temperature = ("temperature", TEMPERATURE, False, 1.0, 0.1, 20.0)
+    rows: tuple[tuple, ...] = (
+        ("FT-101", "E1", "cold_in", "crude inlet", flow),
+        ("TT-102", "E1", "cold_in", "crude inlet", temperature),
+        ("FT-103", "E1", "hot_in", "hot stream", flow),
+        ("TT-104", "E1", "hot_in", "hot inlet", temperature),
+        ("TT-105", "E1", "hot_out", "hot outlet", temperature),
+        ("TT-106", "E1", "cold_out", "crude outlet", temperature),
+        ("FT-203", "E2", "hot_in", "hot stream", flow),
+        ("TT-204", "E2", "hot_in", "hot inlet", temperature),
+        ("TT-205", "E2", "hot_out", "hot outlet", temperature),
+        ("TT-206", "E2", "cold_out", "crude outlet", temperature),
+        ("FT-207", "E2", "cold_out", "crude outlet", flow),
+    )
+    return tuple(
+        Tag(name, unit, f"{unit}.{port}.{quantity}", f"{unit} {words} {quantity}", *figures)
+        for name, unit, port, words, (quantity, *figures) in rows
+    )
