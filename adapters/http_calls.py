@@ -1,0 +1,63 @@
+"""HTTP calls whose failures say whether trying again can help."""
+
+import ssl
+from typing import Any
+
+import httpx
+
+from adapters.errors import Rejected, Unavailable
+
+_TIMEOUT = httpx.Timeout(30.0, connect=10.0)
+_LONGEST_WAIT = 3600.0
+# Bad credentials or a wrong address are mended at the other end, or by a reload: keep trying.
+# 409 means that an earlier try is still being saved.
+_PASSING = {401, 403, 404, 408, 409, 425, 429}
+
+
+def new_client(tls: ssl.SSLContext | None, **options: Any) -> httpx.AsyncClient:
+    # Redirects are not followed: they would carry our keys to another server.
+    return httpx.AsyncClient(verify=tls or True, timeout=_TIMEOUT, trust_env=False, **options)
+
+
+async def call(
+    client: httpx.AsyncClient,
+    method: str,
+    url: str,
+    *,
+    unanswered_wait: float | None = None,
+    **options: Any,
+) -> httpx.Response:
+    """`unanswered_wait` is the pause before a retry when the server may still be at work."""
+    host = httpx.URL(url).netloc.decode()  # a webhook's path can be a secret
+    try:
+        response = await client.request(method, url, **options)
+    except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+        raise Unavailable(f"cannot connect to {host}: {str(error) or 'timed out'}") from None
+    except httpx.HTTPError as error:
+        text = f"no answer from {host}: {type(error).__name__}"
+        raise Unavailable(text, retry_after=unanswered_wait) from None
+    if response.is_success:
+        return response
+    text = f"{host} answered {response.status_code}: {_explanation(response)}"
+    if response.is_client_error and response.status_code not in _PASSING:
+        raise Rejected(text)
+    if (wait := response.headers.get("retry-after", "")).isdecimal():
+        raise Unavailable(text, retry_after=min(float(wait), _LONGEST_WAIT))
+    at_gateway = response.status_code in (502, 504)
+    raise Unavailable(text, retry_after=unanswered_wait if at_gateway else None)
+
+
+def dig(response: httpx.Response, *path: str) -> Any:
+    """What the JSON body holds at `path`, or None."""
+    try:
+        found = response.json()
+        for key in path:
+            found = found[key]
+    except (ValueError, KeyError, TypeError):
+        return None
+    return found
+
+
+def _explanation(response: httpx.Response) -> str:
+    maximo, odata = dig(response, "Error", "message"), dig(response, "error", "message", "value")
+    return " ".join(str(maximo or odata or response.text or response.reason_phrase).split())[:300]
