@@ -1,0 +1,1 @@
+"""Maintenance systems that take work orders."""

@@ -1,0 +1,1 @@
+"""From results to the people who act: alarms and work orders."""
