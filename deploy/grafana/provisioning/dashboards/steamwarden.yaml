@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: steamwarden
+    folder: Steamwarden
+    type: file
+    options:
+      path: /etc/grafana/dashboards
