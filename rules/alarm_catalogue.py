@@ -141,7 +141,7 @@ LIMIT_RULES = {
         limit=3.0,
         deadband=2.0,
         delay=600.0,
-        explains=("steam_temperature_high", "co_high"),
+        explains=("steam_temperature_high", "co_high", "efficiency_low"),
     ),
     "air_flow_high": LimitRule(
         "boiler",
