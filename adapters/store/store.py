@@ -1,0 +1,252 @@
+"""State, unconsumed samples and streams of outgoing messages, in one SQLite database.
+
+One thread writes, a whole Transaction at a time. Any thread may read.
+"""
+
+import sqlite3
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from adapters.store import files
+
+Consumer = tuple[str, str]  # a stream, and who reads it
+_BATCH_BYTES = 500_000
+_COLUMNS = "SELECT id, key, time, payload FROM messages WHERE stream = ?"
+
+
+class Message(NamedTuple):
+    id: int
+    key: str
+    time: float
+    payload: bytes
+
+
+class Transaction:
+    """Writes that happen together or not at all. A commit that fails can be tried again."""
+
+    def __init__(self) -> None:
+        self.statements: list[tuple[str, tuple[Any, ...]]] = []
+        self.parts: dict[str, Mapping[str, bytes]] = {}
+        self.streams: set[str] = set()
+
+    def append(self, stream: str, payload: bytes, time: float, key: str = "") -> None:
+        self.streams.add(stream)
+        self._add(
+            "INSERT INTO messages (stream, key, time, stored, payload) VALUES (?, ?, ?, ?, ?)",
+            *(stream, key, time, _now(), payload),
+        )
+
+    def replace(self, stream: str, payload: bytes, time: float, key: str) -> None:
+        """Appends a message in place of those with its key."""
+        self._add("DELETE FROM messages WHERE stream = ? AND key = ?", stream, key)
+        self.append(stream, payload, time, key)
+
+    def save(self, owner: str, parts: Mapping[str, bytes]) -> None:
+        """`parts` becomes all of the owner's state."""
+        self.parts[owner] = dict(parts)
+
+    def add_samples(self, packed: bytes, newest: float) -> None:
+        self._add("INSERT INTO samples (newest, data) VALUES (?, ?)", newest, packed)
+
+    def forget_samples(self, before: float = float("inf")) -> None:
+        self._add("DELETE FROM samples WHERE newest < ?", before)
+
+    def move_cursor(self, consumer: Consumer, position: int) -> None:
+        self._add("REPLACE INTO cursors VALUES (?, ?, ?)", *consumer, position)
+
+    def answer(self, request: int, text: str) -> None:
+        self._add("UPDATE requests SET answer = ? WHERE id = ?", text, request)
+
+    def _add(self, statement: str, *values: Any) -> None:
+        self.statements.append((statement, values))
+
+
+def _now() -> float:
+    return time.time()
+
+
+class Store:
+    def __init__(self, directory: Path, max_size: int = 10**9) -> None:
+        self.directory = directory
+        self.path = directory / files.DATABASE
+        self._parts: dict[str, Mapping[str, bytes]] = {}
+        self._reading = threading.Lock()
+        with ExitStack() as stack, files.explained(self.path):
+            stack.enter_context(closing(files.lock(directory)))
+            self._writer = stack.enter_context(closing(files.connect(self.path)))
+            files.prepare(self._writer, self.path)
+            self._reader = stack.enter_context(closing(files.connect(self.path)))
+            self.set_max_size(max_size)
+            self._open = stack.pop_all()
+
+    def close(self) -> None:
+        with self._reading:
+            self._open.close()
+
+    def set_max_size(self, max_size: int) -> None:
+        self.max_size = max_size
+        log = min(max_size // 10, 16 * 10**6)  # the write-ahead log counts towards the cap
+        self._writer.execute(f"PRAGMA wal_autocheckpoint = {log // 4096 // 2}")
+        self._writer.execute(f"PRAGMA journal_size_limit = {log}")
+
+    def commit(self, transaction: Transaction) -> None:
+        statements = list(transaction.statements)
+        for owner, parts in transaction.parts.items():
+            old = self.state(owner)
+            statements += [
+                ("DELETE FROM state WHERE owner = ? AND part = ?", (owner, part))
+                for part in old.keys() - parts.keys()
+            ]
+            statements += [
+                ("REPLACE INTO state VALUES (?, ?, ?)", (owner, part, data))
+                for part, data in parts.items()
+                if old.get(part) != data
+            ]
+        if statements:
+            with self._writing() as database:
+                for statement, values in statements:
+                    database.execute(statement, values)
+        self._parts.update(transaction.parts)
+
+    def state(self, owner: str) -> Mapping[str, bytes]:
+        if owner not in self._parts:
+            rows = self._read("SELECT part, data FROM state WHERE owner = ?", owner)
+            self._parts.setdefault(owner, dict(rows))
+        return self._parts[owner]
+
+    def samples(self) -> bytes:
+        return b"".join(data for (data,) in self._read("SELECT data FROM samples ORDER BY id"))
+
+    def requests(self) -> list[tuple[int, str]]:
+        return self._read("SELECT id, body FROM requests WHERE answer IS NULL ORDER BY id")
+
+    def cursor(self, consumer: Consumer) -> int | None:
+        query = "SELECT position FROM cursors WHERE stream = ? AND consumer = ?"
+        return next((position for (position,) in self._read(query, *consumer)), None)
+
+    def last_id(self) -> int:
+        return int(self._read("SELECT coalesce(max(id), 0) FROM messages")[0][0])
+
+    def backlog(self, stream: str, position: int) -> int:
+        query = "SELECT count(*) FROM messages WHERE stream = ? AND id > ?"
+        return int(self._read(query, stream, position)[0][0])
+
+    def after(self, stream: str, position: int, limit: int) -> list[Message]:
+        """The next messages, oldest first: fewer than `limit` if they are large."""
+        found, size = [], 0
+        with self._rows(
+            f"{_COLUMNS} AND id > ? ORDER BY id LIMIT ?", stream, position, limit
+        ) as rows:
+            for row in rows:
+                found.append(Message(*row))
+                if (size := size + len(row[3])) > _BATCH_BYTES:
+                    break
+        return found
+
+    def newest(
+        self, stream: str, key: str | None = None, before: int | None = None, limit: int = 100
+    ) -> list[Message]:
+        query = f"{_COLUMNS} AND id < ?"
+        values: list[Any] = [stream, 2**63 - 1 if before is None else before]
+        if key is None:
+            query += " ORDER BY id DESC"
+        else:
+            query += " AND key = ? ORDER BY time DESC, id DESC"
+            values.append(key)
+        return [Message(*row) for row in self._read(f"{query} LIMIT ?", *values, limit)]
+
+    def between(self, stream: str, key: str, start: float, end: float) -> list[Message]:
+        """A key's messages from `start` up to and including the first at or after `end`."""
+        found = []
+        with self._rows(
+            f"{_COLUMNS} AND key = ? AND time >= ? ORDER BY time", stream, key, start
+        ) as rows:
+            for row in rows:
+                found.append(Message(*row))
+                if found[-1].time >= end:
+                    break
+        return found
+
+    def size(self) -> int:
+        """Bytes on disk."""
+        paths = (self.path, self.path.with_name(f"{self.path.name}-wal"))
+        return sum(path.stat().st_size for path in paths if path.exists())
+
+    def expire(self, before: float, positions: Mapping[Consumer, int]) -> Counter[Consumer]:
+        """Deletes messages stored before that time. Returns how many each consumer had not read."""
+        query = "SELECT id, stream, stored FROM messages ORDER BY id LIMIT 5000"
+        old = []
+        with self._rows(query) as rows:
+            for number, stream, stored in rows:
+                if stored >= before:
+                    break
+                old.append((number, stream))
+        return self._delete(old, positions)
+
+    def shrink(self, bulk: str, positions: Mapping[Consumer, int]) -> Counter[Consumer]:
+        """Deletes the oldest messages, of stream `bulk` first, until the size cap holds."""
+        unread: Counter[Consumer] = Counter()
+        columns = "SELECT id, stream, length(payload) FROM messages"
+        while (excess := self._excess()) > 0:
+            rows = self._read(f"{columns} WHERE stream = ? ORDER BY id LIMIT 1000", bulk)
+            oldest = []
+            for number, stream, size in rows or self._read(f"{columns} ORDER BY id LIMIT 1000"):
+                oldest.append((number, stream))
+                if (excess := excess - size) < -self.max_size // 100:
+                    break
+            if not oldest:
+                break
+            unread += self._delete(oldest, positions)
+        if self.size() > self.max_size:
+            with files.explained(self.path):
+                self._writer.executescript(
+                    "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);"
+                )
+        return unread
+
+    def is_overfull(self) -> bool:
+        return self._excess() > self.max_size // 10
+
+    def _excess(self) -> int:
+        ((used,),) = self._read(
+            "SELECT (page_count - freelist_count) * page_size "
+            "FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+        )
+        return int(used - 0.8 * self.max_size)
+
+    def _delete(
+        self, messages: list[tuple[int, str]], positions: Mapping[Consumer, int]
+    ) -> Counter[Consumer]:
+        if messages:
+            with self._writing() as database:
+                database.executemany("DELETE FROM messages WHERE id = ?", [m[:1] for m in messages])
+        return Counter(
+            consumer
+            for consumer, position in positions.items()
+            for number, stream in messages
+            if stream == consumer[0] and number > position
+        )
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with files.explained(self.path), self._writer:
+            self._writer.execute("BEGIN IMMEDIATE")
+            yield self._writer
+
+    @contextmanager
+    def _rows(self, query: str, *values: Any) -> Iterator[sqlite3.Cursor]:
+        with (
+            self._reading,
+            files.explained(self.path),
+            closing(self._reader.execute(query, values)) as rows,
+        ):
+            yield rows
+
+    def _read(self, query: str, *values: Any) -> list[Any]:
+        with self._rows(query, *values) as rows:
+            return rows.fetchall()
