@@ -20,6 +20,7 @@ import pytest
 HOST = "127.0.0.1"
 NODE_DIRECTORY = Path(__file__).parents[1] / "node"
 PACKAGES = {"influxd": "influxdb", "promtool": "prometheus", "node": "nodejs"}
+PACKAGES["mosquitto_passwd"] = "mosquitto"
 
 
 def missing(message):
@@ -237,6 +238,7 @@ class VictoriaMetrics(Server):
             "-retentionPeriod=100y",
             "-search.latencyOffset=0s",
             "-search.disableCache",
+            "-dedup.minScrapeInterval=1ms",  # else it keeps a point that is written again twice
         ]
 
     def flush(self):
@@ -292,3 +294,51 @@ class Alertmanager(Server):
 
     def alerts(self):
         return self.get("/api/v2/alerts").raise_for_status().json()
+
+
+class NodeOpcUa(Server):
+    """node-opcua, which allows 100 operations to a call and five sessions.
+
+    A value is a dict of name, value and optionally time, status, type and uri. The latest of each
+    outlasts a restart, as a PLC's would.
+    """
+
+    health_path = "/"
+
+    def __init__(self, directory, values=(), users=None, trusting=True):
+        super().__init__(directory)
+        self.opc_port = free_port()
+        self.endpoint = f"opc.tcp://{HOST}:{self.opc_port}"
+        self.certificate = self.directory / "pki" / "own" / "certs" / "certificate.pem"
+        self.namespaces = ["urn:plant"]
+        self.users, self.trusting = users, trusting
+        self.values = {}
+        self.remember(values)
+
+    def remember(self, values):
+        self.values.update({(value.get("uri"), value["name"]): value for value in values})
+
+    def command(self):
+        settings = {
+            "directory": str(self.directory),
+            "port": self.opc_port,
+            "control": self.port,
+            "namespaces": self.namespaces,
+            "values": list(self.values.values()),
+            "users": self.users,
+            "trusting": self.trusting,
+        }
+        script = str(NODE_DIRECTORY / "opcua-server.js")
+        return [require_node("node-opcua"), script, self.write("server.json", json.dumps(settings))]
+
+    def environment(self):
+        return os.environ | {"XDG_CONFIG_HOME": str(self.directory)}  # it keeps keys there too
+
+    def set(self, *rows):
+        """Each row is a list of values that change together."""
+        for row in rows:
+            self.remember(row)
+        httpx.post(self.url, json=rows, timeout=60, trust_env=False).raise_for_status()
+
+    def sessions(self):
+        return self.get("/").json()["sessions"]

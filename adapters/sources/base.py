@@ -1,0 +1,70 @@
+"""What every source is, and what it hands its samples to."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+
+class Kind(IntEnum):
+    READING = 0
+    CURRENT = 1  # the value as it stood on connecting: its time is when it last changed
+    LOST = 2  # from now on the value is unknown
+    HISTORICAL = 3  # sent after the fact: it belongs at its own time and nowhere else
+
+
+Sample = tuple[str, float, float, Kind]
+"""Tag, seconds since 1970 (NaN if it has no time), value (NaN if bad) and kind."""
+
+
+class Binding(NamedTuple):
+    tag: str
+    address: str
+    field: str | None = None
+
+
+class Entry(NamedTuple):
+    """Something that `browse` found."""
+
+    address: str
+    field: str
+    value: str
+    note: str = ""
+
+
+class BadAddress(ValueError):
+    def __init__(self, tag: str, message: str) -> None:
+        super().__init__(message)
+        self.tag = tag
+
+
+class Refused(Exception):
+    """A message that cannot be used. `reason` is one word, for a counter."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class Inlet(Protocol):
+    """Its methods may be called from any thread, and never block."""
+
+    def up(self, resumed: bool = False) -> None:
+        """Subscribed. `resumed`: whatever was sent since the last connection is still to come."""
+
+    def has_room(self) -> bool:
+        """If not, a source that can leave its data with the sender should."""
+
+    def put(self, samples: list[Sample], stored: Callable[[], None] | None = None) -> None:
+        """`stored` is called once they are on disk. Without it, a full queue drops them."""
+
+    def refuse(self, reason: str, detail: str, count: int = 1) -> None: ...
+
+
+class Source(Protocol):
+    """Its constructor validates, and does not connect."""
+
+    async def run(self, inlet: Inlet) -> None:
+        """One connection, until cancelled. Raises Unavailable when it fails or ends."""
+
+    async def browse(self, under: str | None, seconds: float, limit: int) -> list[Entry]:
+        """What is on offer, with current values. Raises Unavailable or BadAddress."""

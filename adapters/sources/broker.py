@@ -1,0 +1,333 @@
+"""One connection to an MQTT broker, served by a thread of its own."""
+
+import asyncio
+import secrets
+import select
+import socket
+import ssl
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from adapters.errors import Unavailable
+from adapters.sources.base import Inlet, Refused, Sample
+
+KEEPALIVE = 15
+_HANDSHAKE = 10.0
+_FAREWELL = 2.0  # seconds that a stop waits for the last acknowledgements
+_CHUNK = 65536
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    client_id: str
+    version: str = "auto"
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = field(default=None, compare=False)
+    max_payload: int = 1_000_000
+    max_rate: int = 100_000
+
+
+class Handler:
+    """What a kind of source does with a connection. Called on the connection's thread."""
+
+    filters: Sequence[str] = ()
+    session_expiry = 0  # seconds; 0 is a clean session
+    will: tuple[str, bytes] | None = None  # retained; also published on a clean stop
+
+    def subscribed(self, client: Client) -> None: ...
+
+    def read(self, message: MQTTMessage, client: Client) -> list[Sample]:
+        raise NotImplementedError
+
+    def idle(self, client: Client) -> None: ...
+
+
+def filter_problem(text: str) -> str | None:
+    levels = text.split("/")
+    if not text or not text.isprintable() or len(text.encode()) > 65535:
+        return f"{text!r} is not an MQTT topic"
+    if "#" in levels[:-1] or any(len(part) > 1 and {"+", "#"} & set(part) for part in levels):
+        return f"in {text!r}, + must stand for one whole level, and # for the whole of the last"
+    return None
+
+
+class _BufferedClient(Client):
+    """paho makes five system calls for each message. Each gives up the interpreter's lock, and
+    while the engine is solving takes milliseconds to win it back."""
+
+    unread = memoryview(b"")
+    unsent: bytearray | None = None
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self.unread:
+            self.unread = memoryview(super()._sock_recv(_CHUNK))
+        data, self.unread = self.unread[:bufsize], self.unread[bufsize:]
+        return bytes(data)
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        if self.unsent is None:
+            return super()._sock_send(buf)
+        self.unsent += buf
+        return len(buf)
+
+    def acknowledge(self, numbers: list[int]) -> None:
+        self.unsent = data = bytearray()
+        for number in numbers:
+            self.ack(number, 1)
+        self.loop_write()
+        self.unsent = None
+        if (link := self.socket()) is not None:
+            assert isinstance(link, socket.socket)
+            link.settimeout(KEEPALIVE)
+            link.sendall(data)
+            link.setblocking(False)
+
+
+class _NotVersion5(Unavailable):
+    pass
+
+
+class _Connection:
+    def __init__(self, broker: Broker, handler: Handler, inlet: Inlet, version5: bool) -> None:
+        self._broker, self._handler, self._inlet, self._version5 = broker, handler, inlet, version5
+        self._where = f"{broker.host}:{broker.port}"
+        self._failure: Unavailable | None = None
+        self._answered = self._subscribed = self._resumed = False
+        self._samples: list[Sample] = []
+        self._received: list[int] = []
+        self._stored: deque[list[int]] = deque()
+        self._unacknowledged = 0
+        self._allowance, self._allowed_at = float(broker.max_rate), time.monotonic()
+        self._client = client = _BufferedClient(
+            CallbackAPIVersion.VERSION2,
+            broker.client_id,
+            clean_session=None if version5 else not handler.session_expiry,
+            protocol=MQTTProtocolVersion.MQTTv5 if version5 else MQTTProtocolVersion.MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
+        client.on_socket_register_write = lambda *_: None  # so that paho writes only when told to
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.tls:
+            client.tls_set_context(broker.tls)
+        if handler.will:
+            client.will_set(*handler.will, qos=1, retain=True)
+
+    def serve(self, stop: threading.Event) -> None:
+        self._woken, self._waker = socket.socketpair()
+        self._waker.setblocking(False)
+        try:
+            self._connect()
+            deadline = time.monotonic() + _HANDSHAKE
+            while not stop.is_set():
+                self._turn(self._inlet.has_room())
+                if self._subscribed:
+                    self._handler.idle(self._client)
+                elif not self._answered and time.monotonic() > deadline:
+                    raise Unavailable(f"{self._where} does not answer as an MQTT broker")
+            self._leave()
+        except ssl.SSLCertVerificationError as error:
+            raise Unavailable(
+                f"the certificate of {self._where} is not trusted: {error.verify_message}"
+            ) from None
+        except OSError as error:
+            raise Unavailable(
+                f"no connection to {self._where}: {error.strerror or error}"
+            ) from None
+        finally:
+            for link in (self._client.socket(), self._woken, self._waker):
+                if link is not None:
+                    link.close()
+
+    def _connect(self) -> None:
+        options: dict[str, Any] = {}
+        if self._version5:
+            properties = Properties(PacketTypes.CONNECT)
+            properties.SessionExpiryInterval = self._handler.session_expiry
+            properties.ReceiveMaximum = 65535  # else mosquitto waits after 20 unacknowledged
+            options = {"clean_start": not self._handler.session_expiry, "properties": properties}
+        self._client.connect(self._broker.host, self._broker.port, KEEPALIVE, **options)
+
+    def _turn(self, reading: bool) -> None:
+        client, link = self._client, self._client.socket()
+        failed = link is None
+        if link is not None:
+            decrypted = reading and isinstance(link, ssl.SSLSocket) and link.pending() > 0
+            readable, _, _ = select.select(
+                [self._woken, link] if reading else [self._woken],
+                [link] if client.want_write() else [],
+                [],
+                0 if decrypted else 0.1,
+            )
+            if self._woken in readable:
+                self._woken.recv(_CHUNK)
+            if link in readable or decrypted:
+                failed = bool(client.loop_read())
+                while client.unread and not failed:
+                    failed = bool(client.loop_read())
+            self._hand_over()
+            while self._stored and not failed:
+                numbers = self._stored.popleft()
+                client.acknowledge(numbers)
+                self._unacknowledged -= len(numbers)
+            failed = failed or bool(client.want_write() and client.loop_write())
+            failed = failed or bool(client.loop_misc())
+        if self._failure:
+            raise self._failure
+        if failed and self._answered:
+            raise Unavailable(f"the connection to {self._where} was lost")
+        if failed:
+            raise _NotVersion5(f"{self._where} hung up: check `port`, `tls` and `version`")
+
+    def _hand_over(self) -> None:
+        if self._samples or self._received:
+            self._unacknowledged += len(self._received)
+            self._inlet.put(self._samples, partial(self._on_stored, self._received))
+            self._samples, self._received = [], []
+
+    def _on_stored(self, numbers: list[int]) -> None:
+        if numbers:
+            self._stored.append(numbers)
+            with suppress(OSError):  # the connection has ended: the broker will send them again
+                self._waker.send(b".")
+
+    def _leave(self) -> None:
+        deadline = time.monotonic() + _FAREWELL
+        while self._unacknowledged and time.monotonic() < deadline:
+            self._turn(reading=False)
+        if self._handler.will and self._subscribed:
+            self._client.publish(*self._handler.will, qos=1, retain=True)
+            self._turn(reading=False)
+            self._turn(reading=True)
+        self._client.disconnect()
+        self._client.loop_write()
+
+    def _on_connect(
+        self, client: Client, _: Any, flags: ConnectFlags, code: ReasonCode, __: Any
+    ) -> None:
+        self._answered, self._resumed = True, flags.session_present
+        if code.is_failure:
+            kind = _NotVersion5 if code == "Unsupported protocol version" else Unavailable
+            self._failure = kind(f"{self._where} refused the connection: {code}")
+        else:
+            client.subscribe([(text, 1) for text in self._handler.filters])
+
+    def _on_subscribe(
+        self, client: Client, _: Any, __: int, codes: list[ReasonCode], ___: Any
+    ) -> None:
+        pairs = zip(self._handler.filters, codes, strict=False)
+        denied = [f"{text} ({code})" for text, code in pairs if code.is_failure]
+        if denied:
+            detail = f"{self._where} refused the subscription to {', '.join(denied[:5])}"
+            if len(denied) == len(codes):
+                self._failure = Unavailable(detail)
+                return
+            self._inlet.refuse("subscription", detail, len(denied))
+        self._subscribed = True
+        self._inlet.up(self._resumed)
+        self._handler.subscribed(client)
+
+    def _on_disconnect(self, _: Client, __: Any, flags: Any, code: ReasonCode, ___: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._failure = self._failure or Unavailable(f"{self._where} disconnected us: {code}")
+
+    def _on_message(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        if message.qos:
+            self._received.append(message.mid)  # junk too, or it would come back for ever
+        topic = "?"
+        try:
+            topic = message.topic
+            self._check_limits(message)
+            self._samples += self._handler.read(message, client)
+        except Refused as refusal:
+            self._inlet.refuse(refusal.reason, f"{topic[:200]}: {refusal}")
+        except Exception as error:  # no message may end the connection
+            self._inlet.refuse("malformed", f"{topic[:200]}: {error!r:.200}")
+
+    def _check_limits(self, message: MQTTMessage) -> None:
+        broker, now = self._broker, message.timestamp
+        earned = (now - self._allowed_at) * broker.max_rate
+        self._allowance, self._allowed_at = min(self._allowance + earned, broker.max_rate), now
+        if self._allowance < 1:
+            raise Refused("too_fast", f"more than `max_rate`, {broker.max_rate} messages a second")
+        self._allowance -= 1
+        if (size := len(message.payload)) > broker.max_payload:
+            raise Refused("too_large", f"{size} bytes is more than `max_payload`")
+
+
+async def listen(broker: Broker, handler: Handler, inlet: Inlet) -> None:
+    """Until cancelled, or until the connection fails with Unavailable."""
+    loop, stop = asyncio.get_running_loop(), threading.Event()
+    ended: asyncio.Future[Exception | None] = loop.create_future()
+
+    def serve() -> None:
+        failure = None
+        try:
+            try:
+                _Connection(broker, handler, inlet, broker.version != "3.1.1").serve(stop)
+            except _NotVersion5:
+                if broker.version != "auto":
+                    raise
+                _Connection(broker, handler, inlet, version5=False).serve(stop)
+        except Exception as error:
+            failure = error
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(ended.set_result, failure)
+
+    threading.Thread(target=serve, name=f"mqtt {broker.host}", daemon=True).start()
+    try:
+        if failure := await asyncio.shield(ended):
+            raise failure
+    finally:
+        stop.set()
+        await asyncio.wait([ended], timeout=_FAREWELL + 1)
+
+
+class _Nowhere:
+    def __init__(self) -> None:
+        self.connected = False
+
+    def up(self, resumed: bool = False) -> None:
+        self.connected = True
+
+    def has_room(self) -> bool:
+        return True
+
+    def put(self, samples: list[Sample], stored: Any = None) -> None:
+        stored()
+
+    def refuse(self, reason: str, detail: str, count: int = 1) -> None: ...
+
+
+async def overhear(broker: Broker, handler: Handler, seconds: float) -> None:
+    """Listens for a while, under another name so as not to displace a running service."""
+    visitor = replace(broker, client_id=f"steamwarden-{secrets.token_hex(5)}")
+    inlet = _Nowhere()
+    listening = asyncio.create_task(listen(visitor, handler, inlet))
+    try:
+        while not inlet.connected and not listening.done():
+            await asyncio.sleep(0.02)
+        await asyncio.wait([listening], timeout=seconds)
+        if listening.done():
+            listening.result()
+    finally:
+        listening.cancel()
+        await asyncio.wait([listening])

@@ -1,0 +1,179 @@
+"""Payloads are encoded by npm's sparkplug-payload wherever their form matters."""
+
+import asyncio
+import json
+import math
+import time
+from contextlib import suppress
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from adapters.sources import sparkplug
+from adapters.sources import sparkplug_payload as wire
+from adapters.sources.base import Binding, Kind, Refused
+from adapters.sources.broker import Broker
+from adapters.sources.sparkplug import Host, SparkplugSource
+from tests.support.peers import Publisher, Recorder, npm_sparkplug, running, until
+
+MS = 1_772_409_600_000
+BINDINGS = [Binding("flow", "site/edge/B1", "Gas/Flow"), Binding("air", "site/edge", "Air")]
+SCALARS = {
+    **{
+        f"Int{bits}": [-(2 ** (bits - 1)), -87, -1, 0, 2 ** (bits - 1) - 1]
+        for bits in (8, 16, 32, 64)
+    },
+    **{f"UInt{bits}": [0, 87, 2 ** (bits - 1), 2**bits - 1] for bits in (8, 16, 32, 64)},
+    "Float": [-1.5, 0.0, 2.0**100],
+    "Double": [-0.1, 1e308, 5e-324],
+    "Boolean": [True, False],
+    "DateTime": [MS],
+    "String": ["", "3.5 °C"],
+    "Text": ["a\nb"],
+    "UUID": ["123e4567-e89b-12d3-a456-426614174000"],
+}
+
+
+def test_every_scalar_type_agrees_with_sparkplug_payload():
+    cases = [(kind, value) for kind, values in SCALARS.items() for value in [*values, None]]
+
+    def given_as(kind, value):
+        wide = kind.endswith("64") and value is not None
+        return {"long": str(value), "unsigned": kind[0] == "U"} if wide else value
+
+    metrics = [{"name": "m", "type": kind, "value": given_as(kind, value)} for kind, value in cases]
+    ((data, theirs),) = npm_sparkplug({"timestamp": MS, "metrics": metrics})
+    ours = [wire.value_of(metric, metric.datatype) for metric in wire.decode(data).metrics]
+    assert ours == [value for _, value in cases]
+    for mine, metric in zip(ours, theirs["metrics"], strict=True):
+        value = (
+            int(metric["value"]["long"]) if isinstance(metric["value"], dict) else metric["value"]
+        )
+        # Its decoder gets the sign of one of these wrong, by which copy of `long` npm gave it.
+        if value is not None and (bits := {"Int64": 64, "UInt32": 32}.get(metric["type"])):
+            mine, value = mine % 2**bits, value % 2**bits
+        assert mine == value, metric
+
+
+def test_a_short_integer_may_be_sign_extended_or_not():
+    for sent in (4294967209, 65449):
+        assert wire.value_of(wire.Payload().metrics.add(int_value=sent), datatype=2) == -87
+
+
+def message(kind, *metrics, seq=None, device="B1"):
+    topic = f"spBv1.0/site/{kind}/edge" + (f"/{device}" if kind[0] == "D" else "")
+    return topic, wire.Payload(timestamp=MS, seq=seq, metrics=metrics).SerializeToString()
+
+
+def session(number):
+    return {"name": b"bdSeq", "datatype": 4, "long_value": number}
+
+
+AIR = {"name": b"Air", "alias": 1, "datatype": 10, "double_value": 20.0}
+FLOW = {"name": b"Gas/Flow", "alias": 2, "datatype": 2, "int_value": 5}
+
+
+@pytest.fixture
+def host():
+    host = Host(BINDINGS, Recorder(), None, None)
+    assert host.take(*message("NBIRTH", session(7), AIR, seq=253)) == [
+        ("air", MS / 1000, 20.0, Kind.CURRENT)
+    ]
+    host.take(*message("DBIRTH", FLOW, seq=254))
+    return host
+
+
+def test_aliases_and_types_come_from_the_latest_birth(host):
+    data = message("DDATA", {"alias": 2, "int_value": 4294967209, "timestamp": MS - 500})
+    assert host.take(*data) == [("flow", MS / 1000 - 0.5, -87.0, Kind.READING)]
+    host.take(*message("DBIRTH", FLOW | {"alias": 3}, FLOW | {"name": b"Other"}))
+    assert host.take(*data) == []
+
+
+def test_null_quality_history_and_templates(host):
+    flow = {"name": "Gas/Flow", "type": "Double", "value": 1}
+    template = {"isDefinition": False, "metrics": [flow | {"name": "Flow", "value": 4}]}
+    metrics = [
+        flow | {"value": None},
+        flow | {"properties": {"Quality": {"type": "Int32", "value": 500}}},
+        flow | {"properties": {"Quality": {"type": "Int32", "value": 192}}},
+        flow | {"isHistorical": True},
+        {"name": "Gas", "type": "Template", "value": template},
+    ]
+    ((data, _),) = npm_sparkplug({"timestamp": MS, "metrics": metrics})
+    samples = host.take("spBv1.0/site/DDATA/edge/B1", data)
+    assert [str(sample[2]) for sample in samples] == ["nan", "nan", "1.0", "1.0", "4.0"]
+    assert samples[3][3] is Kind.HISTORICAL
+
+
+def test_a_death_ends_the_values_of_its_own_session_only(host):
+    def lost(*death):
+        return {tag for tag, _, _, kind in host.take(*message(*death)) if kind is Kind.LOST}
+
+    assert lost("NDEATH", session(6)) == set()
+    assert lost("DDEATH") == {"flow"}
+    assert lost("NDEATH", session(7)) == {"flow", "air"}
+
+
+@pytest.mark.parametrize(
+    ("numbers", "missed"), [([255, 0, 1], 0), ([0, 255, 1, 1], 0), ([255, 2], 2)]
+)
+def test_sequence_numbers_wrap_and_a_gap_is_counted(host, monkeypatch, numbers, missed):
+    for seq in numbers:
+        assert host.take(*message("NDATA", AIR, seq=seq))
+    later = time.monotonic() + 5
+    monkeypatch.setattr(sparkplug.time, "monotonic", lambda: later)
+    host.idle(None)
+    assert host._inlet.refused["missed"] == missed
+
+
+def source(server, **options):
+    return SparkplugSource(Broker(server.host, server.port, "host"), BINDINGS, **options)
+
+
+@pytest.mark.parametrize("allowed", [True, False])
+async def test_a_rebirth_is_asked_for_once_and_only_if_allowed(mosquitto, allowed):
+    with Publisher(mosquitto, listen="spBv1.0/+/NCMD/#") as edge:
+        async with running(source(mosquitto, rebirth=allowed)) as inlet:
+            for _ in range(3):
+                edge.send(*message("DDATA", {"alias": 2, "int_value": 1}))
+                await asyncio.sleep(0.5)
+    assert (inlet.samples, inlet.refused) == ([], {"no_birth": 3})
+    assert [heard.topic for heard in edge.heard] == ["spBv1.0/site/NCMD/edge"] * allowed
+    for _, decoded in npm_sparkplug(*(heard.payload for heard in edge.heard)):
+        (metric,) = decoded["metrics"]
+        assert (metric["name"], metric["value"]) == ("Node Control/Rebirth", True)
+
+
+async def test_the_hosts_state_and_its_clean_session(mosquitto):
+    with Publisher(mosquitto, listen="spBv1.0/STATE/warden") as edge:
+        async with running(source(mosquitto, host_id="warden")):
+            await until(lambda: edge.heard)
+            edge.send("spBv1.0/STATE/warden", {"online": False, "timestamp": 1}, retain=True)
+            await until(lambda: len(edge.heard) == 3)
+        await until(lambda: len(edge.heard) == 4)
+    states = [json.loads(heard.payload) for heard in edge.heard]
+    assert [state["online"] for state in states] == [True, False, True, False]
+    assert states[0]["timestamp"] == states[3]["timestamp"]
+    async with running(source(mosquitto)) as inlet:
+        assert inlet.ups == [False]
+
+
+VALID = message("DBIRTH", FLOW, AIR, session(1), {"template_value": {"metrics": [FLOW]}}, seq=1)[1]
+DAMAGED = st.tuples(st.integers(0, len(VALID)), st.binary(max_size=3), st.integers(0, 3)).map(
+    lambda cut: VALID[: cut[0]] + cut[1] + VALID[cut[0] + cut[2] :]
+)
+KINDS = st.sampled_from(["NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH", "NCMD", ""])
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(KINDS, DAMAGED | st.binary(max_size=20)), max_size=5))
+def test_no_damaged_payload_stops_the_next_birth(messages):
+    host = Host(BINDINGS, Recorder(), None, None)
+    for kind, data in messages:
+        with suppress(Refused):
+            samples = host.take(f"spBv1.0/site/{kind}/edge/B1", data)
+            assert not any(math.isinf(sample[2]) for sample in samples)
+    host.take(*message("DBIRTH", FLOW))
+    assert host.take(*message("DDATA", {"alias": 2, "int_value": 9}))[0][2] == 9.0

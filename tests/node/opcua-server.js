@@ -1,0 +1,71 @@
+// An OPC UA server for the tests, steered over HTTP. Usage: node opcua-server.js SETTINGS.json
+const fs = require("fs");
+const http = require("http");
+const ua = require("node-opcua");
+
+const settings = JSON.parse(fs.readFileSync(process.argv[2]));
+const pki = (name, trusting) =>
+  new ua.OPCUACertificateManager({
+    rootFolder: `${settings.directory}/${name}`,
+    automaticallyAcceptUnknownCertificate: trusting,
+  });
+
+async function main() {
+  const server = new ua.OPCUAServer({
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    port: settings.port,
+    serverInfo: { applicationUri: "urn:test:server" },
+    serverCertificateManager: pki("pki", settings.trusting),
+    userCertificateManager: pki("users", false),
+    securityPolicies: ["None", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"].map(
+      (name) => ua.SecurityPolicy[name],
+    ),
+    allowAnonymous: !settings.users,
+    userManager: { isValidUser: (name, password) => (settings.users || {})[name] === password },
+    serverCapabilities: {
+      maxSessions: 5,
+      minSupportedSampleRate: 0,
+      operationLimits: { maxMonitoredItemsPerCall: 100, maxNodesPerRead: 100, maxNodesPerBrowse: 10 },
+    },
+  });
+  await server.initialize();
+
+  const space = server.engine.addressSpace;
+  const variables = new Map();
+  const folders = {};
+  for (const uri of settings.namespaces) {
+    const namespace = space.registerNamespace(uri);
+    folders[uri] = namespace.addFolder(space.rootFolder.objects, { browseName: uri.split(":")[1] });
+  }
+
+  function set({ name, value, time, status = "Good", type = "Double", uri = "urn:plant" }) {
+    const key = `${uri} ${name}`;
+    if (!variables.has(key)) {
+      const options = { nodeId: `s=${name}`, browseName: name, minimumSamplingInterval: 0 };
+      const variable = { ...options, dataType: "BaseDataType", organizedBy: folders[uri] };
+      variables.set(key, space.getNamespace(uri).addVariable(variable));
+    }
+    const stamp = time ? new Date(time * 1000) : new Date();
+    variables.get(key).setValueFromSource({ dataType: type, value }, ua.StatusCodes[status], stamp);
+  }
+
+  settings.values.forEach(set);
+  await server.start();
+
+  const control = http.createServer(async (request, response) => {
+    const chunks = [];
+    for await (const chunk of request) chunks.push(chunk);
+    for (const row of JSON.parse(Buffer.concat(chunks).toString() || "[]")) {
+      row.forEach(set);
+      await new Promise(setImmediate); // the server reports a change in a later turn
+    }
+    response.end(JSON.stringify({ sessions: server.engine.currentSessionCount }));
+  });
+  control.listen(settings.control, "127.0.0.1");
+}
+
+main().catch((error) => {
+  console.error(error);
+  process.exit(1);
+});
