@@ -1,0 +1,1 @@
+"""Time-series databases that take results."""
