@@ -70,10 +70,13 @@ class LivePlant:
         self._told = sample.faults
         return sample
 
-    async def publish(self, seconds: float) -> None:
-        """Run on for so long, and show the readings."""
+    def read(self, seconds: float) -> tuple[float, list[float]]:
+        """Run on for so long. Returns the time and the readings."""
         readings = self.advance(seconds).readings.tolist()
-        await self.outlet.publish(self.now, [float(f"{value:.6g}") for value in readings])
+        return self.now, [float(f"{value:.6g}") for value in readings]
+
+    async def open(self) -> None:
+        await self.outlet.open(self.simulation.tags, *self.read(0))
 
     async def run(self, speed: float, interval: float, until: float = inf) -> None:
         """If it catches up with the present, it carries on in real time."""
@@ -87,16 +90,15 @@ class LivePlant:
             # After a hold-up it does not race to make up the time.
             due = max(due + interval / speed, time.monotonic() - 1)
             await asyncio.sleep(max(due - time.monotonic(), ahead, 0))
-            await self.publish(interval)
+            await self.outlet.publish(*self.read(interval))
 
     def _tell(self, news: str) -> None:
         say(f"{timestamp(self.now)}  Simulator: {news}.")
 
 
 async def serve(plant: LivePlant, out: Path, speed: float, interval: float, until: float) -> None:
-    await plant.outlet.open(plant.simulation.tags)
+    await plant.open()
     try:
-        await plant.publish(0)
         # Each run goes back in time, so the service must not carry on from an earlier one.
         state = time.strftime("state-%Y%m%dT%H%M%S", time.gmtime())
         with replacing(out) as folder:

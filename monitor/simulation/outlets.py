@@ -26,7 +26,8 @@ _PATIENCE = 10.0  # s for a broker to answer
 class Outlet(Protocol):
     url: str
 
-    async def open(self, tags: tuple[Tag, ...]) -> None: ...
+    async def open(self, tags: tuple[Tag, ...], time: float, readings: list[float]) -> None:
+        """Takes the first readings too, so that no client ever sees a placeholder."""
 
     async def publish(self, time: float, readings: list[float]) -> None: ...
 
@@ -49,7 +50,7 @@ class OpcUaServer:
         self._host, self._port = host, port
         self.url = f"opc.tcp://{_bracketed(host)}:{port}"
 
-    async def open(self, tags: tuple[Tag, ...]) -> None:
+    async def open(self, tags: tuple[Tag, ...], time: float, readings: list[float]) -> None:
         # It warns of having no encryption, and logs a traceback for a busy port.
         logging.getLogger("asyncua.server").setLevel(logging.CRITICAL)
         server = self._server = Server()
@@ -73,6 +74,7 @@ class OpcUaServer:
             await node.add_property(
                 ua.NodeId(ua.String(f"{tag.name}.unit"), index), "0:EngineeringUnits", unit
             )
+        await self.publish(time, readings)
         try:
             await server.start()
         except OSError as error:
@@ -109,7 +111,7 @@ class MqttPublisher:
         self._host, self._port = host, port
         self.url = f"mqtt://{_bracketed(host)}:{port}"
 
-    async def open(self, tags: tuple[Tag, ...]) -> None:
+    async def open(self, tags: tuple[Tag, ...], time: float, readings: list[float]) -> None:
         self._topics = [self.address(tag) for tag in tags]
 
         client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2)
@@ -134,6 +136,7 @@ class MqttPublisher:
                 f"cannot publish to {self.url}: {cause}. "
                 "Start a broker there that admits anonymous clients, or serve over opc.tcp."
             ) from None
+        await self.publish(time, readings)
 
     async def publish(self, time: float, readings: list[float]) -> None:
         """Waits for a broker that is slow or away, so the plant pauses and nothing piles up."""
