@@ -34,3 +34,11 @@ def once_per_distinct_row(function: Callable[..., Array]) -> Callable[..., Array
         return function(*(array[differs] for array in arrays))[..., source, :]
 
     return wrapper
+
+
+def first_known(*choices: Number) -> Number:
+    """Element by element, the first that is not NaN."""
+    value = choices[0]
+    for choice in choices[1:]:
+        value = np.where(np.isnan(value), choice, value)
+    return value

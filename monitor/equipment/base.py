@@ -1,0 +1,124 @@
+"""What the solver asks of a piece of equipment, and what equipment may ask of the plant.
+
+Equipment offers variables when it is built. Its methods read them by name from `v`, as arrays of
+any one shape, in SI. The variables and results that a unit has are learnt by calling its methods
+once, so a method must read the same names and return the same keys every time.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from math import isnan, nan
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from monitor.equipment.quantities import Quantity
+from monitor.physics.arrays import Number
+
+Values = Mapping[str, Number]
+Formula = Callable[[Values], Number]
+Shared = TypeVar("Shared")
+
+
+class Cause(NamedTuple):
+    """A change in the process that can look like an instrument's fault."""
+
+    words: str  # completes "The likely cause is ..."
+    check: str  # a sentence: what would confirm it
+    odds: float  # against a fault in any one meter
+    size: float  # its usual size in SI; NaN for a twentieth of the flow through the unit
+    signed: bool = False  # the variable may go below zero
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    quantity: Quantity
+    owner: str
+    typical: float = nan  # at full load; the starting guess when nothing better is known
+    density: Formula | None = None  # kg/m3, for a flow that may be metered by volume
+    molar_mass: Formula | None = None  # kg/mol, for one that may be metered by standard volume
+    cause: Cause | None = None
+    hidden: bool = False  # zero, unless the diagnosis finds its cause
+
+
+class Layout:
+    """The plant as it is put together."""
+
+    def __init__(self, settings: Any, given: Collection[str]) -> None:
+        self.settings = settings  # the plant file's
+        self.atmosphere: float = settings.site.atmospheric_pressure
+        self.variables: dict[str, Variable] = {}
+        self.building = ""
+        self._given = set(given)
+        self._parents = {name.rpartition(".")[0] for name in given}
+        self._shared: dict[str, Any] = {}
+
+    def given(self, name: str) -> bool:
+        """Whether a tag measures this variable, or a value is assumed for it."""
+        return name in self._given
+
+    def mentions(self, stream: str) -> bool:
+        return stream in self._parents
+
+    def offer(self, name: str, quantity: Quantity, typical: float = nan, **more: Any) -> str:
+        """Let the plant file name a variable. Each end of a stream may add what it knows."""
+        unit = name.partition(".")[0]
+        owner = unit if unit in self.settings.equipment else self.building
+        known = self.variables.get(name, Variable(name, quantity, owner))
+        if not isnan(typical) and (isnan(known.typical) or known.owner == self.building):
+            more["typical"] = typical
+        self.variables[name] = replace(known, **more)
+        return name
+
+    def shared(self, name: str, make: Callable[[], Shared]) -> Shared:
+        """The one object for a stream, whichever of its ends asks first."""
+        if name not in self._shared:
+            self._shared[name] = make()
+        return self._shared[name]
+
+
+class Equipment:
+    kind: ClassVar[str]
+    UNITS: ClassVar[dict[str, str]]  # in which each balance and KPI is shown
+    headline: ClassVar[str] = ""  # the KPI whose uncertainty matters most
+
+    def __init__(self, name: str, settings: Any, layout: Layout) -> None:
+        self.name = name
+        self.ports: tuple[str, ...] = ()  # the streams of its own that others may name
+        self.inlets: tuple[str, ...] = ()
+        self.outlets: tuple[str, ...] = ()
+        self.steady_keys: tuple[str, ...] = ()  # variables that must hold still
+        # It is off when most of these that are measured are under 5 % of their typical values.
+        # The variables of one group are added up.
+        self.load_signs: tuple[tuple[str, ...], ...] = ()
+        self.stopped_flows: tuple[str, ...] = ()  # zero when it is off
+
+    def unit_of(self, result: str) -> str:
+        return self.UNITS[result]
+
+    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+        """A default and its 95 % half-width, for variables that are not known. Those are NaN."""
+        return {}
+
+    def guesses(self, v: Values) -> dict[str, Number]:
+        """Starting values for what is solved for. Unknown values are NaN, in and out."""
+        return {}
+
+    def balances(self, v: Values) -> dict[str, Number]:
+        """In minus out. The diagnosis is sharpest when each is linear in the flows."""
+        raise NotImplementedError
+
+    def balance_divisors(self, v: Values) -> dict[str, Number]:
+        """What a balance is divided by before it is shown."""
+        return {}
+
+    def kpis(self, v: Values) -> dict[str, Number]:
+        """From reconciled values."""
+        return {}
+
+    def raw_kpis(self, v: Values) -> dict[str, Number]:
+        """From the readings and assumptions as they are. Anything else is NaN."""
+        return {}
+
+    def objection(self, v: Values) -> dict[str, Number]:
+        """For each reason that a solution could not be real, where that is so."""
+        return {}

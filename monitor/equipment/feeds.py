@@ -1,0 +1,148 @@
+"""A fuel on its way into a burner."""
+
+from typing import NamedTuple
+
+from monitor.equipment.base import Cause, Layout, Values
+from monitor.equipment.quantities import FACTOR, FLOW, FRACTION, PRESSURE, TEMPERATURE
+from monitor.physics import fuels, gases
+from monitor.physics.arrays import Number
+from monitor.plant.fuels import GasFuel, OilFuel
+
+_HEAVY_OIL_GRAVITY = 0.97
+_ALL_ANALYSED = 0.99  # of the gas; below this the rest makes up the difference
+
+
+class Fired(NamedTuple):
+    """Per second."""
+
+    atoms: dict[str, Number]
+    lhv: Number
+    hhv: Number
+    sensible: Number
+    mass: Number
+
+
+class Feed:
+    lhv: float  # J/kg, as the plant file describes it
+
+    def __init__(self, port: str, layout: Layout, heat: float, varies: bool) -> None:
+        self.port = port
+        self.flow = layout.offer(f"{port}.flow", FLOW, heat / self.lhv)
+        self.temperature = layout.offer(f"{port}.temperature", TEMPERATURE, 298.15)
+        self.pressure = layout.offer(f"{port}.pressure", PRESSURE, 3e5)
+        change = Cause(
+            f"a change in the heating value of {port}",
+            f"Have a sample of {port} analysed.",
+            1.0 if varies else 0.02,
+            0.06,
+        )
+        self.strength = layout.offer(f"{port}.heating_value_factor", FACTOR, 1.0, cause=change)
+
+    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+        raise NotImplementedError
+
+    def balances(self, v: Values) -> dict[str, Number]:
+        return {}
+
+    def fired(self, v: Values) -> Fired:
+        raise NotImplementedError
+
+    def _per_second(self, v: Values, fuel: fuels.Fuel, enthalpy: Number, factor: Number) -> Fired:
+        # A fuel's air demand follows its heating value closely, so the factor scales both.
+        flow = v[self.flow]
+        burnt = flow * factor
+        atoms = {element: burnt * moles for element, moles in fuel.atoms.items()}
+        return Fired(atoms, burnt * fuel.lhv, burnt * fuel.hhv, flow * enthalpy, flow)
+
+
+class GasFeed(Feed):
+    def __init__(self, port: str, gas: GasFuel, layout: Layout, heat: float) -> None:
+        self.lhv = float(fuels.gas_fuel(gas.composition).lhv)
+        super().__init__(port, layout, heat, gas.varies)
+        layout.offer(self.flow, FLOW, density=self._density, molar_mass=self._molar_mass)
+        self._gas = gas
+        offered = {
+            formula: layout.offer(f"{port}.x_{formula}", FRACTION, gas.composition.get(formula, 0))
+            for formula in gases.SPECIES
+        }
+        self._analysed = {formula: name for formula, name in offered.items() if layout.given(name)}
+        self._rest = {f: x for f, x in gas.composition.items() if f not in self._analysed and x > 0}
+        self._complete = sum(self._rest.values()) < 1 - _ALL_ANALYSED
+        self._unlisted = layout.offer(f"{port}.unlisted_species", FRACTION, 0.0)
+        shift = Cause(
+            f"a change in the hydrogen content of {port}",
+            f"Have a sample of {port} analysed.",
+            1.0 if gas.varies else 0.02,
+            0.1,
+            signed=True,
+        )
+        self._shift = layout.offer(f"{port}.extra_hydrogen", FRACTION, cause=shift, hidden=True)
+
+    def _composition(self, v: Values) -> dict[str, Number]:
+        moles: dict[str, Number] = {formula: v[name] for formula, name in self._analysed.items()}
+        fill = 1.0 if self._complete else (1 - sum(moles.values())) / sum(self._rest.values())
+        moles |= {formula: share * fill for formula, share in self._rest.items()}
+        if "H2" not in self._analysed and not self._complete:
+            moles["H2"] = moles.get("H2", 0.0) + v[self._shift]
+        return moles
+
+    def _molar_mass(self, v: Values) -> Number:
+        moles = self._composition(v)
+        return gases.mass(moles) / sum(moles.values())
+
+    def _density(self, v: Values) -> Number:
+        return gases.density(self._molar_mass(v), v[self.pressure], v[self.temperature])
+
+    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+        found: dict[str, tuple[Number, Number]] = {
+            self.temperature: (298.15, 20.0),
+            self.strength: (1.0, self._gas.accuracy),
+            self._unlisted: (0.0, 0.005),
+        }
+        for formula, name in self._analysed.items():
+            share = self._gas.composition.get(formula, 0.0)
+            found[name] = (share, 0.01 + 0.6 * share * (1 - share))
+        return found
+
+    def balances(self, v: Values) -> dict[str, Number]:
+        if not self._complete:
+            return {}
+        total = sum(self._composition(v).values()) + v[self._unlisted]
+        return {f"{self.port.partition('.')[2]}_analysis": total - 1}
+
+    def fired(self, v: Values) -> Fired:
+        moles = self._composition(v)
+        enthalpy = gases.enthalpy(moles, v[self.temperature]) / gases.mass(moles)
+        factor = 1.0 if self._complete else v[self.strength]
+        return self._per_second(v, fuels.gas_fuel(moles), enthalpy, factor)
+
+
+class OilFeed(Feed):
+    def __init__(self, port: str, oil: OilFuel, layout: Layout, heat: float) -> None:
+        self._fuel, self._accuracy = oil.as_fired()
+        self.lhv = self._fuel.lhv
+        super().__init__(port, layout, heat, oil.varies)
+        self._gravity = oil.gravity or _HEAVY_OIL_GRAVITY
+        if oil.gravity is not None:
+            layout.offer(self.flow, FLOW, density=self._density)
+
+    def _density(self, v: Values) -> Number:
+        return fuels.oil_density(self._gravity, v[self.temperature])
+
+    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+        heated = self._gravity > 0.9  # lighter oils are fired as they come
+        return {
+            self.temperature: (373.15, 50.0) if heated else (298.15, 25.0),
+            self.strength: (1.0, self._accuracy),
+        }
+
+    def fired(self, v: Values) -> Fired:
+        enthalpy = fuels.oil_enthalpy(self._gravity, v[self.temperature])
+        return self._per_second(v, self._fuel, enthalpy, v[self.strength])
+
+
+def make_feed(port: str, fuel: GasFuel | OilFuel, layout: Layout, heat: float) -> Feed:
+    """`heat` is what the burners take at full load, in watts."""
+    if isinstance(fuel, GasFuel):
+        return GasFeed(port, fuel, layout, heat)
+    return OilFeed(port, fuel, layout, heat)

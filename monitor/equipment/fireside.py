@@ -1,0 +1,217 @@
+"""The fire side of a boiler: fuels and air in, flue gas out."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.equipment.base import Cause, Layout, Values
+from monitor.equipment.feeds import Fired, make_feed
+from monitor.equipment.quantities import (
+    FLOW,
+    FRACTION,
+    HUMIDITY,
+    OXYGEN,
+    PRESSURE,
+    TEMPERATURE,
+    TRACE,
+)
+from monitor.equipment.streams import water_stream
+from monitor.errors import SettingError, offer
+from monitor.physics import combustion, gases, water
+from monitor.physics.arrays import Number, first_known
+from monitor.physics.combustion import WATER_MOLAR_MASS, Moles
+
+_AIR_PER_JOULE = 3.9e-7  # kg, at a usual excess
+_FLUE_PORTS = ("stack", "economizer_gas_inlet")
+
+
+class Fire(NamedTuple):
+    """Per second. Heat is in watts above 25 degC."""
+
+    fuel: Fired
+    air: Moles
+    flue: Moles
+    credits: Number  # sensible heat of the fuel and air, and the atomizing steam's
+    stack: Number
+    unburnt: Number
+
+    @property
+    def heat_input(self) -> Number:
+        return self.fuel.lhv + self.credits
+
+
+class Fireside:
+    def __init__(self, unit: str, fuels: dict[str, str], layout: Layout, heat: float) -> None:
+        """`fuels` names the fuel at each port, and `heat` is the input at full load."""
+        self.feeds = []
+        for port, fuel in fuels.items():
+            if fuel not in layout.settings.fuels:
+                hint = offer(fuel, layout.settings.fuels) or " Describe it under `fuels`."
+                raise SettingError(("fuels", port), f"unknown fuel {fuel!r}.{hint}")
+            self.feeds.append(
+                make_feed(f"{unit}.{port}", layout.settings.fuels[fuel], layout, heat)
+            )
+        self._atmosphere = layout.atmosphere
+        self._offer_air(unit, layout, _AIR_PER_JOULE * heat)
+        self._offer_flue(unit, layout, _AIR_PER_JOULE * heat)
+        self.atomizing = None
+        steam = water_stream(layout, f"{unit}.atomizing_steam", None, heat * 5e-9, 8e5, 470.0)
+        if layout.mentions(steam.name):
+            self.atomizing = steam
+            if not layout.given(steam.temperature):
+                steam.phase = "saturated"
+        self._atomizing_flow_given = layout.given(steam.flow)
+
+    def _offer_air(self, unit: str, layout: Layout, flow: float) -> None:
+        def molar_mass(v: Values) -> Number:
+            return 1 / sum(combustion.humid_air(1.0, self._humidity(v)).values())
+
+        def density(v: Values) -> Number:
+            return gases.density(molar_mass(v), self._atmosphere, v[self.air_temperature])
+
+        self.air = layout.offer(
+            f"{unit}.air.flow", FLOW, flow, density=density, molar_mass=molar_mass
+        )
+        self.air_temperature = layout.offer(f"{unit}.air.temperature", TEMPERATURE, 298.15)
+        layout.offer(f"{unit}.air.pressure", PRESSURE, self._atmosphere)
+        self._ratio = layout.offer(f"{unit}.air.humidity", HUMIDITY, 0.008)
+        self._relative = layout.offer(f"{unit}.air.relative_humidity", FRACTION, 0.5)
+        self._by_relative = layout.given(self._relative) and not layout.given(self._ratio)
+        ingress = Cause(
+            f"air leaking into {unit} past the air meter",
+            "Check the casing, doors and seals for air leaks.",
+            0.03,
+            0.05 * flow,
+        )
+        self._ingress = layout.offer(f"{unit}.air_ingress", FLOW, flow, cause=ingress, hidden=True)
+
+    def _offer_flue(self, unit: str, layout: Layout, flow: float) -> None:
+        def molar_mass(v: Values) -> Number:
+            flue = self.burn(v).flue
+            return gases.mass(flue) / sum(flue.values())
+
+        self.oxygen: dict[str, tuple[str, bool]] = {}  # balance: the variable, and whether wet
+        self._flue_flows, self._co = {}, []
+        for port in _FLUE_PORTS:
+            stream = f"{unit}.{port}"
+            hot = layout.offer(
+                f"{stream}.temperature", TEMPERATURE, 450 if port == "stack" else 620
+            )
+            layout.offer(
+                f"{stream}.flow",
+                FLOW,
+                1.05 * flow,
+                molar_mass=molar_mass,
+                density=lambda v, hot=hot: gases.density(molar_mass(v), self._atmosphere, v[hot]),
+            )
+            layout.offer(f"{stream}.pressure", PRESSURE, self._atmosphere)
+            if layout.given(f"{stream}.flow"):
+                self._flue_flows[f"{port}_flow"] = f"{stream}.flow"
+            if layout.given(layout.offer(f"{stream}.co", TRACE, 5e-5)):
+                self._co.append(f"{stream}.co")
+            for basis in ("dry", "wet"):
+                name = layout.offer(f"{stream}.o2_{basis}", OXYGEN, 0.03)
+                if layout.given(name):
+                    balance = f"combustion_o2_{port}_{basis}" if self.oxygen else "combustion_o2"
+                    self.oxygen[balance] = (name, basis == "wet")
+        self.oxygen = self.oxygen or {"combustion_o2": (f"{unit}.stack.o2_dry", False)}
+        self.stack_temperature = f"{unit}.stack.temperature"
+        self.has_co = bool(self._co)
+
+    def _humidity(self, v: Values) -> Number:
+        if not self._by_relative:
+            return v[self._ratio]
+        temperature = v[self.air_temperature]
+        return combustion.humidity_ratio(v[self._relative], temperature, self._atmosphere)
+
+    def fuel(self, v: Values) -> Fired:
+        def add(one: Fired, other: Fired) -> Fired:
+            atoms = {element: moles + other.atoms[element] for element, moles in one.atoms.items()}
+            return Fired(atoms, *(a + b for a, b in zip(one[1:], other[1:], strict=True)))
+
+        return reduce(add, (feed.fired(v) for feed in self.feeds))
+
+    def burn(
+        self, v: Values, leak: Number = 0.0, fuel: Fired | None = None, air: Number = None
+    ) -> Fire:
+        """`leak` is water that enters the gas, in kg/s."""
+        fuel = fuel or self.fuel(v)
+        air = v[self.air] + v[self._ingress] if air is None else air
+        moles = combustion.humid_air(air, self._humidity(v))
+        credits = fuel.sensible + gases.enthalpy(moles, v[self.air_temperature])
+        if self.atomizing:
+            flow = v[self.atomizing.flow]
+            credits = credits + flow * (self.atomizing.enthalpy(v) - water.VAPOUR_ENTHALPY_25C)
+            leak = leak + flow
+        co = v[self._co[0]] if self._co else None
+        flue = combustion.flue_gas(fuel.atoms, moles, leak / WATER_MOLAR_MASS, co)
+        stack = gases.enthalpy(flue, v[self.stack_temperature])
+        return Fire(
+            fuel, moles, flue, credits, stack, flue.get("CO", 0.0) * gases.SPECIES["CO"].lhv
+        )
+
+    def air_by_oxygen(self, v: Values, fuel: Fired) -> Number:
+        """The air that the fuel and the O2 reading imply."""
+        steam = v[self.atomizing.flow] / WATER_MOLAR_MASS if self.atomizing else 0.0
+        humidity = self._humidity(v)
+        return first_known(
+            *(
+                combustion.air_for_o2(fuel.atoms, humidity, np.minimum(v[name], 0.19), wet, steam)
+                for name, wet in self.oxygen.values()
+            )
+        )
+
+    def oxygen_ratio(self, v: Values, fuel: Fired) -> Number:
+        """The O2 that the fuel and air meters imply, over the O2 that is read."""
+        name, wet = self.oxygen["combustion_o2"]
+        return combustion.o2_fraction(self.burn(v, fuel=fuel).flue, wet) / v[name]
+
+    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+        found: dict[str, tuple[Number, Number]] = {
+            self.air_temperature: (298.15, 20.0),
+            self._ratio: (0.008, 0.008),
+            self._relative: (0.5, 0.5),
+        }
+        found |= dict.fromkeys(self._co, (1e-4, 5e-4))
+        for feed in self.feeds:
+            found |= feed.stand_ins(v)
+        if self.atomizing:
+            found[self.atomizing.pressure] = (8e5, 6e5)
+            found[self.atomizing.temperature] = (470.0, 50.0)
+            found[self.atomizing.quality] = (1.0, 0.02)
+            fuel = sum(np.nan_to_num(v[feed.flow]) for feed in self.feeds)
+            found[self.atomizing.flow] = (0.1 * fuel, 0.2 * fuel)
+        evidence = first_known(v[self.air], *(v[name] for name, _ in self.oxygen.values()))
+        found[self.oxygen["combustion_o2"][0]] = (np.where(np.isnan(evidence), 0.05, np.nan), 0.05)
+        return found
+
+    def guesses(self, v: Values, heat: Number) -> dict[str, Number]:
+        """`heat` is the input that the water side suggests."""
+        known = sum(np.nan_to_num(v[feed.flow]) * feed.lhv for feed in self.feeds)
+        found = {feed.flow: np.maximum(heat - known, 0.02 * heat) / feed.lhv for feed in self.feeds}
+        fuel = self.fuel(v)
+        found[self.air] = self.air_by_oxygen(v, fuel)
+        flue = self.burn(v, fuel=fuel).flue
+        for name, wet in self.oxygen.values():
+            found[name] = np.clip(combustion.o2_fraction(flue, wet), 0.002, 0.19)
+        return found | dict.fromkeys(self._flue_flows.values(), gases.mass(flue))
+
+    def balances(self, v: Values, fire: Fire) -> dict[str, Number]:
+        found = {
+            balance: fire.flue["O2"] - v[name] * _total(fire.flue, wet)
+            for balance, (name, wet) in self.oxygen.items()
+        }
+        for balance, name in self._flue_flows.items():
+            found[balance] = gases.mass(fire.flue) - v[name]
+        for feed in self.feeds:
+            found |= feed.balances(v)
+        return found
+
+    def balance_divisors(self, v: Values) -> dict[str, Number]:
+        flue = self.burn(v).flue
+        return {balance: _total(flue, wet) for balance, (_, wet) in self.oxygen.items()}
+
+
+def _total(flue: Moles, wet: bool) -> Number:
+    return sum(flue.values()) if wet else combustion.dry_total(flue)

@@ -1,0 +1,52 @@
+"""Streams that meet, with a balance of mass alone."""
+
+from math import nan
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from monitor.equipment.base import Cause, Equipment, Layout, Values
+from monitor.equipment.quantities import FLOW
+from monitor.physics.arrays import Number
+from monitor.plant.fields import Section
+
+
+class JunctionSettings(Section):
+    type: Literal["junction"]
+    inlets: tuple[str, ...] = Field(min_length=1)
+    outlets: tuple[str, ...] = Field(min_length=1)
+
+
+class Junction(Equipment):
+    kind = "junction"
+    UNITS: ClassVar = {"mass": "t/h", "throughput": "t/h", "imbalance": "%"}
+    headline = "throughput"
+
+    def __init__(self, name: str, settings: JunctionSettings, layout: Layout) -> None:
+        super().__init__(name, settings, layout)
+        self.inlets, self.outlets = settings.inlets, settings.outlets
+        self._in = [layout.offer(f"{stream}.flow", FLOW) for stream in self.inlets]
+        self._out = [layout.offer(f"{stream}.flow", FLOW) for stream in self.outlets]
+        leak = Cause(
+            f"a leak or an unlisted draw at {name}",
+            f"Look for open drains, vents and bypasses at {name}.",
+            0.08,
+            nan,
+        )
+        self._leak = layout.offer(f"{name}.leak", FLOW, cause=leak, hidden=True)
+        self.steady_keys = (*self._in, *self._out)
+
+    def balances(self, v: Values) -> dict[str, Number]:
+        return {"mass": _total(v, self._in) - _total(v, self._out) - v[self._leak]}
+
+    def kpis(self, v: Values) -> dict[str, Number]:
+        return {"throughput": _total(v, self._in)}
+
+    def raw_kpis(self, v: Values) -> dict[str, Number]:
+        supply = _total(v, self._in)
+        return {"imbalance": 1 - _total(v, self._out) / np.where(supply > 0, supply, nan)}
+
+
+def _total(v: Values, flows: list[str]) -> Number:
+    return sum(v[flow] for flow in flows)

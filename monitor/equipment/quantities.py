@@ -1,0 +1,34 @@
+"""The kinds of variable. Limits and scales are in SI."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    bases: tuple[str, ...]  # of the units that may measure it; the first is its own
+    unit: str  # in results
+    low: float  # no true value lies outside these
+    high: float
+    scale: float  # a large change; for a proportional quantity, as a share of its value
+    fault: float  # the usual size of an instrument's fault, likewise
+    drift: float  # what a steady state allows in half an hour, likewise
+    proportional: bool = False
+
+
+_FLOWS = ("mass_flow", "volume_flow", "molar_flow")
+_SHARE = ("fraction",)
+
+FLOW = Quantity("flow", _FLOWS, "t/h", 0, inf, 1, 0.08, 0.015, proportional=True)
+POWER = Quantity("power", ("power",), "MW", 0, inf, 1, 0.05, 0.015, proportional=True)
+PRESSURE = Quantity("pressure", ("pressure",), "bar", 700, 5e7, 1, 0.04, 0.015, proportional=True)
+TEMPERATURE = Quantity("temperature", ("temperature",), "degC", 213.15, 2000, 100, 8, 4)
+WATER_TEMPERATURE = Quantity("temperature", ("temperature",), "degC", 273.16, 1073, 100, 8, 4)
+ENTHALPY = Quantity("enthalpy", ("specific_energy",), "kJ/kg", 0, 4.2e6, 5e5, 3e4, 1e4)
+OXYGEN = Quantity("fraction", _SHARE, "%", 0, 0.21, 0.1, 0.012, 0.006)
+FRACTION = Quantity("fraction", _SHARE, "%", 0, 1, 1, 0.03, 0.02)
+TRACE = Quantity("fraction", _SHARE, "ppm", 0, 0.1, 0.01, 3e-4, 3e-4)
+HUMIDITY = Quantity("humidity", _SHARE, "kg/kg", 0, 0.1, 0.05, 0.005, 0.005)
+FACTOR = Quantity("factor", _SHARE, "%", 0, inf, 1, 0.06, 0.02)
+LEVEL = Quantity("level", ("fraction", "length"), "", -inf, inf, 1, 0.1, 0.1)

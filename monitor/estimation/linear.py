@@ -1,0 +1,144 @@
+"""One linearised reconciliation per window: the adjustments, their tests and their uncertainty.
+
+Readings move as little as their covariance allows (VDI 2048). Free variables carry a prior about
+thirty times as wide as their scale. That keeps every window's system regular, whichever of its
+tags are missing, and an answer that leans on the prior is what "unobservable" means here.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from monitor.estimation.functions import Array, Mask
+
+_PRIOR = 1e-3  # precision of a free variable, in units of its scale
+_SLACK = 1e-12  # lets dependent balances through
+_PRIOR_SHARE = 1e-3  # of a variance, above which the value is unobservable
+_LEAST_REDUNDANCY = 1e-4  # below it an error must be hundreds of times the accuracy to show
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A row per window and a column per variable, except that `active` has one per balance."""
+
+    value: Array  # as read or assumed; a guess where free
+    sigma: Array  # zero where exact or free
+    free: Mask
+    scale: Array
+    active: Mask
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def freeing(self, more: Mask) -> Self:
+        return replace(self, sigma=np.where(more, 0.0, self.sigma), free=self.free | more)
+
+
+class Linear:
+    """`residual` is each balance at `problem.value`. `mixing` is a square root of the
+    correlation between the readings' errors, if there is any."""
+
+    def __init__(
+        self, problem: Problem, residual: Array, jacobian: Array, mixing: Array | None = None
+    ) -> None:
+        self._problem, self._mixing = problem, mixing
+        windows, count = residual.shape
+        most = int(problem.free.sum(axis=1).max(initial=0))
+        # Each window's free variables come first; the padding after them has a scale of zero.
+        self._free = np.argsort(~problem.free, axis=1, kind="stable")[:, :most]
+        self._windows = np.arange(windows)[:, None]
+        self._free_scale = (problem.scale * problem.free)[self._windows, self._free]
+        fixed, free = self._split(jacobian)
+        size = np.sqrt(np.einsum("wmn,wmn->wm", fixed, fixed) + 1e-4 * (free**2).sum(axis=2))
+        self._per_row = np.divide(1.0, size, out=np.zeros_like(size), where=size > 0)
+        self.jacobian, self.residual = jacobian, residual
+        self._fixed = fixed * self._per_row[:, :, None]
+        free *= self._per_row[:, :, None]
+
+        system = np.zeros((windows, count + most, count + most))
+        self._spread = self._fixed @ self._fixed.transpose(0, 2, 1)
+        system[:, :count, :count] = self._spread
+        system[:, :count, count:] = free
+        system[:, count:, :count] = free.transpose(0, 2, 1)
+        diagonal = np.einsum("wii->wi", system)
+        diagonal[:, :count] += np.where(size > 0, _SLACK, 1.0)
+        diagonal[:, count:] = -_PRIOR
+        self._inverse = np.linalg.inv(system)
+        self._count = count
+
+        solution = (self._inverse[:, :, :count] @ (residual * self._per_row)[:, :, None])[:, :, 0]
+        self._multiplier = solution[:, :count]
+        moves = -(self._multiplier[:, None, :] @ self._fixed)[:, 0]
+        self.chi_square: Array = np.einsum("wn,wn->w", moves, moves)
+        self.adjustment: Array = problem.sigma * (moves if mixing is None else moves @ mixing.T)
+        self.adjustment[self._windows, self._free] -= solution[:, count:] * self._free_scale
+
+    def _split(self, gradient: Array) -> tuple[Array, Array]:
+        """Per independent unit error of the readings, and per scale of each free variable."""
+        fixed = gradient * self._problem.sigma[:, None, :]
+        free = np.take_along_axis(gradient, self._free[:, None, :], axis=2)
+        fixed = fixed if self._mixing is None else fixed @ self._mixing
+        return fixed, free * self._free_scale[:, None, :]
+
+    @cached_property
+    def weight(self) -> Array:
+        """The inverse covariance of the residuals, blind to what free variables can absorb."""
+        inverse = self._inverse[:, : self._count, : self._count]
+        return inverse * self._per_row[:, :, None] * self._per_row[:, None, :]
+
+    @cached_property
+    def degrees_of_freedom(self) -> Array:
+        inverse = self._inverse[:, : self._count, : self._count]
+        return np.rint(np.einsum("wij,wij->w", inverse, self._spread))
+
+    @cached_property
+    def information(self) -> Array:
+        """One over the variance with which the balances would find an error in each variable."""
+        return np.einsum("wmn,wmn->wn", self.jacobian, self.weight @ self.jacobian)
+
+    @cached_property
+    def score(self) -> Array:
+        """Over `information`, it is each variable's error if that alone were wrong."""
+        return ((self._multiplier * self._per_row)[:, None, :] @ self.jacobian)[:, 0]
+
+    @cached_property
+    def checked(self) -> Mask:
+        return self.information * self._problem.sigma**2 > _LEAST_REDUNDANCY
+
+    @cached_property
+    def test(self) -> Array:
+        """The maximum-power measurement test: standard normal while all is well."""
+        return self.score * self.checked / np.sqrt(np.where(self.checked, self.information, 1.0))
+
+    def influence(self, gradient: Array) -> tuple[Array, Array]:
+        """How each reconciled output moves with each independent unit error, and with the prior."""
+        fixed, free = self._split(gradient)
+        pull = np.concatenate([fixed @ self._fixed.transpose(0, 2, 1), free], axis=2)
+        response = pull @ self._inverse
+        fixed -= response[:, :, : self._count] @ self._fixed
+        return fixed, response[:, :, self._count :] * _PRIOR**0.5
+
+    def output_sigma(self, gradient: Array) -> Array:
+        """Of functions of the reconciled variables; NaN where they are unobservable."""
+        fixed, prior = self.influence(gradient)
+        return _observed(np.einsum("wkn,wkn->wk", fixed, fixed), (prior**2).sum(axis=2))
+
+    def variable_sigma(self) -> Array:
+        sigma, count = self._problem.sigma, self._count
+        pull = self._fixed if self._mixing is None else self._fixed @ self._mixing.T
+        gained = np.einsum("wmn,wmn->wn", pull, self._inverse[:, :count, :count] @ pull)
+        result = sigma * np.sqrt(np.maximum(1 - gained, 0.0))
+        among_free = self._inverse[:, count:, count:]
+        prior = _PRIOR * (among_free**2).sum(axis=2)
+        free = _observed(np.maximum(-np.einsum("wii->wi", among_free) - prior, 0.0), prior)
+        result[self._windows, self._free] += np.where(
+            self._free_scale > 0, free * self._free_scale, 0.0
+        )
+        return result
+
+
+def _observed(variance: Array, from_prior: Array) -> Array:
+    known = from_prior <= _PRIOR_SHARE * (variance + from_prior) + 1e-18
+    return np.where(known, np.sqrt(variance), np.nan)

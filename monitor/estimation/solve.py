@@ -1,0 +1,107 @@
+"""Gauss-Newton on the nonlinear balances. Each window stops by itself, whatever its batch does."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from monitor.estimation.functions import Array, Functions, Mask
+from monitor.estimation.linear import Linear, Problem
+
+_MOST_STEPS = 25
+_LAST_STEP = 2e-3  # of a variable's scale; the error left after it is about its square
+_GOOD_GUESS = 0.05
+_LONGEST_STEP = 1.0
+
+
+@dataclass(frozen=True)
+class Model:
+    balances: Functions
+    low: Array  # the balances cannot be evaluated beyond these
+    high: Array
+    mixing: Array | None = None
+
+
+class Tangent(NamedTuple):
+    """The balances, linearised at `x`."""
+
+    x: Array
+    residual: Array
+    jacobian: Array
+
+    def take(self, rows: Any) -> Self:
+        return type(self)(*(array[rows] for array in self))
+
+    def linear(self, problem: Problem, mixing: Array | None) -> Linear:
+        moved = (self.jacobian @ (problem.value - self.x)[:, :, None])[:, :, 0]
+        return Linear(problem, self.residual + moved, self.jacobian, mixing)
+
+
+class Solution(NamedTuple):
+    x: Array
+    converged: Mask
+    linear: Linear
+
+
+def _tangent(model: Model, problem: Problem, x: Array) -> tuple[Tangent, Mask]:
+    """Also says which balances could not be evaluated; their rows are zero."""
+    residual, jacobian = model.balances.differentiate(x, problem.scale, problem.active)
+    broken = ~(np.abs(residual + jacobian.sum(axis=2)) < 1e100)
+    for rows in model.balances.rows:
+        broken[:, rows] = broken[:, rows].any(axis=1, keepdims=True)
+    residual[broken], jacobian[broken] = 0.0, 0.0
+    return Tangent(x, residual, jacobian), broken
+
+
+def _towards(model: Model, x: Array, target: Array, scale: Array) -> tuple[Array, Array]:
+    """A safe step, and the full step's length."""
+    length = (np.abs(target - x) / scale).max(axis=1, initial=0.0)
+    share = _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
+    return np.clip(x + (target - x) * share[:, None], model.low, model.high), length
+
+
+def at_readings(model: Model, problem: Problem) -> tuple[Problem, Tangent]:
+    """Linearise at the readings as they are, with the free variables near where they belong.
+
+    Balances that are linear in the flows are then exact for a flow error of any size. The
+    problem comes back with better guesses, and without balances that cannot be evaluated.
+    """
+    tangent, broken = _tangent(model, problem, problem.value.copy())
+    problem = replace(problem, value=tangent.x, active=problem.active & ~broken)
+    rows = np.flatnonzero(problem.free.any(axis=1))
+    for _ in range(_MOST_STEPS // 3):
+        if not len(rows):
+            break
+        some = problem[rows]
+        target = some.value + tangent.take(rows).linear(some, model.mixing).adjustment * some.free
+        x, length = _towards(model, some.value, target, some.scale)
+        far = length > _GOOD_GUESS
+        better, broken = _tangent(model, some[far], x[far])
+        sound = ~broken.any(axis=1)
+        rows = rows[far][sound]
+        for whole, part in zip(tangent, better, strict=True):
+            whole[rows] = part[sound]
+    return problem, tangent
+
+
+def solve(model: Model, problem: Problem, start: Tangent) -> Solution:
+    tangent = Tangent(*(array.copy() for array in start))
+    converged = np.zeros(len(tangent.x), dtype=bool)
+    rows = np.arange(len(converged))
+    for _ in range(_MOST_STEPS):
+        whole = len(rows) == len(converged)
+        some, line = (problem, tangent) if whole else (problem[rows], tangent.take(rows))
+        linear = line.linear(some, model.mixing)
+        x, length = _towards(model, line.x, some.value + linear.adjustment, some.scale)
+        converged[rows] = length < _LAST_STEP
+        going = length >= _LAST_STEP
+        if not going.any():
+            break
+        better, broken = _tangent(model, some[going], x[going])
+        sound = ~broken.any(axis=1)
+        rows = rows[going][sound]
+        for array, part in zip(tangent, better, strict=True):
+            array[rows] = part[sound]
+    if not whole or going.any():
+        linear = tangent.linear(problem, model.mixing)
+    return Solution(problem.value + linear.adjustment, converged, linear)

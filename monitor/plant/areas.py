@@ -1,0 +1,133 @@
+"""Connected equipment that is solved together, as arrays."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from monitor.engine.results import Column
+from monitor.estimation.functions import Block, Functions
+from monitor.estimation.solve import Model
+from monitor.plant.flowsheet import Flowsheet
+from monitor.plant.tracing import trace
+
+# An area's work grows with the cube of its size, so a larger site is cut into several.
+MOST_VARIABLES = 400
+
+
+def connected_groups(sheet: Flowsheet) -> Iterator[list[str]]:
+    users = defaultdict(list)
+    for unit, functions in sheet.functions.items():
+        for name in functions.variables:
+            users[name].append(unit)
+    left = dict.fromkeys(sheet.equipment)
+    order = {unit: position for position, unit in enumerate(sheet.equipment)}
+    while left:
+        group: list[str] = []
+        variables: set[str] = set()
+        queue = deque([next(iter(left))])
+        while queue:
+            unit = queue.popleft()
+            own = sheet.functions[unit].variables
+            if unit in left and (not group or len(variables.union(own)) <= MOST_VARIABLES):
+                del left[unit]
+                group.append(unit)
+                variables.update(own)
+                queue.extend(other for name in own for other in users[name] if other in left)
+        yield sorted(group, key=order.__getitem__)
+
+
+class Area:
+    """Arrays run along its variables, its balances, its KPIs or its units, as their names say."""
+
+    def __init__(self, sheet: Flowsheet, names: Sequence[str]) -> None:
+        self._sheet = sheet
+        self.name = names[0]
+        self.equipment = [sheet.equipment[name] for name in names]
+        positions = {name: position for position, name in enumerate(sheet.equipment)}
+        self.units = np.array([positions[name] for name in names])
+        functions = [sheet.functions[name] for name in names]
+        used = dict.fromkeys(name for own in functions for name in own.variables)
+        self.constants = {n: sheet.assumed[n][0] for n in used if sheet.is_constant(n)}
+        self.variables = [sheet.variables[name] for name in used if name not in self.constants]
+        self.index = {variable.name: n for n, variable in enumerate(self.variables)}
+        self.links = [link for own in functions for link in own.links]
+        self._describe_variables()
+        self.unit_uses = np.array([[n in own.variables for n in self.index] for own in functions])
+        self.unit_stops = np.array(
+            [[name in unit.stopped_flows for name in self.index] for unit in self.equipment]
+        )
+
+        links = [trace(link.balance, sheet.variables) for link in self.links]
+        balances = self._functions([*(own.balances for own in functions), *links])
+        self.model = Model(balances, self._bound("low"), self._bound("high"), self._mixing())
+        self.kpis = self._functions([own.kpis for own in functions])
+        self.raw_kpis = self._functions([own.raw_kpis for own in functions])
+        self.stand_ins = self._functions([own.stand_ins for own in functions])
+        self.guesses = self._functions([own.guesses for own in functions])
+        self.divisors = self._functions([own.divisors for own in functions])
+        self.objections = self._functions([own.objection for own in functions])
+        self.link_guesses = self._functions([trace(k.guess, sheet.variables) for k in self.links])
+        self._describe_results(links)
+
+    def _functions(self, blocks: list[Block]) -> Functions:
+        # A hint may read a variable that no balance uses; it is then simply unknown.
+        unknown = {name: np.nan for block in blocks for name in block.inputs}
+        assumed = {n: self._sheet.assumed[n][0] for n in unknown if n in self._sheet.assumed}
+        return Functions(blocks, self.index, unknown | assumed)
+
+    def _describe_variables(self) -> None:
+        sheet, variables = self._sheet, self.variables
+        self.tag = np.array([sheet.observer.get(name, -1) for name in self.index], int)
+        self.is_read = self.tag >= 0
+        assumed = np.array([sheet.assumed.get(name, (np.nan, 0.0)) for name in self.index])
+        self.assumed, self.assumed_sigma = assumed.reshape(-1, 2).T
+        linked = {link.variable for link in self.links}
+        self.is_metered = self.is_read | [name in linked for name in self.index]
+        self.hidden = np.array([v.hidden for v in variables], bool) & ~self.is_metered
+        self.hidden &= np.isnan(self.assumed)
+        self.assumed[self.hidden] = 0.0
+        self.typical = np.array([variable.typical for variable in variables])
+        self.proportional = np.array([v.quantity.proportional for v in variables], bool)
+        self.is_flow = np.array([v.quantity.name == "flow" for v in variables], bool)
+        self.scale = np.array([variable.quantity.scale for variable in variables], float)
+        self.low = np.array([variable.quantity.low for variable in variables], float)
+        self.high = np.array([variable.quantity.high for variable in variables], float)
+        self.low[[bool(v.cause and v.cause.signed) for v in variables]] = -np.inf
+
+    def _bound(self, side: str) -> np.ndarray:
+        """Only temperatures and pressures can leave the range of the physics."""
+        state = [v.quantity.name in ("temperature", "pressure") for v in self.variables]
+        return np.where(state, getattr(self, side), -np.inf if side == "low" else np.inf)
+
+    def _mixing(self) -> np.ndarray | None:
+        place = {self._sheet.tags[tag].name: n for n, tag in enumerate(self.tag) if tag >= 0}
+        matrix = np.eye(len(self.variables))
+        for (one, other), coefficient in self._sheet.correlations.items():
+            if one in place and other in place:
+                matrix[place[one], place[other]] = coefficient
+        return np.linalg.cholesky(matrix) if np.count_nonzero(matrix) > len(matrix) else None
+
+    def _describe_results(self, links: list[Block]) -> None:
+        def columns(functions: Functions) -> tuple[list[Column], list[int]]:
+            pairs = zip(self.equipment, functions.blocks, strict=False)
+            found = [(n, unit, name) for n, (unit, b) in enumerate(pairs) for name in b.outputs]
+            named = [Column(unit.name, name, unit.unit_of(name)) for _, unit, name in found]
+            return named, [position for position, _, _ in found]
+
+        self.kpi_columns, units = columns(self.kpis)
+        self.kpi_unit = np.array(units, int)
+        self.raw_columns, units = columns(self.raw_kpis)
+        self.raw_unit = np.array(units, int)
+        self.balance_columns, units = columns(self.model.balances)
+        # A balance counts while any of these units is steady.
+        rows = list(np.eye(len(self.equipment), dtype=bool)[units])
+        for link, block in zip(self.links, links, strict=True):
+            variable = self._sheet.variables[link.variable]
+            unit = {"degC": "K"}.get(variable.quantity.unit, variable.quantity.unit)
+            self.balance_columns.append(Column(variable.owner, block.outputs[0], unit))
+            rows.append(self.unit_uses[:, self.index[link.variable]])
+        self.balance_units = np.array(rows, bool).reshape(-1, len(self.equipment))
+        self.balance_uses = np.zeros((len(rows), len(self.variables)), bool)
+        for span, used in zip(self.model.balances.rows, self.model.balances.columns, strict=True):
+            self.balance_uses[span, used] = True

@@ -1,0 +1,48 @@
+"""A plant, checked and ready to be solved."""
+
+from pathlib import Path
+
+from monitor.engine.results import Column
+from monitor.errors import InputError
+from monitor.plant.areas import Area, connected_groups
+from monitor.plant.document import Document, Keys
+from monitor.plant.flowsheet import Flowsheet
+from monitor.plant.readings import Tag
+from monitor.plant.settings import PlantSettings
+
+__all__ = ["Plant", "Tag"]
+
+
+class Plant:
+    def __init__(self, document: Document, settings: PlantSettings) -> None:
+        self._document = document
+        self.path: Path = document.path
+        self.settings = settings
+        sheet = Flowsheet(settings)
+        self.equipment = sheet.equipment
+        self.tags: tuple[Tag, ...] = tuple(sheet.tags)
+        self.tag_index = {tag.name: position for position, tag in enumerate(self.tags)}
+        self.areas = tuple(Area(sheet, group) for group in connected_groups(sheet))
+
+        order = {name: position for position, name in enumerate(self.equipment)}
+
+        def by_unit(columns: list[Column]) -> tuple[Column, ...]:
+            return tuple(sorted(columns, key=lambda column: order[column.equipment]))
+
+        self.kpi_columns = by_unit(
+            [c for a in self.areas for c in (*a.kpi_columns, *a.raw_columns)]
+        )
+        self.balance_columns = by_unit([c for area in self.areas for c in area.balance_columns])
+        self.sensor_columns = tuple(Column(t.equipment, t.name, t.unit.text) for t in self.tags)
+        aliases = {link.alias for area in self.areas for link in area.links}
+        shown = {
+            variable.name: Column(variable.owner, variable.name, variable.quantity.unit)
+            for area in self.areas
+            for variable, hidden in zip(area.variables, area.hidden, strict=True)
+            if not hidden and variable.name not in aliases
+        }
+        self.variable_columns = by_unit(list(shown.values()))
+
+    def error(self, keys: Keys, text: str) -> InputError:
+        """An error that names the file and the line of the setting at these keys."""
+        return self._document.error(keys, text)

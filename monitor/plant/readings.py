@@ -1,0 +1,151 @@
+"""Tags and assumed values: what each is of, and how well it is known."""
+
+import re
+from dataclasses import dataclass
+from math import inf, isfinite, isnan
+from typing import NamedTuple
+
+from monitor.equipment.base import Layout, Variable
+from monitor.errors import SettingError, nearest, offer
+from monitor.physics import gases
+from monitor.plant.fields import split_amount
+from monitor.plant.settings import Assumption, TagSettings
+from monitor.plant.units import Conventions, Unit, parse_unit
+
+HALF_WIDTH = 1.959964  # sigmas in a 95 % half-width
+
+_EXAMPLES = {"volume_flow": "an actual volume", "molar_flow": "a standard volume"}
+
+
+class Accuracy(NamedTuple):
+    """A 95 % half-width: one part is zero."""
+
+    of_reading: float
+    absolute: float  # in the tag's unit
+
+
+@dataclass(frozen=True)
+class Tag:
+    name: str
+    variable: str
+    equipment: str
+    unit: Unit
+    quantity: str
+    accuracy: Accuracy
+    low: float  # these three are in the tag's unit
+    high: float
+    typical: float
+    max_age: float | None
+    description: str
+    asset: str
+
+
+def canonical(name: str) -> str:
+    """A variable's name, with any species in it given by formula."""
+    stream, dot, quantity = name.strip().rpartition(".")
+    formula = gases.find_species(quantity[2:]) if quantity.startswith("x_") else None
+    return f"{stream}{dot}x_{formula}" if formula else name.strip()
+
+
+def find_variable(layout: Layout, name: str, path: tuple[str, ...]) -> Variable:
+    if found := layout.variables.get(canonical(name)):
+        return found
+    stream = name.rpartition(".")[0]
+    shown = [known for known, variable in layout.variables.items() if not variable.hidden]
+    siblings = [known for known in shown if known.rpartition(".")[0] == stream]
+    tail = nearest(name.rpartition(".")[2], [known.rpartition(".")[2] for known in siblings])
+    hint = tail.replace("'", f"'{stream}.", 1) if tail else offer(name, shown)
+    raise SettingError(path, f"unknown variable {name!r}.{hint}")
+
+
+def read_unit(text: str, variable: Variable, site: Conventions, path: tuple[str, ...]) -> Unit:
+    try:
+        unit = parse_unit(text, site)
+    except ValueError as error:
+        raise SettingError(path, str(error)) from None
+    quantity = variable.quantity
+    if unit.basis not in quantity.bases:
+        what = f"{text!r} is a unit of {unit.basis.replace('_', ' ')}" if text else "needs a unit"
+        raise SettingError(
+            path, f"{what}, but {variable.name} needs one like {quantity.unit or '%'!r}."
+        )
+    needs = {"volume_flow": variable.density, "molar_flow": variable.molar_mass}
+    if unit.basis in needs and needs[unit.basis] is None:
+        raise SettingError(
+            path,
+            f"{text!r} is {_EXAMPLES[unit.basis]}, which cannot be turned into a mass for "
+            f"{variable.name}. Use a mass flow such as 't/h', or give the fluid's density.",
+        )
+    return unit
+
+
+def read_accuracy(
+    text: str, unit: Unit, span: tuple[float, float] | None, path: tuple[str, ...]
+) -> Accuracy:
+    try:
+        number, rest = split_amount(re.sub(r"^(±|\+/?-)", "", text.strip(" \u201c\u201d")))
+        words = rest.lower().replace(" ", "")
+        if number <= 0:
+            raise ValueError("must be above zero")
+        if words in ("%", "%ofreading", "%rdg"):
+            return Accuracy(number / 100, 0.0)
+        if words in ("%ofspan", "%ofrange", "%fs"):
+            if span is None:
+                raise ValueError("a percentage of span needs the tag's `range`")
+            return Accuracy(0.0, number / 100 * (span[1] - span[0]))
+        if words in ("", "points") or rest == unit.text:
+            return Accuracy(0.0, number)
+        own = parse_unit(rest)
+        if own.basis != unit.basis:
+            raise ValueError(f"write it as '2 %' of reading, or as a number of {unit.text}")
+        return Accuracy(0.0, number * own.scale / unit.scale)
+    except ValueError as error:
+        raise SettingError(path, f"{error}".rstrip(".") + "." * (str(error)[-1] != "?")) from None
+
+
+def read_tag(
+    name: str, settings: TagSettings, variable: Variable, unit: Unit, typical: float
+) -> Tag:
+    """`typical` is in SI, on the basis of the tag's unit."""
+    quantity = variable.quantity
+    low, high = quantity.low, quantity.high
+    if low == 0 and quantity.proportional:
+        # A meter at rest may read a little below zero. Where no size is known, flow may reverse.
+        low, high = (-inf, inf) if isnan(typical) else (-0.05 * typical, 100 * typical)
+    elif low == 0 and isfinite(high):
+        low, high = -0.005 * high, 1.05 * high
+    low, high = settings.range or (unit.from_si(low), unit.from_si(high))
+    return Tag(
+        name,
+        variable.name,
+        variable.owner,
+        unit,
+        quantity.name,
+        read_accuracy(settings.accuracy, unit, settings.range, ("tags", name, "accuracy")),
+        low,
+        high,
+        unit.from_si(typical),
+        settings.max_age,
+        settings.description,
+        settings.asset,
+    )
+
+
+def read_assumption(
+    key: str, settings: Assumption, variable: Variable, site: Conventions
+) -> tuple[float, float]:
+    """Its value and sigma, in SI."""
+    path, quantity = ("assumed", key), variable.quantity
+    unit = read_unit(settings.unit, variable, site, (*path, "unit"))
+    if unit.basis in _EXAMPLES:
+        raise SettingError((*path, "unit"), "give an assumed flow by mass, such as 't/h'.")
+    value = unit.to_si(settings.value)
+    if not quantity.low <= value <= quantity.high:
+        ends = (f"{unit.from_si(end):.4g}" for end in (quantity.low, quantity.high))
+        text = f"is impossible: it must be from {' to '.join(ends)} {unit.text}".rstrip()
+        raise SettingError((*path, "value"), f"{text}. Check the value and its `unit`.")
+    if settings.accuracy is None or re.fullmatch(r"0\.?0* *%?", settings.accuracy):
+        return value, 0.0
+    accuracy = read_accuracy(settings.accuracy, unit, None, (*path, "accuracy"))
+    half_width = accuracy.absolute + accuracy.of_reading * abs(settings.value)
+    return value, half_width * unit.scale / HALF_WIDTH

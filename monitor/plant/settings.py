@@ -1,0 +1,123 @@
+"""The plant file's sections, as written."""
+
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from monitor.equipment.table import AnyEquipment
+from monitor.errors import SettingError, nearest
+from monitor.plant.fields import NUMBER_OR_TEXT, Duration, Pressure, Section, Temperature
+from monitor.plant.fuels import AnyFuel
+from monitor.plant.history import TagColumn
+from monitor.plant.live import LiveSections, TagLink
+from monitor.plant.response import ResponseSections
+from monitor.plant.units import Conventions
+
+FORMAT_VERSION = 1
+
+Accuracy = Annotated[str, NUMBER_OR_TEXT]
+
+
+class Conditions(Section):
+    temperature: Temperature
+    pressure: Pressure = 101325.0
+
+
+class Site(Section):
+    name: str = "Site"
+    timezone: str = Field("UTC", description="Of history files whose times carry none.")
+    atmospheric_pressure: Pressure = Field(101325.0, ge=5e4, le=1.1e5)
+    standard_conditions: dict[Literal["Nm3", "Sm3", "scf"], Conditions] = Field(
+        default_factory=dict
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = nearest(name, available_timezones()) or " Write it like 'Europe/Berlin'."
+            raise ValueError(f"unknown time zone {name!r}.{hint}") from None
+        return name
+
+    @property
+    def conventions(self) -> Conventions:
+        volumes = {str(n): (c.temperature, c.pressure) for n, c in self.standard_conditions.items()}
+        return Conventions(self.atmospheric_pressure, **volumes)
+
+
+class Analysis(Section):
+    window: Duration = Field(1200.0, ge=1, le=7 * 86400)
+    step: Duration = Field(0.0, description="A quarter of the window unless set.")
+    settle: Duration = Field(0.0, description="Calm needed before a window: half of it, to 10 min.")
+    confidence: float = Field(0.95, ge=0.5, le=0.9999)
+    steady_tolerance: float = Field(1.0, gt=0, le=100, description="Multiplies the allowed drift.")
+    persistence: int = Field(3, ge=1, le=8, description="Whole windows that a finding needs.")
+
+    @model_validator(mode="after")
+    def _fill_in(self) -> Self:
+        for name, value in ("step", self.window / 4), ("settle", min(self.window / 2, 600.0)):
+            if name not in self.model_fields_set:
+                object.__setattr__(self, name, value)
+        if not self.window / 100 <= self.step <= self.window:
+            raise SettingError(("step",), "must be from a hundredth of `window` to the whole of it")
+        if self.settle > 10 * self.window:
+            raise SettingError(("settle",), "must be at most ten times `window`")
+        return self
+
+
+class TagSettings(TagLink, TagColumn):
+    measures: str = Field(description="A variable, such as B1.steam.flow.")
+    unit: str
+    accuracy: Accuracy = Field(description="95 % half-width: '2 %' of reading, or in its unit.")
+    range: tuple[float, float] | None = Field(None, description="Readings outside it are bad.")
+    max_age: Duration | None = Field(None, gt=0, description="How long a reading holds.")
+    description: str = ""
+    asset: str = Field("", description="Its number in the maintenance system.")
+
+    @field_validator("range")
+    @classmethod
+    def _rising(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        if ends[0] >= ends[1]:
+            raise ValueError("give the lowest value first, then the highest")
+        return ends
+
+
+class Assumption(Section):
+    value: float
+    unit: str = ""
+    accuracy: Accuracy | None = Field(None, description="Without it the value is exact.")
+
+
+class Correlation(Section):
+    tags: tuple[str, ...] = Field(min_length=2)
+    coefficient: float = Field(gt=-1, lt=1, description="Between the errors of each two of them.")
+
+
+class PlantSettings(LiveSections, ResponseSections):
+    """A Steamwarden plant file."""
+
+    version: Literal[1]
+    site: Site = Field(default_factory=Site)
+    analysis: Analysis = Field(default_factory=Analysis)
+    fuels: dict[str, AnyFuel] = Field(default_factory=dict)
+    equipment: dict[str, AnyEquipment] = Field(min_length=1)
+    assumed: dict[str, Assumption] = Field(default_factory=dict)
+    tags: dict[str, TagSettings] = Field(min_length=1)
+    correlations: tuple[Correlation, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _version_first(cls, data: Any) -> Any:
+        """A later format's new keys must not be reported as spelling mistakes."""
+        if not isinstance(data, dict) or "version" not in data:
+            return data
+        if str(data["version"]) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+            raise SettingError(
+                ("version",),
+                f"this release reads format {FORMAT_VERSION}, not {data['version']!r}. "
+                "If a later release wrote the file, upgrade Steamwarden",
+            )
+        return data | {"version": FORMAT_VERSION}
