@@ -13,6 +13,7 @@ Mask = NDArray[np.bool_]
 
 # Inside the reader an empty cell is NaN, and a cell that holds no usable number is this.
 BAD = np.inf
+KINDS_OF_BAD_TEXT = 20
 
 
 class HistoryError(Exception):
@@ -39,7 +40,7 @@ class ReadOptions:
     time_column: str | None = None
     sheet: str | None = None
     duplicates: str | None = None  # first or last
-    repeated_hour: str | None = None  # first or second
+    repeated_hour: str | None = None  # first, second or skip
     skip_bad_rows: bool = False
 
 
@@ -58,7 +59,15 @@ class TagRecord:
     samples: int = 0
     bad: Counter[str] = field(default_factory=Counter)  # by the text that stood in the cell
     files: list[str] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)  # as the files state them: unit -> file
+    # Text that stood with the tag's name and may be its unit, and the file that it stood in.
+    units: dict[str, str] = field(default_factory=dict)
+
+    levels: Floats = field(default_factory=lambda: np.empty(0))  # an even sample of its values
+    compressed: bool = False  # stored on change, so that a value holds until the next
+
+    def count_bad(self, text: str, count: int) -> None:
+        known = text in self.bad or len(self.bad) < KINDS_OF_BAD_TEXT
+        self.bad[text if known else "other text"] += count
 
 
 @dataclass
@@ -67,9 +76,23 @@ class Record:
 
     tags: list[TagRecord]
     rows: int = 0
+    timed: bool = True  # false for a table without times, whose rows are numbered instead
     names: set[str] = field(default_factory=set)  # in the files, but not asked for
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def absorb(self, other: "Record") -> None:
+        for mine, theirs in zip(self.tags, other.tags, strict=True):
+            mine.samples += theirs.samples
+            mine.files += theirs.files
+            mine.units = theirs.units | mine.units
+            for text, count in theirs.bad.items():
+                mine.count_bad(text, count)
+        self.rows += other.rows
+        self.timed &= other.timed
+        self.names |= other.names
+        self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
+        self.notes = list(dict.fromkeys(self.notes + other.notes))
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -84,3 +107,29 @@ def shown(text: object) -> str:
     """A file's text, short and harmless enough for a one-line message."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@dataclass
+class Convention:
+    """A way of writing that single cells may leave open: the decimal mark, or day before month.
+
+    Doubtful cells are read on the evidence so far. If later rows overturn that, the table is
+    read again.
+    """
+
+    given: str | None
+    evidence: dict[str, str] = field(default_factory=dict)  # reading -> a cell that proves it
+    doubt: str = ""  # the first cell that could be read either way
+    _used: set[str] = field(default_factory=set)
+
+    @property
+    def settled(self) -> str | None:
+        return self.given or (next(iter(self.evidence)) if len(self.evidence) == 1 else None)
+
+    def choose(self, fallback: str) -> str:
+        self._used.add(reading := self.settled or fallback)
+        return reading
+
+    def overturned(self) -> bool:
+        used, self._used = self._used, set()
+        return self.settled is not None and bool(used - {self.settled})

@@ -1,22 +1,35 @@
 """Parsed samples wait on disk, so that memory stays flat whatever the order of the rows."""
 
+import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from adapters.history.model import Floats, Integers
+from adapters.history.model import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
 class Block:
-    """Rows in time order. Wide: `tags` names each column. Long: it names each row."""
+    """Rows of samples. Wide: `tags` names each column. Long: it names each row."""
 
     source: int
     times: Floats
     tags: Integers
     values: Floats  # rows by columns when wide, flat when long
+
+    def where(self, keep: Mask) -> "Block":
+        if keep.all():
+            return self
+        tags = self.tags[keep] if self.values.ndim == 1 else self.tags
+        return Block(self.source, self.times[keep], tags, self.values[keep])
+
+    def series(self) -> Integers:
+        """The same number for rows that follow one another in time."""
+        return self.tags if self.values.ndim == 1 else np.full(len(self.times), -1)
 
     def flat(self) -> tuple[Integers, Floats, Floats]:
         """Tag, time and value of each cell that is not empty."""
@@ -31,73 +44,82 @@ class Block:
 class _Entry:
     source: int
     offset: int
-    rows: int
     tags: Integers | None  # None when long: each row then carries its tag
-    days: Floats  # those that hold rows
-    starts: Integers  # each day's first row, then the number of rows
+    hours: Floats  # those that hold rows
+    starts: Integers  # each hour's first row, then the number of rows
+    first: float
+    last: float
+
+    @property
+    def width(self) -> int:
+        return 3 if self.tags is None else len(self.tags) + 1
 
 
-DAY = 86400.0
+class Span(NamedTuple):
+    start: float
+    end: float
+    cells: int
+
+
+HOUR = 3600.0
 
 
 class Spool:
     def __init__(self, path: Path) -> None:
         self._file = path.open("w+b")
         self._entries: list[_Entry] = []
-        self._size = 0
-        self.start = np.inf
-        self.end = -np.inf
 
     def close(self) -> None:
         self._file.close()
 
-    def add(self, source: int, times: Floats, tags: Integers, values: Floats) -> None:
+    def add(self, block: Block) -> None:
+        times, wide = block.times, block.values.ndim == 2
         if not len(times):
             return
-        wide = values.ndim == 2
-        table = np.column_stack([times, values] if wide else [times, values, tags])
+        parts = [times, block.values] if wide else [times, block.values, block.tags.astype(float)]
+        table: Floats = np.column_stack(parts)
         if (np.diff(times) < 0).any():
             table = table[np.argsort(times, kind="stable")]
-        days, starts = np.unique(table[:, 0] // DAY, return_index=True)
-        starts = np.append(starts, len(table))
+        hours, starts = np.unique(table[:, 0] // HOUR, return_index=True)
+        offset = self._file.seek(0, os.SEEK_END)
+        self._file.write(np.ascontiguousarray(table).data)
+        tags, starts = block.tags if wide else None, np.append(starts, len(table))
         self._entries.append(
-            _Entry(source, self._size, len(table), tags if wide else None, days, starts)
+            _Entry(block.source, offset, tags, hours, starts, times.min(), times.max())
         )
-        self._file.seek(self._size)
-        self._size += self._file.write(np.ascontiguousarray(table).data)
-        self.start = min(self.start, float(table[0, 0]))
-        self.end = max(self.end, float(table[-1, 0]))
 
-    def spans(self, cells: int, days: int) -> list[tuple[float, float]]:
-        """Runs of whole days that cover every row, each within these limits or one day long."""
-        load: dict[float, int] = {}
+    def forget(self, source: int) -> None:
+        self._entries = [entry for entry in self._entries if entry.source != source]
+
+    def spans(self, cells: int, hours: int) -> list[Span]:
+        """Runs of whole hours that cover every row, each within these limits or one hour long."""
+        load: Counter[float] = Counter()
         for entry in self._entries:
-            width = 1 if entry.tags is None else len(entry.tags)
-            for day, rows in zip(entry.days.tolist(), np.diff(entry.starts).tolist(), strict=True):
-                load[day] = load.get(day, 0) + rows * width
-        spans: list[tuple[float, float]] = []
+            sizes = np.diff(entry.starts) * (1 if entry.tags is None else len(entry.tags))
+            load.update(dict(zip(entry.hours.tolist(), sizes.tolist(), strict=True)))
+        spans: list[Span] = []
         first, held = -np.inf, 0
-        for day in sorted(load):
-            if day - first >= days or held + load[day] > cells:
-                first, held = day, 0
+        for hour in sorted(load):
+            if hour - first >= hours or held + load[hour] > cells:
+                first, held = hour, 0
             else:
                 spans.pop()
-            held += load[day]
-            spans.append((first * DAY, (day + 1) * DAY))
+            held += load[hour]
+            spans.append(Span(first * HOUR, (hour + 1) * HOUR, held))
         return spans
 
-    def blocks(self, start: float, end: float) -> Iterator[Block]:
-        """The rows of a span, block by block in the order they were added."""
+    def blocks(self, span: Span) -> Iterator[Block]:
+        """The rows of a span, each block in time order, the blocks in the order they came."""
         for entry in self._entries:
-            if entry.days[0] * DAY >= end or entry.days[-1] * DAY < start:
+            if entry.first >= span.end or entry.last < span.start:
                 continue
-            low, high = entry.starts[np.searchsorted(entry.days, [start / DAY, end / DAY])]
+            edges = np.searchsorted(entry.hours, [span.start / HOUR, span.end / HOUR])
+            low, high = entry.starts[edges].tolist()
             if low == high:
                 continue
-            width = 3 if entry.tags is None else len(entry.tags) + 1
-            self._file.seek(entry.offset + 8 * width * int(low))
-            data = self._file.read(8 * width * int(high - low))
-            table = np.frombuffer(data).reshape(-1, width)
+            self._file.seek(entry.offset + 8 * entry.width * low)
+            data = self._file.read(8 * entry.width * (high - low))
+            table = np.frombuffer(data).reshape(-1, entry.width)
             if entry.tags is None:
                 yield Block(entry.source, table[:, 0], table[:, 2].astype(np.intp), table[:, 1])
             else:
