@@ -1,42 +1,97 @@
 """One run of `replay` or `reconcile`: files in, a folder of results out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from adapters.history.history import History, open_history
-from adapters.history.model import ReadOptions, WantedTag
-from monitor.engine.engine import Engine
-from monitor.engine.results import Finding, Results
-from monitor.plant.loader import load_plant
-from monitor.replay.outputs import OutputFiles, staged
+import numpy as np
+
+from adapters.history.history import SPAN_HOURS, History, open_history
+from adapters.history.model import HistoryError, ReadOptions
+from monitor.engine.engine import Engine, SampleStatus
+from monitor.engine.results import Results
+from monitor.errors import InputError
+from monitor.plant.model import Plant
+from monitor.replay.holding import Holding
+from monitor.replay.outputs import REPORT, OutputFiles, staged
+from monitor.replay.review import review, wanted_tags
+from monitor.report.digest import Digest
+from monitor.report.page import write_report
+from monitor.report.run import Run
+
+# Called with what is being done, and how much of it is done, from 0 to 1.
+Progress = Callable[[str, float], None]
+_STRIDE = SPAN_HOURS * 3600.0
 
 
-def _windows(plant, history: History) -> Iterator[Results]:
-    engine = Engine(plant)
-    for span in history.spans:
-        engine.add(*history.samples(span))
-        yield engine.finish() if span == history.spans[-1] else engine.advance(span[1])
+def _windows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
+    holding = Holding(plant, history.record)
+    if holding.guessed:
+        history.record.note(
+            f"{len(holding.guessed)} tags look compressed, so each value holds until the next."
+        )
+    engine = Engine(plant, by_exception=holding.by_exception)
+    reached = history.spans[0].start
+    for number, span in enumerate(history.spans):
+        samples = history.samples(span)
+        engine.add(*samples)
+        last = span == history.spans[-1]
+        if holding.guessed:
+            ends = holding.ends(samples, history.period()[1] if last else span.end)
+            engine.add(*ends, np.full(len(ends.tags), SampleStatus.LOST))
+        # A long gap is crossed in strides, so that its empty windows never fill the memory.
+        for watermark in np.arange(reached + _STRIDE, span.start, _STRIDE).tolist():
+            yield engine.advance(watermark), number / len(history.spans)
+        reached = span.end
+        yield (
+            engine.finish() if last else engine.advance(reached),
+            (number + 1) / len(history.spans),
+        )
 
 
-def _rows(plant, history: History) -> Iterator[Results]:
+def _rows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
     from monitor.engine.rows import reconcile_rows
 
-    for span in history.spans:
-        yield reconcile_rows(plant, *history.rows(span))
+    for number, span in enumerate(history.spans, 1):
+        yield reconcile_rows(plant, *history.rows(span)), number / len(history.spans)
 
 
-def run_job(path: Path, data: Sequence[Path], out: Path, by_row: bool) -> list[Finding]:
-    plant = load_plant(path)
-    wanted = [WantedTag(tag.name) for tag in plant.tags]
-    findings: dict[str, Finding] = {}
-    with (
-        staged(out, data) as folder,
-        open_history(data, wanted, ReadOptions(), scratch=folder) as history,
-        closing(OutputFiles(folder)) as files,
-    ):
-        for results in (_rows if by_row else _windows)(plant, history):
-            files.write(results)
-            findings.update((finding.id, finding) for finding in results.findings)
-        files.write_findings(list(findings.values()))
-    return list(findings.values())
+def run_job(
+    plant: Plant,
+    data: Sequence[Path],
+    out: Path,
+    options: ReadOptions,
+    *,
+    by_row: bool = False,
+    also: Callable[[Results], None] = lambda results: None,
+    progress: Progress = lambda stage, share: None,
+) -> Run:
+    """`also` gets each batch of results, after the files."""
+    try:
+        with (
+            staged(out, [*data, plant.path]) as folder,
+            open_history(
+                data,
+                wanted_tags(plant),
+                options,
+                site_timezone=plant.settings.site.timezone,
+                number_rows=by_row,
+                scratch=folder,
+                progress=lambda share: progress("Reading", share),
+            ) as history,
+            closing(OutputFiles(folder, numbered=not history.record.timed)) as files,
+        ):
+            review(plant, history.record)
+            digest = Digest(plant)
+            progress("Reconciling", 0)
+            for results, share in (_rows if by_row else _windows)(plant, history):
+                files.write(results)
+                digest.add(results)
+                also(results)
+                progress("Reconciling", share)
+            run = Run(plant, digest, history.record, data, history.period(), by_row)
+            files.write_findings(list(digest.findings.values()))
+            write_report(run, folder / REPORT)
+    except HistoryError as error:
+        raise InputError(str(error)) from None
+    return run

@@ -6,6 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
 
 from adapters.csv_output import CsvFile, numbers, times, words
 from monitor.engine.results import Finding, Label, Quality, Results, State, Status, Table
@@ -61,8 +63,17 @@ def _labels(kind: type[Label]) -> list[str]:
 
 
 class OutputFiles:
-    def __init__(self, folder: Path) -> None:
-        self._files = {name: CsvFile(folder / name, row.split()) for name, row in HEADERS.items()}
+    def __init__(self, folder: Path, numbered: bool = False) -> None:
+        """`numbered` adds a `row` column, for a table whose rows had no times."""
+        self._numbered = numbered
+        self._files = {
+            name: CsvFile(folder / name, row.split() + ["row"] * numbered)
+            for name, row in HEADERS.items()
+        }
+
+    def _write(self, name: str, at: ArrayLike, *columns: pl.Series) -> None:
+        rows = [pl.Series(np.asarray(at, np.int64))] if self._numbered else []
+        self._files[name].write(*columns, *rows)
 
     def close(self) -> None:
         for file in self._files.values():
@@ -80,7 +91,9 @@ class OutputFiles:
         rows, units = np.indices(results.state.shape).reshape(2, -1)
         reasons: dict[str, int] = {}
         picks = [reasons.setdefault(text, len(reasons)) for text in results.reason.ravel().tolist()]
-        self._files["windows.csv"].write(
+        self._write(
+            "windows.csv",
+            results.end[rows],
             times(results.start, rows),
             times(results.end, rows),
             words(results.equipment, units),
@@ -90,7 +103,9 @@ class OutputFiles:
 
     def _write_table(self, name: str, results: Results, table: Table, flags: list[str]) -> None:
         rows, columns = cells = np.nonzero(np.isfinite(table.value))
-        self._files[name].write(
+        self._write(
+            name,
+            results.end[rows],
             times(results.end, rows),
             words([column.equipment for column in table.columns], columns),
             words([column.name for column in table.columns], columns),
@@ -108,7 +123,9 @@ class OutputFiles:
             | np.isfinite(results.measured)
             | ((table.flag == Status.BAD) & in_service)
         )
-        self._files["sensors.csv"].write(
+        self._write(
+            "sensors.csv",
+            results.end[rows],
             times(results.end, rows),
             words([column.name for column in table.columns], columns),
             numbers(results.measured[cells]),
@@ -122,7 +139,9 @@ class OutputFiles:
         def each(field: str) -> list:
             return [getattr(finding, field) for finding in findings]
 
-        self._files["findings.csv"].write(
+        self._write(
+            "findings.csv",
+            each("raised"),
             times(each("raised")),
             times(each("cleared")),
             words(each("kind")),

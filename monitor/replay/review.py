@@ -1,0 +1,118 @@
+"""Holds what the files contained against what the plant file declares."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from adapters.history.model import Record, TagRecord, WantedTag, shown
+from adapters.history.reader import near_names
+from monitor.physics.arrays import Array
+from monitor.plant.model import Plant, Tag
+from monitor.plant.units import Unit, parse_unit
+
+_USUAL_UNITS = {
+    "temperature": ("degC", "degF", "K"),
+    "pressure": ("bar", "kPa", "MPa", "psi", "Pa"),
+    "mass_flow": ("t/h", "kg/h", "kg/s", "klb/h", "lb/h"),
+    "fraction": ("%", "fraction", "ppm"),
+}
+# Standard volumes differ by their reference conditions, which a unit row does not state.
+_SAME_SCALE = 0.01
+_PLAUSIBLE_KELVIN = (0.55, 1.6)  # as a multiple of the typical absolute temperature
+MOST_HINTS = 50
+
+
+def wanted_tags(plant: Plant) -> list[WantedTag]:
+    settings = plant.settings.tags
+    return [
+        WantedTag(tag.name, tag.unit.text, settings[tag.name].column, settings[tag.name].file)
+        for tag in plant.tags
+    ]
+
+
+def review(plant: Plant, record: Record) -> None:
+    """Adds a warning for each tag that is missing, or whose unit is in doubt."""
+    missing: list[str] = []
+    for tag, wanted, read in zip(plant.tags, wanted_tags(plant), record.tags, strict=True):
+        if not read.files:
+            near = near_names(wanted, record.names) if len(missing) < MOST_HINTS else []
+            hint = f" (the files have {', '.join(map(shown, near))})" if near else ""
+            where = f" from {shown(wanted.file)}" if wanted.file else ""
+            missing.append(f"{tag.name}{where}{hint}")
+        elif read.samples == read.bad.total():
+            held = f"only {shown(read.bad.most_common(1)[0][0])}" if read.bad else "no values"
+            record.warn(f"{tag.name} has {held} in {read.files[0]}.")
+        for warning in (*_stated_units(tag, read), *_implausible(tag, read.levels)):
+            record.warn(warning)
+    if missing:
+        record.warnings.insert(
+            0,
+            f"Missing from the files: {'; '.join(missing)}. For a tag under another name, set "
+            "its `column:` in the plant file.",
+        )
+
+
+def _as_unit(text: str) -> Unit | None:
+    text = text.strip("[]() ")
+    if not re.search(r"[A-Za-z%°℃℉]", text):
+        return None
+    for spelling in (text, text.lower()):
+        try:
+            return parse_unit(spelling)
+        except ValueError:
+            continue
+    return None
+
+
+def _stated_units(tag: Tag, read: TagRecord) -> Iterator[str]:
+    own = _as_unit(tag.unit.text) if read.units else None
+    for text, file in read.units.items():
+        if text == tag.unit.text or (stated := _as_unit(text)) is None:
+            continue
+        own = own or tag.unit
+        if (
+            stated.basis != own.basis
+            or not math.isclose(stated.scale, own.scale, rel_tol=_SAME_SCALE)
+            or not math.isclose(stated.offset, own.offset, abs_tol=0.01)
+        ):
+            yield (
+                f"{file} gives {tag.name} in {shown(text)}, but the plant file says "
+                f"{shown(tag.unit.text)}, which was used. Correct its `unit` if the file is right."
+            )
+
+
+def _fits(tag: Tag, middle: float, top: float) -> bool:
+    """`top` is near the highest reading, because a unit may have been off most of the time."""
+    if not tag.low <= middle <= tag.high:
+        return False
+    if not tag.typical or math.isnan(tag.typical):
+        return True
+    ratio = tag.unit.to_si(top) / tag.unit.to_si(tag.typical)
+    if tag.quantity == "temperature":
+        return _PLAUSIBLE_KELVIN[0] < ratio < _PLAUSIBLE_KELVIN[1]
+    if tag.variable.endswith((".o2_wet", ".o2_dry")):
+        return top == 0 or ratio > 0.05
+    if tag.variable.endswith((".steam.flow", ".feedwater.flow")):
+        return ratio < 2.5 and (ratio > 0.01 or middle < 0.5 * top or top <= 0)
+    return tag.quantity != "flow" or ratio < 20
+
+
+def _implausible(tag: Tag, levels: Array) -> Iterator[str]:
+    if not len(levels):
+        return
+    middle, top = np.quantile(levels, [0.5, 0.9]).tolist()
+    if _fits(tag, middle, top):
+        return
+    better = []
+    for text in _USUAL_UNITS.get(tag.unit.basis, ()):
+        other = parse_unit(text)
+        if _fits(tag, *(tag.unit.from_si(other.to_si(value)) for value in (middle, top))):
+            better.append(text)
+    possible = tag.low <= middle <= tag.high
+    yield (
+        f"{tag.name} reads about {middle:.4g} {tag.unit.text}, which is "
+        f"{'unlikely' if possible else 'outside the possible range'} for {tag.variable}. Check "
+        f"its `unit`{': the values would fit ' + ' or '.join(better) if better else ''}."
+    )

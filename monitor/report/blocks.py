@@ -1,0 +1,72 @@
+"""What a section is made of. All text is plain: the template escapes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A list that the reader should not miss."""
+
+    title: str
+    items: Sequence[str]
+
+
+class Marked(NamedTuple):
+    """A table's cell that stands out."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str | Marked]]
+    align: str  # a letter per column: l or r
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Plotly's traces and layout. Pass any text in them through `charts.plain`."""
+
+    title: str
+    traces: Sequence[dict[str, Any]]
+    layout: dict[str, Any]
+    height: int = 300
+    half: bool = False  # two stand side by side where there is room
+
+
+@dataclass(frozen=True)
+class Card:
+    """A problem, and what to do about it."""
+
+    title: str
+    label: str
+    action: str
+    evidence: str
+    facts: Sequence[tuple[str, str]]
+    urgent: bool
+    chart: Chart | None = None
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Blocks that stay closed until the reader opens them."""
+
+    title: str
+    blocks: Sequence["Block"]
+    open: bool = False
+
+
+Block = Text | Heading | Notice | Table | Chart | Card | Fold

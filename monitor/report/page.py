@@ -1,0 +1,64 @@
+"""The list of sections, and the page that holds them."""
+
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from monitor.report import charts
+from monitor.report.blocks import Block, Marked
+from monitor.report.run import Run
+from monitor.report.sections import balances, coverage, efficiency, findings, meters, results
+
+ASSETS = Path(__file__).parent / "assets"
+
+
+class Section(NamedTuple):
+    anchor: str
+    title: str
+    build: Callable[[Run], Sequence[Block]]  # a section without blocks is left out
+
+
+SECTIONS = (
+    Section("findings", "What is wrong, and what to do", findings.findings),
+    Section("efficiency", "Efficiency", efficiency.efficiency),
+    Section("losses", "Losses", efficiency.losses),
+    Section("balances", "Balance checks", balances.balances),
+    Section("meters", "Meters", meters.readings),
+    Section("survey", "What the balances can see", meters.survey),
+    Section("results", "All results", results.results),
+    Section("data", "The data", coverage.coverage),
+)
+
+
+def _plotly() -> str:
+    package = find_spec("plotly")
+    assert package and package.origin
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+def write_report(run: Run, path: Path) -> None:
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    pages.filters["kind"] = lambda block: type(block).__name__
+    pages.tests["marked"] = lambda cell: isinstance(cell, Marked)
+    times = run.digest.times
+    page = pages.get_template("report.html").render(
+        run=run,
+        sections=[(section, blocks) for section in SECTIONS if (blocks := section.build(run))],
+        times=(1000 * times).round().tolist() if run.record.timed else charts.points(times),
+        style=(ASSETS / "report.css").read_text("utf-8"),
+        script=(ASSETS / "report.js").read_text("utf-8"),
+        plotly=_plotly(),
+        version=version("steamwarden"),
+    )
+    path.write_text(page, "utf-8", errors="replace")

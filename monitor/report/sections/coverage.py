@@ -1,0 +1,49 @@
+"""What was read, and how much of it could be used."""
+
+from monitor.engine.results import State
+from monitor.report.blocks import Block, Fold, Marked, Table, Text
+from monitor.report.run import Run
+from monitor.report.wording import NOTHING, plural, share
+
+MOST_FILES = 20
+
+
+def coverage(run: Run) -> list[Block]:
+    digest, record = run.digest, run.record
+    files = ", ".join(path.name for path in run.files[:MOST_FILES])
+    files += f" and {len(run.files) - MOST_FILES} more" if len(run.files) > MOST_FILES else ""
+    sentences = [f"{plural(record.rows, 'row')} from {files}, with {run.plant.path.name}."]
+    if not run.by_row:
+        analysis = run.plant.settings.analysis
+        sentences.append(
+            f"{plural(digest.windows, 'window')} of {analysis.window / 60:g} minutes, one every "
+            f"{analysis.step / 60:g} minutes."
+        )
+    if digest.run_length > 1:
+        sentences.append(
+            f"A point on a time chart is the mean of {digest.run_length} {run.step_word}s."
+        )
+    states = [
+        (
+            name,
+            *(share(count / max(digest.windows, 1)) for count in counts),
+            run.usual_reason(name) or NOTHING,
+        )
+        for name, counts in digest.states.items()
+    ]
+    labels = [state.label.replace("_", " ").capitalize() for state in State]
+    tags = [
+        (
+            tag.name,
+            f"{read.samples:,}" if read.files else Marked("missing"),
+            f"{digest.spikes[at]:,}",
+            run.bad_samples(at) or NOTHING,
+        )
+        for at, (tag, read) in enumerate(zip(run.plant.tags, record.tags, strict=True))
+    ]
+    table = Table(("Tag", "Samples", "Spikes dropped", "Bad samples"), tags, "lrrl")
+    return [
+        Text(" ".join(sentences + record.notes)),
+        Table(("Unit", *labels, "Usual reason for no result"), states, "lrrrrl"),
+        Fold("Samples by tag", [table], open=len(tags) <= 12),
+    ]

@@ -1,0 +1,100 @@
+"""What is wrong, and what to do."""
+
+from monitor.report.blocks import Block, Card, Chart, Fold, Notice, Table, Text
+from monitor.report.charts import BLUE, ORANGE, line, over_time
+from monitor.report.run import Run, Story
+from monitor.report.sections.balances import balance_chart
+from monitor.report.wording import interval, number, plural, share
+
+MOST_CARDS = 20
+MOST_ROWS = 200
+_NE107 = {
+    "failure": "Failure",
+    "function_check": "Function check",
+    "out_of_specification": "Out of specification",
+    "maintenance_required": "Maintenance required",
+}
+
+
+def findings(run: Run) -> list[Block]:
+    still = [story for story in run.stories if run.is_open(story)]
+    cleared = [story for story in run.stories if not run.is_open(story)]
+    blocks: list[Block] = [_card(run, story) for story in still[:MOST_CARDS]]
+    if len(still) > MOST_CARDS:
+        blocks.append(_table(run, still[MOST_CARDS:]))
+    if not still and run.checked:
+        blocks.append(
+            Text(
+                "Nothing needs doing. That is no proof for the meters that no balance checks, or "
+                "for errors too small to detect: see What the balances can see."
+            )
+        )
+    if idle := [name for name in run.plant.equipment if not run.steady_share(name)]:
+        too_short = "the history is shorter than one window; give more, or use `reconcile`"
+        reasons = [f"{name}: {run.usual_reason(name) or too_short}" for name in idle]
+        blocks.append(Notice("These units were never judged", reasons))
+    if not run.checked and not idle:
+        blocks.append(Text("Add instruments or assumed values: see What the balances can see."))
+    if run.record.warnings:
+        blocks.append(Notice("Check the input before you trust the results", run.record.warnings))
+    if cleared:
+        cards: list[Block] = [_card(run, story) for story in cleared[:MOST_CARDS]]
+        cards += [_table(run, cleared[MOST_CARDS:])] if len(cleared) > MOST_CARDS else []
+        blocks.append(Fold(f"{plural(len(cleared), 'problem')} that cleared", cards, not still))
+    return blocks
+
+
+def _table(run: Run, stories: list[Story]) -> Table:
+    rows = [
+        (story.latest.equipment, story.latest.headline, story.latest.action, run.history_of(story))
+        for story in stories[:MOST_ROWS]
+    ]
+    if len(stories) > MOST_ROWS:
+        rows.append(("", f"{len(stories) - MOST_ROWS:,} more are in findings.csv.", "", ""))
+    return Table(("Unit", "Problem", "What to do", "When"), rows, "llll")
+
+
+def _card(run: Run, story: Story) -> Card:
+    finding = story.latest
+    facts = []
+    if finding.tags:
+        facts.append(("Suspect" if len(finding.tags) == 1 else "Suspects", ", ".join(finding.tags)))
+    if finding.bias is not None:
+        error = interval(finding.bias, finding.bias_uncertainty, finding.unit, signed=True)
+        facts.append(("Error" if finding.kind.startswith("sensor_") else "Size", error))
+    if finding.efficiency_effect and abs(finding.efficiency_effect) >= 0.005:
+        effect = number(finding.efficiency_effect, 2, "points", signed=True)
+        facts.append(("Effect on the raw efficiency", effect))
+    if not run.by_row:
+        facts.append(("Began about", run.when(finding.began)))
+    elif story.episodes > 1:
+        facts.append(("Rows affected", share(story.episodes / run.digest.windows)))
+        facts.append(("Figures from", run.when(finding.raised)))
+    label = (finding.equipment, _NE107.get(finding.ne107, finding.ne107), run.history_of(story))
+    return Card(
+        finding.headline,
+        " · ".join(filter(None, label)),
+        finding.action,
+        finding.evidence,
+        facts,
+        run.is_open(story),
+        _chart(run, story) if run.digest.windows > 1 else None,
+    )
+
+
+def _chart(run: Run, story: Story) -> Chart | None:
+    """A lone suspect against the balances' value for it; otherwise the balance that fails most."""
+    digest, finding = run.digest, story.latest
+    if len(finding.tags) == 1:
+        tag = finding.tags[0]
+        bias = finding.kind == "sensor_bias"
+        read, true = (
+            (digest.measured if bias else digest.readings).get(tag),
+            digest.reconciled.get(tag),
+        )
+        traces = [line("Reading", read.values, ORANGE)] if read else []
+        traces += [line("From the balances", true.values, BLUE)] if true else []
+        unit = run.plant.tags[run.plant.tag_index[tag]].unit.text
+        return over_time(run, tag, unit, traces, 230) if traces else None
+    failing = [series for series in digest.balances.of(finding.equipment) if series.flagged_share]
+    return balance_chart(run, max(failing, key=lambda s: s.flagged_share), 230) if failing else None

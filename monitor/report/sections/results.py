@@ -1,0 +1,42 @@
+"""Every KPI, and the flows that the balances supply where nothing is measured."""
+
+from monitor.report.blocks import Block, Fold, Table, Text
+from monitor.report.charts import BLUE, band, line, over_time, per_unit
+from monitor.report.digest import Series
+from monitor.report.run import Run
+from monitor.report.wording import interval, title
+
+MOST_CHARTS = 120
+
+
+def results(run: Run) -> list[Block]:
+    measured = {tag.variable for tag in run.plant.tags}
+    units: dict[str, list[Block]] = {}
+    room = MOST_CHARTS if run.digest.windows > 1 else 0
+    for unit in run.plant.equipment:
+        named = [(title(series.column.name), series) for series in run.digest.kpis.of(unit)]
+        named += [
+            (f"{series.column.name} (not measured)", series)
+            for series in run.digest.variables.of(unit)
+            if series.column.name not in measured and series.column.name.endswith(".flow")
+        ]
+        if not named:
+            continue
+        rows = [(name, interval(s.mean, s.mean_uncertainty), s.column.unit) for name, s in named]
+        units[unit] = [Table(("Result", "Mean", "Unit"), rows, "lrl")]
+        charts = [_trend(run, unit, name, s) for name, s in named if not _is_charted(s)][:room]
+        room -= len(charts)
+        if charts:
+            units[unit].append(Fold("Over time", charts))
+    return [Text(f"Means over the steady {run.step_word}s."), *per_unit(units)] if units else []
+
+
+def _is_charted(series: Series) -> bool:
+    name = series.column.name
+    return name.startswith("efficiency") or (name.endswith("_loss") and series.column.unit == "%")
+
+
+def _trend(run: Run, unit: str, name: str, series: Series) -> Block:
+    middle, half = series.values, series.uncertainties
+    traces = [line(name, middle, BLUE), band("95 % interval", middle - half, middle + half, BLUE)]
+    return over_time(run, f"{unit}: {name}", series.column.unit, traces, 210, half=True)
