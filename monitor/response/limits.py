@@ -154,7 +154,9 @@ def _own(plant: Plant, name: str, settings: LimitSettings, watched: Watched) -> 
             deadband = top - zero
     except ValueError as error:
         raise plant.error(("alarms", "limits", name, key), str(error)) from None
-    subject = column.name.removeprefix(f"{column.equipment}.")
+    subject = column.name
+    if watched.table != "sensors":
+        subject = subject.removeprefix(f"{column.equipment}.").replace(".", " ").replace("_", " ")
     rule = LimitRule(
         kind="",
         watch=settings.watch,

@@ -100,6 +100,10 @@ def _cost(plant: Plant, effect: float | None, duty: tuple[float, float] | None) 
     heat_input, efficiency = duty
     energy = abs(effect) / efficiency * heat_input * _GIGAJOULES_PER_MW_DAY
     price = plant.settings.work_orders.fuel_price
-    money = f" ({energy * price.per_gigajoule:,.0f} {price.currency})" if price else ""
-    fuel = amount(float(f"{energy:.3g}"), "GJ")
-    return f"{text} At the present load that misstates the fuel used by {fuel}{money} a day."
+    money = f" ({_roughly(energy * price.per_gigajoule, price.currency)})" if price else ""
+    fuel = _roughly(energy, "GJ")
+    return f"{text} At the last steady load that misstates the fuel used by {fuel}{money} a day."
+
+
+def _roughly(value: float, unit: str) -> str:
+    return amount(float(f"{value:.3g}"), unit)

@@ -12,7 +12,7 @@ const say = (answer) => console.log(`ANSWER ${JSON.stringify(answer)}`);
 async function main() {
   const client = ua.OPCUAClient.create({
     endpointMustExist: false,
-    connectionStrategy: { maxRetry: 0 },
+    connectionStrategy: { maxRetry: 100, initialDelay: 200, maxDelay: 500 },
     securityMode: encrypted ? "SignAndEncrypt" : "None",
     securityPolicy: encrypted ? ua.SecurityPolicy.Basic256Sha256 : ua.SecurityPolicy.None,
     clientCertificateManager: new ua.OPCUACertificateManager({

@@ -4,6 +4,7 @@ import socket
 from dataclasses import replace
 
 import pytest
+from anyio.from_thread import start_blocking_portal
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
@@ -12,8 +13,8 @@ from adapters.alarm_outputs.base import AlarmMessage, Change, Reading
 from adapters.alarm_outputs.mqtt import MqttAlarms
 from adapters.alarm_outputs.opcua import Admission, OpcUaServer, make_certificate
 from adapters.errors import Unavailable
-from tests.support.listeners import control_system, eventually, retained, subscriber
-from tests.support.servers import Mosquitto, free_port
+from tests.support.listeners import control_system, retained, subscriber
+from tests.support.servers import Mosquitto, free_port, wait_until
 
 TIME = "2003-04-06T02:00:00Z"
 ALARM = AlarmMessage(
@@ -54,7 +55,7 @@ async def test_a_broker_retains_what_stands_even_after_it_lost_everything(mosqui
     )
     with subscriber(mosquitto, "sw/events") as events:
         await output.send(RAISED, [ALARM])
-        await eventually(lambda: events)
+        wait_until(lambda: events)
     assert json.loads(events[0].payload).items() >= {"event": "raised", "sequence": 1}.items()
 
     mosquitto.kill()
@@ -83,7 +84,13 @@ def serve(tmp_path, admission, acknowledge=None, port=None):
     return port, OpcUaServer("127.0.0.1", port, admission, *files, acknowledge)
 
 
-async def test_node_opcua_reads_refreshes_and_acknowledges_over_an_encrypted_session(tmp_path):
+@pytest.fixture
+def portal():
+    with start_blocking_portal() as running:
+        yield running
+
+
+def test_node_opcua_reads_refreshes_and_acknowledges_over_an_encrypted_session(tmp_path, portal):
     acknowledged = []
 
     async def acknowledge(*arguments):
@@ -94,25 +101,25 @@ async def test_node_opcua_reads_refreshes_and_acknowledges_over_an_encrypted_ses
     reading = Reading(("Units", "B1", "KPIs", "efficiency"), "%", 91.5, 0.4, False)
     path, login = "/".join(reading.path), {"userName": "dcs", "password": "pass"}
     try:
-        await server.send(RAISED, [ALARM])
-        await server.offer(1e9, [reading])
-        async with control_system(port, tmp_path / "pki", encrypted=True, **login) as ask:
-            assert await ask("browse", "Units") == ["B1"]
-            assert await ask("read", path) == [91.5, "Good"]
-            assert await ask("read", f"{path}/Uncertainty") == [0.4, "Good"]
-            assert await ask("read", "Units/B1/Alarms/Severity") == [800, "Good"]
-            assert (await ask("write", path)).startswith("Bad")
-            await server.offer(1e9 + 300, [reading._replace(value=math.nan)])
-            assert await ask("read", path) == [91.5, "UncertainLastUsableValue"]
+        portal.call(server.send, RAISED, [ALARM])
+        portal.call(server.offer, 1e9, [reading])
+        with control_system(port, tmp_path / "pki", encrypted=True, **login) as ask:
+            assert ask("browse", "Units") == ["B1"]
+            assert ask("read", path) == [91.5, "Good"]
+            assert ask("read", f"{path}/Uncertainty") == [0.4, "Good"]
+            assert ask("read", "Units/B1/Alarms/Severity") == [800, "Good"]
+            assert ask("write", path).startswith("Bad")
+            portal.call(server.offer, 1e9 + 300, [reading._replace(value=math.nan)])
+            assert ask("read", path) == [91.5, "UncertainLastUsableValue"]
 
-            assert await ask("refresh") == "Good"
-            (event,) = await eventually(lambda: ask("events"))
+            assert ask("refresh") == "Good"
+            (event,) = wait_until(lambda: ask("events"))
             assert (event["ActiveState.Id"], event["AckedState.Id"]) == (True, False)
-            assert await ask("acknowledge", event | {"EventId": "00"}) == "BadEventIdUnknown"
-            assert await ask("acknowledge", event) == "Good"
+            assert ask("acknowledge", event | {"EventId": "00"}) == "BadEventIdUnknown"
+            assert ask("acknowledge", event) == "Good"
             assert acknowledged == [(ALARM.id, "Seen.")]
     finally:
-        await server.close()
+        portal.call(server.close)
 
 
 async def test_only_listed_clients_get_a_session(tmp_path):

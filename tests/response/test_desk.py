@@ -246,7 +246,7 @@ def test_an_order_goes_out_only_once_approved_and_can_be_sent_again_if_refused(t
     (ticket,) = shift.office.tickets("cmms")
     assert ticket.asset == "A-B1-FT1"
     # 4.6 of 92 points is 5 % of 70 MW: 84 MWh a day.
-    assert "302 GJ (3,024 EUR) a day" in ticket.data["cost"]
+    assert "302 GJ (3,020 EUR) a day" in ticket.data["cost"]
 
     shift.office.record(shift, shift.time, key, "cmms", Delivery("refused", error="No such asset."))
     assert shift.office.tickets("cmms") == []

@@ -1,9 +1,9 @@
 """Those who receive alarms: a node-opcua client and an MQTT subscriber."""
 
-import asyncio
 import json
 import threading
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import contextmanager
+from subprocess import PIPE, Popen
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -12,47 +12,28 @@ from paho.mqtt.publish import single
 from tests.support.servers import NODE_DIRECTORY, require_node, wait_until
 
 
-async def eventually(condition, timeout=60):
-    """Polls a function, plain or async, until it gives a true value, and returns that."""
-    async with asyncio.timeout(timeout):
-        while True:
-            value = condition()
-            if value := await value if asyncio.iscoroutine(value) else value:
-                return value
-            await asyncio.sleep(0.05)
+@contextmanager
+def control_system(port, folder, **options):
+    """Yields `ask(command, argument)`, which blocks until the client has its answer."""
+    url = f"opc.tcp://127.0.0.1:{port}"
+    command = [require_node("node-opcua"), "alarm_client.js", url, folder, json.dumps(options)]
 
-
-@asynccontextmanager
-async def control_system(port, folder, **options):
-    """Yields `ask(command, argument)`. Raises ConnectionError if it is not let in."""
-    process = await asyncio.create_subprocess_exec(
-        require_node("node-opcua"),
-        *("alarm_client.js", f"opc.tcp://127.0.0.1:{port}", str(folder), json.dumps(options)),
-        cwd=NODE_DIRECTORY,
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        limit=10**7,
-    )
-
-    async def answer():
-        async with asyncio.timeout(120):
-            async for line in process.stdout:
-                if line.startswith(b"ANSWER "):
-                    return json.loads(line.removeprefix(b"ANSWER "))
+    def answer():
+        for line in process.stdout:
+            if line.startswith("ANSWER "):
+                return json.loads(line.removeprefix("ANSWER "))
         raise AssertionError("the client ended without an answer")
 
-    async def ask(command, argument=None):
-        process.stdin.write(json.dumps([command, argument]).encode() + b"\n")
-        return await answer()
+    def ask(name, argument=None):
+        print(json.dumps([name, argument]), file=process.stdin, flush=True)
+        return answer()
 
-    try:
-        if (greeting := await answer()) != "connected":
-            raise ConnectionError(greeting)
-        yield ask
-    finally:
-        if process.returncode is None:
+    with Popen(command, cwd=NODE_DIRECTORY, stdin=PIPE, stdout=PIPE, text=True) as process:
+        try:
+            assert (greeting := answer()) == "connected", greeting
+            yield ask
+        finally:
             process.kill()
-        await process.wait()
 
 
 @contextmanager

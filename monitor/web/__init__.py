@@ -1,0 +1,1 @@
+"""The built-in page and the JSON API behind it."""

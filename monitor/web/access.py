@@ -1,0 +1,114 @@
+"""Who may read the page, and who may act."""
+
+import hmac
+import ipaddress
+import logging
+import os
+import secrets
+import socket
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from fastapi import HTTPException
+
+from monitor.plant.model import Plant
+from monitor.plant.secrets import reveal
+
+if TYPE_CHECKING:
+    from monitor.service.service import Service
+
+TOKEN_FILE = "web-token"
+_SHORTEST_TOKEN = 16
+_log = logging.getLogger(__name__)
+
+
+def read_users(plant: Plant) -> dict[str, str]:
+    """Each user's token. Raises InputError."""
+    users: dict[str, str] = {}
+    for name, secret in plant.settings.web.users.items():
+        at = ("web", "users", name)
+        token = reveal(secret, plant, at) or ""
+        if len(token) < _SHORTEST_TOKEN or not token.isascii() or " " in token:
+            text = f"a token needs at least {_SHORTEST_TOKEN} ASCII characters, and no spaces"
+            raise plant.error(at, text)
+        if token in users.values():
+            raise plant.error(
+                at, "another user has this token: the journal could not tell them apart"
+            )
+        users[name] = token
+    return users
+
+
+def own_token(directory: Path) -> str:
+    """The token of a site that names no users. It is made once."""
+    path = directory / TOKEN_FILE
+    token = path.read_text("ascii", errors="ignore").strip() if path.exists() else ""
+    if len(token) < _SHORTEST_TOKEN:
+        token = secrets.token_urlsafe(24)
+        path.unlink(missing_ok=True)
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            file.write(token + "\n")
+    return token
+
+
+def sign_in_url(service: "Service") -> str:
+    """The page's address with the site's own token. It is for a terminal, never for a log."""
+    return f"{service.url}/#token={own_token(service.store.directory)}"
+
+
+class Access:
+    def __init__(self, plant: Plant, users: Mapping[str, str], directory: Path) -> None:
+        settings = plant.settings
+        self.private = settings.web.private
+        self._listed = {name.lower() for name in settings.web.hosts}
+        own = ("localhost", socket.gethostname(), settings.http.host)
+        self._hosts = self._listed | {name.lower() for name in own}
+        self._users = dict(users)
+        if not users:
+            try:
+                self._users["operator"] = own_token(directory)
+            except OSError as error:
+                _log.warning("nobody can sign in to the page: %s", error)
+
+    def user(self, headers: Mapping[str, str]) -> str | None:
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        given = token.strip().encode() if scheme.lower() == "bearer" else b""
+        known = [
+            name for name, own in self._users.items() if hmac.compare_digest(given, own.encode())
+        ]
+        return known[0] if known else None
+
+    def check_host(self, headers: Mapping[str, str]) -> None:
+        """A foreign site can point its own name at this address, and would then read the API."""
+        name = _host_name(f"//{headers.get('host', '')}")
+        if name not in self._hosts and not _is_address(name):
+            text = f"To reach the page as {name!r}, add that name to `web.hosts` in the plant file."
+            raise HTTPException(421, text)
+
+    def check_origin(self, headers: Mapping[str, str]) -> None:
+        """Browsers say where a request comes from. Other clients need not."""
+        site, origin = headers.get("sec-fetch-site"), headers.get("origin")
+        if site is not None:
+            ours = site in ("same-origin", "none")
+        else:  # not sent over plain HTTP, except to loopback
+            same = origin is None or origin.partition("://")[2] == headers.get("host")
+            ours = same or _host_name(origin or "") in self._listed
+        if not ours:
+            raise HTTPException(403, "Actions are not taken from another site's page.")
+
+
+def _host_name(url: str) -> str:
+    try:
+        return (urlsplit(url).hostname or "").rstrip(".")
+    except ValueError:
+        return ""
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

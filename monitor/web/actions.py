@@ -1,0 +1,106 @@
+"""The API's actions. Each is stored, with its line of the journal, before it is answered."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Request
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter
+
+from monitor.errors import InputError, nearest
+from monitor.response.office import Office
+from monitor.web.views import ALARM_ACTIONS, known_unit
+from rules.alarms import Event, RefusedError
+
+if TYPE_CHECKING:
+    from monitor.response.extension import Response
+
+_LARGEST_BODY = 16_000
+_Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)]
+_FORM = TypeAdapter(dict[str, _Text])
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    note: _Text = ""
+    seconds: float = Field(0.0, strict=True)
+
+
+def add_actions(api: APIRouter, response: "Response") -> None:
+    async def do(method: Callable[..., None], *arguments: Any) -> None:
+        if trouble := response.service.health().storage:
+            raise HTTPException(503, f"Nothing can be stored at present: {trouble}")
+        try:
+            await response.do(method, *arguments)
+        except LookupError as error:
+            raise HTTPException(404, _sentence(error)) from None
+        except RefusedError as error:
+            raise HTTPException(409, _sentence(error)) from None
+
+    @api.post("/alarms/{alarm:path}/{action}")
+    async def on_alarm(alarm: str, action: str, request: Request) -> dict[str, str]:
+        event = ALARM_ACTIONS[_one_of(action, *ALARM_ACTIONS)]
+        body = await _body(request, needs_reason=event in (Event.SHELVE, Event.REMOVE))
+        longest = response.office.plant.settings.alarms.max_shelve
+        if event is Event.SHELVE and not 0 < body.seconds <= longest:
+            raise HTTPException(422, f"`seconds` must be above 0 and at most {longest:.0f}.")
+        await do(Office.act, alarm, event, request.state.user, body.note, body.seconds)
+        return {"message": f"Alarm {event.replace('_', ' ')}."}
+
+    @api.post("/work-orders/{key}/{action}")
+    async def on_order(key: str, action: str, request: Request) -> dict[str, str]:
+        _one_of(action, "approve", "reject", "send")
+        body = await _body(request, needs_reason=action == "reject")
+        if action == "send":
+            await do(Office.send, key, request.state.user)
+            return {"message": "The work order is on its way."}
+        await do(Office.decide, key, action == "approve", request.state.user, body.note)
+        return {"message": f"Work order {'approved' if action == 'approve' else 'rejected'}."}
+
+    @api.post("/units/{name:path}/relearn")
+    async def relearn(name: str, request: Request) -> dict[str, str]:
+        known_unit(response.office.plant, name)
+        body = await _body(request, needs_reason=True)
+        await do(Office.relearn, name, request.state.user, body.note)
+        return {"message": f"{name}'s usual values are being learnt again."}
+
+    if (panel := response.panel) is not None:
+
+        @api.post("/panel/{action}")
+        async def on_panel(action: str, request: Request) -> dict[str, str]:
+            offered = [form.action for form in panel.forms] + [row.action for row in panel.rows()]
+            _one_of(action, *filter(None, offered))
+            values = _FORM.validate_json(await _read(request))
+            try:
+                message = panel.act(action, values)
+            except (ValueError, InputError) as error:
+                raise HTTPException(422, str(error)) from None
+            await do(Office.note, "panel", action, panel.title, message, request.state.user)
+            return {"message": message}
+
+
+async def _read(request: Request) -> bytes:
+    body = b""
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > _LARGEST_BODY:
+            raise HTTPException(413, f"The body may hold {_LARGEST_BODY} bytes.")
+    return body or b"{}"
+
+
+async def _body(request: Request, needs_reason: bool) -> _Body:
+    body = _Body.model_validate_json(await _read(request))
+    if needs_reason and not body.note:
+        raise HTTPException(422, "Give the reason in `note`.")
+    return body
+
+
+def _one_of(action: str, *actions: str) -> str:
+    if action not in actions:
+        raise HTTPException(404, f"There is no action {action!r}.{nearest(action, actions)}")
+    return action
+
+
+def _sentence(error: Exception) -> str:
+    text = str(error)
+    return f"{text[:1].upper()}{text[1:]}."

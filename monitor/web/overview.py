@@ -1,0 +1,80 @@
+"""The site at a glance."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+from monitor.engine.results import Finding, State, Status
+from monitor.response.board import Board, Cell, by_tag
+from monitor.response.office import View
+from monitor.web.views import Json, alarm_json, by_urgency, kpi_json, number
+from rules.alarms import ANNUNCIATED, Alarm, AlarmState
+
+_ALARMS_SHOWN = 5
+_TOTALS = ("efficiency", "steam_flow", "heat_input", "co2")
+
+
+def overview(board: Board, view: View, findings: Iterable[Finding]) -> Json:
+    plant, accused = board.plant, by_tag(findings)
+    statuses = [board.status(n, accused.get(tag.name, ())) for n, tag in enumerate(plant.tags)]
+    current = by_urgency(a for a in view.alarms if a.state in (*ANNUNCIATED, AlarmState.RETURNED))
+    sounding: dict[str, list[Alarm]] = {}
+    for alarm in current:
+        if alarm.state in ANNUNCIATED:
+            for unit in alarm.condition.scope or (alarm.condition.equipment,):
+                sounding.setdefault(unit, []).append(alarm)
+    units, boilers = [], []
+    for name, equipment in plant.equipment.items():
+        kpis, alarms, (state, reason) = board.kpis(name), sounding.get(name, []), board.state(name)
+        if equipment.kind == "boiler" and state is not State.OFF:
+            boilers.append(kpis if state is not State.NO_DATA else {})
+        units.append(
+            {
+                "name": name,
+                "kind": equipment.kind,
+                "state": state.label,
+                "reason": reason,
+                "kpis": [kpi_json(kpis[kpi]) for kpi in board.headline[name]],
+                "recent": [round(v, 3) if math.isfinite(v) else None for v in board.recent(name)],
+                "alarms": {
+                    "active": len(alarms),
+                    "priority": alarms[0].condition.priority if alarms else None,
+                },
+                "faulty_meters": [
+                    {"tag": plant.tags[n].name, "status": statuses[n].label}
+                    for n in board.tags_of(name)
+                    if statuses[n] in (Status.SUSPECT, Status.BAD)
+                ],
+            }
+        )
+    counts = Counter(statuses)
+    return {
+        "totals": [total for name in _TOTALS if (total := _total(name, boilers))],
+        "meters": {status.label: counts[status] for status in Status},
+        "alarms": [alarm_json(alarm) for alarm in current[:_ALARMS_SHOWN]],
+        "more_alarms": len(current[_ALARMS_SHOWN:]),
+        "units": units,
+    }
+
+
+def _total(name: str, boilers: list[dict[str, Cell]]) -> Json | None:
+    """Over the boilers that are not off. Efficiency is weighted by heat input."""
+    needed = (name, "heat_input") if name == "efficiency" else (name,)
+    known = [b for b in boilers if all(n in b and math.isfinite(b[n].value) for n in needed)]
+    weights = [1.0] * len(known)
+    if name == "efficiency":
+        heat = sum(kpis["heat_input"].value for kpis in known)
+        weights = [kpis["heat_input"].value / heat for kpis in known] if heat > 0 else []
+    if not weights:
+        return None
+    parts = [(weight, kpis[name]) for weight, kpis in zip(weights, known, strict=True)]
+    return {
+        "name": name,
+        "value": number(sum(weight * cell.value for weight, cell in parts)),
+        # Added as if wholly correlated, as errors in a shared fuel are: an upper bound.
+        "uncertainty": number(sum(weight * cell.uncertainty for weight, cell in parts)),
+        "unit": parts[0][1].column.unit,
+        "held": any(cell.held for _, cell in parts),
+        "units": len(known),
+        "of": len(boilers),
+    }

@@ -1,0 +1,149 @@
+// Trends. Plotly is large, so it is fetched only when the first one is shown.
+
+import { get } from "./api.js";
+import { h } from "./dom.js";
+import { known, offsetAt, unitText } from "./format.js";
+import { empty, segments } from "./parts.js";
+
+const INK = "#20272e";
+const RAW = "#6b7681";
+const RANGES = [[6, "6 h"], [24, "24 h"], [168, "7 days"], [720, "30 days"]];
+const drawn = new WeakMap();
+let library;
+
+function plotly() {
+  library ??= new Promise((resolve, reject) => {
+    const script = Object.assign(document.createElement("script"), { src: "static/plotly.js" });
+    script.onload = () => resolve(window.Plotly);
+    script.onerror = () => {
+      library = null;
+      reject(new Error("The chart library could not be loaded."));
+    };
+    document.head.append(script);
+  });
+  return library;
+}
+
+export const ranges = (state) => segments(state, "hours", "Period", RANGES);
+
+// A trend is fetched again only when there is a new result, and a long one less often.
+export async function loadTrend(state, status, query) {
+  const asked = JSON.stringify([query, state.hours]);
+  const last = state.trend;
+  const recent = last && (last.time === status.time || Date.now() - last.at < state.hours * 100);
+  if (last?.asked === asked && recent) return last.data;
+  const data = await get("trend", { ...query, hours: state.hours });
+  state.trend = { asked, data, time: status.time, at: Date.now() };
+  return data;
+}
+
+// `lines` are {name, values, uncertainty, dash}; the first is the reconciled one.
+export function chart(key, trend, unit, lines) {
+  lines = lines.filter((line) => line.values?.some(known));
+  if (!lines.length) return empty("No values in this period.");
+  const draw = async (element) => {
+    if (drawn.get(element) === trend) return;
+    const Plotly = await plotly();
+    if (!element.isConnected) return;
+    drawn.set(element, trend);
+    const config = { displayModeBar: false, responsive: true, showTips: false };
+    Plotly.react(element, traces(trend, lines), layout(key, trend, unit), config);
+  };
+  return [
+    h(".chart", { key, draw, role: "img", "aria-label": `Trend of ${lines[0].name}` }),
+    h(
+      ".legend",
+      lines.map((line) => h("span", h("i.line", { class: line.dash ?? "solid" }), line.name)),
+      lines[0].uncertainty && h("span", h("i.band"), "95 % interval"),
+      h("span", h("i.shade"), "Steady period"),
+      h("span", `Times in ${offsetAt(trend.end).name}`),
+    ),
+  ];
+}
+
+// One offset for the whole chart, so that the line does not double back when the clocks change.
+function localTime(trend) {
+  const { shift } = offsetAt(trend.end);
+  return (time) => new Date(Date.parse(time) + shift).toISOString().slice(0, 19);
+}
+
+// Plotly reads a few HTML tags in its labels.
+const plain = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+
+function traces(trend, lines) {
+  const x = trend.time.map(localTime(trend));
+  const drawnLines = lines.map(({ name, values, dash }) => ({
+    x,
+    y: values,
+    name: plain(name),
+    mode: "lines+markers",
+    line: { color: dash ? RAW : INK, width: dash ? 1.3 : 2, dash: dash ?? "solid" },
+    // A value between two gaps would otherwise be invisible.
+    marker: {
+      size: values.map((_, n) => (known(values[n - 1]) || known(values[n + 1]) ? 0 : 4)),
+      line: { width: 0 },
+    },
+    hovertemplate: "%{y:.5~r}",
+  }));
+  const values = [band(x, lines[0]), ...drawnLines.reverse()];
+  return [shading(trend), ...values.map((trace) => ({ ...trace, yaxis: "y2" }))];
+}
+
+// One trace on an axis of its own: hundreds of layout shapes would take seconds to draw.
+function shading(trend) {
+  const local = localTime(trend);
+  const x = trend.steady.flatMap(([start, end]) => [...[start, start, end, end].map(local), null]);
+  const y = trend.steady.flatMap(() => [0, 1, 1, 0, null]);
+  return { x, y, mode: "none", fill: "toself", fillcolor: "rgba(60,72,84,.09)", hoverinfo: "skip" };
+}
+
+// A closed outline for each unbroken run, so that gaps stay empty.
+function band(times, { values, uncertainty = [] }) {
+  const [x, y] = [[], []];
+  let run = [];
+  for (let n = 0; n <= values.length; n++) {
+    if (known(values[n]) && known(uncertainty[n])) run.push(n);
+    else if (run.length) {
+      const back = [...run].reverse();
+      x.push(...[...run, ...back].map((at) => times[at]), null);
+      y.push(...run.map((at) => values[at] + uncertainty[at]));
+      y.push(...back.map((at) => values[at] - uncertainty[at]), null);
+      run = [];
+    }
+  }
+  return { x, y, mode: "none", fill: "toself", fillcolor: "rgba(60,72,84,.17)", hoverinfo: "skip" };
+}
+
+function layout(key, trend, unit) {
+  const local = localTime(trend);
+  const axis = { gridcolor: "rgba(60,72,84,.13)", zeroline: false, automargin: true };
+  return {
+    uirevision: key,
+    margin: { l: 44, r: 8, t: 8, b: 28 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a545e" },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    showlegend: false,
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: "#fff", namelength: -1 },
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    xaxis: { ...axis, type: "date", range: [local(trend.start), local(trend.end)] },
+    yaxis: { visible: false, range: [0, 1], fixedrange: true },
+    yaxis2: { ...axis, overlaying: "y", tickmode: "auto", showgrid: true, title: { text: plain(unitText(unit)), standoff: 6 } },
+  };
+}
+
+export function sparkline(values) {
+  const present = values.filter(known);
+  const [low, high] = [Math.min(...present), Math.max(...present)];
+  // A floor on the scale keeps noise from looking like an event.
+  const scale = Math.max(high - low, Math.abs(high) * 0.02, 1e-9);
+  const steps = values.map((value, n) => {
+    if (!known(value)) return "";
+    const x = ((100 * n) / Math.max(values.length - 1, 1)).toFixed(1);
+    const y = (15 - (26 * (value - (low + high) / 2)) / scale).toFixed(1);
+    return known(values[n - 1]) ? `L${x} ${y}` : `M${x} ${y}h.1`;
+  });
+  const frame = { viewBox: "0 0 100 30", preserveAspectRatio: "none", "aria-hidden": "true" };
+  return h("svg.spark", frame, h("path", { d: steps.join("") }));
+}

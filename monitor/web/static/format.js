@@ -1,0 +1,80 @@
+// Numbers, times and names in the plant's words.
+
+const NAMES = {
+  efficiency: "Efficiency",
+  efficiency_hhv: "Efficiency, HHV",
+  efficiency_direct: "Raw efficiency, direct",
+  efficiency_indirect: "Raw efficiency, indirect",
+  fuel_per_steam: "Fuel per tonne of steam",
+  o2_ratio: "O₂, calculated over measured",
+  o2_wet: "O₂ wet",
+  o2_dry: "O₂ dry",
+  returned_unacknowledged: "Returned, unacknowledged",
+};
+const TERMS = { co: "CO", co2: "CO₂", o2: "O₂", ua: "UA", hrsg: "HRSG", hhv: "HHV", lhv: "LHV" };
+const UNITS = { degC: "°C", degF: "°F", 1: "" };
+
+export function words(name) {
+  if (Object.hasOwn(NAMES, name)) return NAMES[name];
+  const terms = name.split(/[_.]/).map((term) => (Object.hasOwn(TERMS, term) ? TERMS[term] : term));
+  return terms.join(" ").replace(/^./, (first) => first.toUpperCase());
+}
+
+export const unitText = (unit) => (Object.hasOwn(UNITS, unit) ? UNITS[unit] : unit);
+export const known = (value) => value !== null && value !== undefined;
+export const plural = (count, noun) => `${number(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
+
+export function decimals(value) {
+  const size = Math.abs(value ?? 0);
+  return size >= 1000 ? 0 : size >= 30 ? 1 : size >= 0.1 || size < 1e-6 ? 2 : 4;
+}
+
+const formats = [0, 1, 2, 3, 4].map(
+  (places) =>
+    new Intl.NumberFormat("en", {
+      minimumFractionDigits: places,
+      maximumFractionDigits: places,
+      signDisplay: "negative",
+    }),
+);
+
+export const number = (value, places = decimals(value)) =>
+  known(value) ? formats[places].format(value).replace("-", "−") : "–";
+
+export const signed = (value, places) => (value > 0 ? "+" : "") + number(value, places);
+
+// Rounded up, so that an interval never looks narrower than it is.
+export const interval = (width, places) =>
+  known(width) ? `± ${number(Math.ceil(width * 10 ** places - 1e-6) / 10 ** places, places)}` : "";
+
+let zone, clock, offsets;
+
+export function useZone(name) {
+  if (name === zone) return;
+  zone = name;
+  const day = { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+  let timeZone = name;
+  try {
+    new Intl.DateTimeFormat("en", { timeZone });
+  } catch {
+    timeZone = "UTC";
+  }
+  clock = new Intl.DateTimeFormat("en-GB", { ...day, timeZone });
+  offsets = new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" });
+}
+
+export const when = (time) => (time ? clock.format(new Date(time)) : "–");
+
+// The site's offset from UTC at `time`, in milliseconds and in words.
+export function offsetAt(time) {
+  const [, sign, hours, minutes] = offsets.format(new Date(time)).match(/([+-])(\d\d):(\d\d)$/) ?? [];
+  const size = sign ? (Number(hours) * 60 + Number(minutes)) * 60000 : 0;
+  const name = size ? `UTC${sign}${hours}:${minutes}` : "UTC";
+  return { shift: sign === "-" ? -size : size, name };
+}
+
+export function span(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 360) / 10} h` : `${Math.round(seconds / 86400)} days`;
+}

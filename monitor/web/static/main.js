@@ -1,0 +1,129 @@
+// The frame around the pages, and the loop that keeps them current.
+
+import { signIn, signOut } from "./actions.js";
+import { Refusal, get, token } from "./api.js";
+import { h, patch } from "./dom.js";
+import { offsetAt, span, useZone, when } from "./format.js";
+import { alarmsPage } from "./pages/alarms.js";
+import { journalPage } from "./pages/journal.js";
+import { meterPage, metersPage } from "./pages/meters.js";
+import { ordersPage } from "./pages/orders.js";
+import { overviewPage } from "./pages/overview.js";
+import { panelPage } from "./pages/panel.js";
+import { unitPage } from "./pages/unit.js";
+import { empty, symbol } from "./parts.js";
+
+const EVERY = 2000;
+const PAGES = new Map([
+  ["", overviewPage],
+  ["units/", unitPage],
+  ["meters", metersPage],
+  ["meters/", meterPage],
+  ["alarms", alarmsPage],
+  ["work-orders", ordersPage],
+  ["journal", journalPage],
+  ["panel", panelPage],
+]);
+const [top, notices, main] = ["top", "notices", "page"].map((id) => document.getElementById(id));
+let state, status, answered, timer;
+let round = 0;
+
+function route() {
+  const [, section = "", name] = location.hash.match(/^#\/([^/]*)(?:\/(.+))?$/) ?? [];
+  const page = PAGES.get(name ? `${section}/` : section) ?? (() => empty("There is no such page."));
+  try {
+    return { section, page, name: name && decodeURIComponent(name) };
+  } catch {
+    return { section, page, name };
+  }
+}
+
+function frame(section) {
+  const tab = (target, text, count) =>
+    h(
+      "a",
+      { href: `#/${target}`, "aria-current": (section === "units" ? "" : section) === target && "page" },
+      text,
+      count > 0 && h("span.count", count),
+    );
+  const sounding = ["high", "medium", "low"].filter((priority) => status?.alarms[priority]);
+  return [
+    h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), "Steamwarden"),
+    h(
+      "nav",
+      tab("", "Overview"),
+      tab("meters", "Meters"),
+      tab("alarms", "Alarms", status?.alarms.unacknowledged),
+      tab("work-orders", "Work orders", status?.work_orders.need_attention),
+      tab("journal", "Journal"),
+      status?.panel && tab("panel", status.panel.title),
+    ),
+    h("a.sounding", { href: "#/alarms" }, sounding.map((priority) => h("span.marked", symbol(priority), status.alarms[priority]))),
+    status?.time && h("span.clock", { title: "End of the newest window" }, `${when(status.time)} ${offsetAt(status.time).name}`),
+    status?.user
+      ? h("button", { onclick: signOut, title: `Signed in as ${status.user}` }, "Sign out")
+      : h("button", { onclick: signIn }, "Sign in"),
+  ];
+}
+
+function warnings(lost) {
+  const warn = (text) => h("p.warning", symbol("bad"), text);
+  if (lost) {
+    const age = answered ? ` What you see is ${span((Date.now() - answered) / 1000)} old.` : "";
+    return warn(`The service does not answer.${age}`);
+  }
+  return [
+    status?.panel?.notice && h("p", status.panel.notice),
+    status?.storage_error && warn(status.storage_error),
+    status?.overdue && warn(`No new result for ${span(status.result_age)}. What you see is old.`),
+    status?.outputs.filter((output) => output.error).map((output) => warn(`Alarms do not reach ${output.name}: ${output.error}`)),
+  ];
+}
+
+async function update() {
+  clearTimeout(timer);
+  const mine = ++round;
+  const { section, page, name } = route();
+  let content, lost;
+  try {
+    status = await get("status");
+    useZone(status.timezone);
+    content = await page(state, status, name);
+  } catch (error) {
+    if (error.status === 401) {
+      status = null;
+      content = h(".empty", h("p", "This page is private."), h("button.primary", { onclick: signIn }, "Sign in"));
+    } else if (error instanceof Refusal && error.status < 500) content = empty(error.message);
+    else {
+      lost = true;
+      console.warn(error);
+    }
+  }
+  if (mine !== round) return;
+  if (!lost) {
+    answered = Date.now();
+    patch(main, h(".page", { key: state }, content));
+  }
+  main.classList.toggle("stale", Boolean(lost));
+  patch(top, frame(section));
+  patch(notices, warnings(lost));
+  const waiting = status?.alarms.unacknowledged;
+  document.title = `${waiting ? `(${waiting}) ` : ""}${status ? `${status.site} · ` : ""}Steamwarden`;
+  timer = setTimeout(update, document.hidden ? 5 * EVERY : EVERY);
+}
+
+function navigate() {
+  // A fragment is never sent to a server, so a link can carry the token.
+  if (location.hash.startsWith("#token=")) {
+    token.set(location.hash.slice("#token=".length));
+    history.replaceState(null, "", "#/");
+  }
+  state = {};
+  scrollTo(0, 0);
+  update();
+}
+
+addEventListener("hashchange", navigate);
+addEventListener("refresh", update);
+document.addEventListener("visibilitychange", update);
+navigate();

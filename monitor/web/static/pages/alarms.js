@@ -1,0 +1,90 @@
+import { act, ask } from "../actions.js";
+import { get, part } from "../api.js";
+import { h } from "../dom.js";
+import { span, when, words } from "../format.js";
+import { empty, facts, heading, marked, meterLink, pager, segments, unitLink } from "../parts.js";
+
+const PAGE = 25;
+const SHELVES = [900, 3600, 4 * 3600, 8 * 3600, 86400, 7 * 86400];
+const GROUPS = {
+  current: ["Current", ["unacknowledged", "acknowledged", "returned_unacknowledged"]],
+  shelved: ["Shelved", ["shelved"]],
+  suppressed: ["Suppressed", ["suppressed"]],
+  removed: ["Out of service", ["out_of_service"]],
+};
+
+export async function alarmsPage(state, status) {
+  state.group ??= "current";
+  const [name, states] = GROUPS[state.group];
+  const found = await get("alarms", { state: states, offset: state.offset, limit: PAGE });
+  const choices = Object.entries(GROUPS).map(([key, [text, members]]) => [
+    key,
+    `${text} ${members.reduce((sum, member) => sum + found.counts[member], 0)}`,
+  ]);
+  return [
+    heading("Alarms", h(".tools", segments(state, "group", "State", choices))),
+    found.alarms.map((alarm) => card(alarm, status)),
+    !found.alarms.length && h("section.panel", empty(state.group === "current" ? "No alarms." : `No alarm is ${name.toLowerCase()}.`)),
+    pager(state, PAGE, found.total),
+  ];
+}
+
+const send = (alarm, action, body) => act(`alarms/${part(alarm.id)}/${action}`, body);
+const reason = { name: "note", label: "Reason", required: true };
+const sounds = (alarm) => alarm.state === "unacknowledged" || alarm.state === "acknowledged";
+const style = (alarm) => `${sounds(alarm) ? alarm.priority : "silent"} ${alarm.state}`;
+
+async function shelve(alarm, status) {
+  const times = [...SHELVES.filter((seconds) => seconds < status.max_shelve), status.max_shelve];
+  const choices = times.map((seconds) => [String(seconds), span(seconds)]);
+  const fields = [{ name: "seconds", label: "For", choices, default: "3600" }, reason];
+  const values = await ask("Shelve this alarm", alarm.title, fields, "Shelve");
+  if (values) send(alarm, "shelve", { note: values.note, seconds: Number(values.seconds) });
+}
+
+async function remove(alarm) {
+  const text = "It stays silent until someone returns it to service.";
+  const values = await ask("Take this alarm out of service", text, [reason], "Take out of service");
+  if (values) send(alarm, "remove", values);
+}
+
+const BUTTONS = {
+  acknowledge: ["Acknowledge", (alarm) => send(alarm, "acknowledge")],
+  shelve: ["Shelve", shelve],
+  unshelve: ["Unshelve", (alarm) => send(alarm, "unshelve")],
+  remove: ["Out of service", remove],
+  restore: ["Return to service", (alarm) => send(alarm, "restore")],
+};
+
+function button(alarm, action, status) {
+  const [text, run] = BUTTONS[action];
+  return h("button", { key: action, class: action === "acknowledge" && "primary", onclick: () => run(alarm, status) }, text);
+}
+
+function card(alarm, status) {
+  const history = [
+    `Raised ${when(alarm.raised)}`,
+    words(alarm.state) + (alarm.by ? ` by ${alarm.by}` : "") + (alarm.shelved_until ? ` until ${when(alarm.shelved_until)}` : ""),
+    alarm.note,
+  ];
+  return h(
+    "article.panel.alarm",
+    { key: alarm.id, class: style(alarm) },
+    h(".panel-head", marked(alarm.priority), h("h2", alarm.title), h(".buttons", alarm.actions.map((action) => button(alarm, action, status)))),
+    facts([["Cause", alarm.cause], ["Consequence", alarm.consequence], ["Action", alarm.action]]),
+    h("p.note", history.filter(Boolean).map((text) => h("span", text)), unitLink(alarm.equipment), alarm.tags.map(meterLink)),
+  );
+}
+
+// The short form, for other pages.
+export const alarmLines = (alarms) =>
+  alarms.map((alarm) =>
+    h(
+      ".alarm-line",
+      { key: alarm.id, class: style(alarm) },
+      marked(alarm.priority),
+      h("a.title", { href: "#/alarms" }, h("span", alarm.title), h("small", alarm.action)),
+      h("span.quiet", `${when(alarm.raised)} · ${words(alarm.state)}`),
+      alarm.actions.includes("acknowledge") && button(alarm, "acknowledge"),
+    ),
+  );

@@ -1,0 +1,81 @@
+import { get } from "../api.js";
+import { sparkline } from "../chart.js";
+import { h } from "../dom.js";
+import { known, number, plural, span, unitText, words } from "../format.js";
+import { empty, figure, heading, kpiNote, marked, panel, searchBox, symbol, table, tile, unitHref, unitState } from "../parts.js";
+import { alarmLines } from "./alarms.js";
+
+const MANY = 12; // from here on the cards are compact, and the abnormal ones come first
+const RANKS = { high: 3, medium: 2, low: 1 };
+
+export async function overviewPage(state, status) {
+  const site = await get("overview");
+  const many = site.units.length > MANY;
+  const wanted = (state.search ?? "").toLowerCase();
+  const units = site.units.filter((unit) => `${unit.name} ${unit.kind}`.toLowerCase().includes(wanted));
+  const rank = (unit) => RANKS[unit.alarms.priority] ?? (unit.faulty_meters.length ? 0.5 : 0);
+  if (many) units.sort((a, b) => rank(b) - rank(a));
+  const steady = site.units.filter((unit) => unit.state === "steady").length;
+  const summary = status.time ? `${steady} of ${plural(site.units.length, "unit")} steady` : "Waiting for the first window of readings";
+  return [
+    heading(status.site, h("span.quiet", summary), many && searchBox(state, "Find a unit")),
+    h(".tiles", site.totals.map(total), meterTile(site.meters)),
+    panel(
+      "Needs attention",
+      h("a", { href: "#/alarms" }, site.more_alarms ? `${site.more_alarms} more` : "All alarms"),
+      site.alarms.length ? alarmLines(site.alarms) : empty("No alarms."),
+    ),
+    h(".cards", { key: "cards", class: many && "compact" }, units.map((unit) => card(unit, many))),
+    !units.length && empty("No unit matches."),
+    site.sources.length > 0 && panel("Data sources", null, sources(site.sources)),
+  ];
+}
+
+function total(kpi) {
+  const name = kpi.name === "efficiency" ? "Boiler efficiency" : words(kpi.name);
+  const count = kpi.units === kpi.of ? plural(kpi.of, "boiler") : `${kpi.units} of ${plural(kpi.of, "boiler")}`;
+  return tile(name, figure(kpi), kpi.held ? `${count}, as last steady` : count);
+}
+
+function meterTile({ ok, suspect, bad, unchecked }) {
+  const all = ok + suspect + bad + unchecked;
+  const notes = [
+    suspect > 0 && marked("suspect", `${suspect} suspect`),
+    bad > 0 && marked("bad", `${bad} bad`),
+    unchecked > 0 && h("span", `${number(unchecked, 0)} unchecked`),
+  ];
+  const value = h(".figure", h("strong", number(ok, 0)), h("span", `of ${number(all, 0)}`));
+  return h("a.tile", { href: "#/meters" }, h("h3", "Meters checked and OK"), value, h("p.note", notes));
+}
+
+function card(unit, compact) {
+  const [first, ...others] = unit.kpis;
+  const { priority, active } = unit.alarms;
+  const line = (kpi) =>
+    h("div", h("dt", words(kpi.name)), h("dd", { class: kpi.held && "held" }, number(kpi.value), known(kpi.value) && ` ${unitText(kpi.unit)}`));
+  const faults = unit.faulty_meters;
+  return h(
+    "a.card",
+    { key: unit.name, href: unitHref(unit.name), class: priority },
+    h(".card-head", h("h2", unit.name), !compact && h("span.quiet", words(unit.kind)), unitState(unit)),
+    first && h(".lead", h("div", h("h3", words(first.name)), figure(first)), sparkline(unit.recent)),
+    first && h("p.note", kpiNote(first)),
+    !compact && h("dl.lines", others.map(line)),
+    h(
+      ".card-foot",
+      priority && h("span.marked", symbol(priority), plural(active, "alarm")),
+      faults.length > 0 && marked(faults[0].status, faults.length > 2 ? plural(faults.length, "meter") : faults.map((meter) => meter.tag).join(", ")),
+      !priority && !faults.length && h("span.quiet", "No alarms"),
+    ),
+  );
+}
+
+const sources = (rows) =>
+  table(
+    [
+      ["Source", "", (row) => row.name],
+      ["Link", "", (row) => (row.up ? h("span.quiet", "Up") : marked("bad", `Down. ${row.error}`))],
+      ["Last reading", "right", (row) => (known(row.age) ? `${span(row.age)} ago` : "None yet")],
+    ],
+    rows,
+  );

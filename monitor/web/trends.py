@@ -1,0 +1,86 @@
+"""Stored results as series that a chart can hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from fastapi import HTTPException
+
+from monitor.engine.results import Column, Results, State
+from monitor.errors import nearest
+from monitor.physics.arrays import Array
+from monitor.plant.model import Plant
+from monitor.response.wording import iso
+from monitor.web.views import Json, known_unit, number
+
+MOST_POINTS = 1000
+Wanted = tuple[str, Column]  # a table of Results, and a column of it
+
+
+def columns_for(plant: Plant, unit: str, kpis: list[str], tags: list[str]) -> list[Wanted]:
+    known_unit(plant, unit)
+    if not kpis and not tags:
+        raise HTTPException(422, "Name at least one `kpi` or `tag`.")
+    wanted = []
+    for table, word, names, columns in (
+        ("kpis", "KPI", kpis, plant.kpi_columns),
+        ("sensors", "tag", tags, plant.sensor_columns),
+    ):
+        own = {column.name: column for column in columns if column.equipment == unit}
+        for name in names:
+            if name not in own:
+                raise HTTPException(
+                    404, f"{unit} has no {word} {name!r}.{nearest(name, list(own))}"
+                )
+            wanted.append((table, own[name]))
+    return wanted
+
+
+def trend(
+    stored: Sequence[Results], wanted: Sequence[Wanted], start: float, end: float, step: float
+) -> Json:
+    """`stored` is of one unit. A long period is thinned, not averaged: each point is a result."""
+    times = np.concatenate([np.empty(0), *(results.end for results in stored)])
+    steady = np.concatenate([np.empty(0, bool), *(r.state[:, 0] == State.STEADY for r in stored)])
+    width = max(step, (end - start) / MOST_POINTS)
+    picked = _thin(times, steady, width) if width > step else np.arange(len(times))
+    # A point without values goes into each gap, so that no line is drawn across it.
+    gaps = np.flatnonzero(np.diff(times[picked]) > (2 * width if width > step else 1.5 * step)) + 1
+    shown = np.insert(times[picked], gaps, times[picked][gaps - 1] + step)
+
+    def series(table: str, column: Column, layer: str) -> list[float | None]:
+        values = np.concatenate([np.empty(0), *(_layer(r, table, column, layer) for r in stored)])
+        return [number(value) for value in np.insert(values[picked], gaps, np.nan).tolist()]
+
+    layers = {"kpis": ("value", "uncertainty"), "sensors": ("value", "uncertainty", "measured")}
+    return {
+        "start": iso(start),
+        "end": iso(end),
+        "time": [iso(time) for time in shown.tolist()],
+        "steady": [[iso(a), iso(b)] for a, b in _spans(times[steady], step, width)],
+        "series": [
+            {"name": column.name, "unit": column.unit}
+            | {layer: series(table, column, layer) for layer in layers[table]}
+            for table, column in wanted
+        ],
+    }
+
+
+def _layer(results: Results, name: str, column: Column, layer: str) -> Array:
+    table = getattr(results, name)
+    if column not in table.columns:  # stored under an earlier plant file
+        return np.full(len(results), np.nan)
+    values = results.measured if layer == "measured" else getattr(table, layer)
+    return values[:, table.columns.index(column)]
+
+
+def _thin(times: Array, steady: np.ndarray, width: float) -> np.ndarray:
+    """From each stretch of `width`, its last steady window, or else its last window."""
+    stretch = np.floor(times / width)
+    order = np.lexsort((times, steady, stretch))
+    return order[np.diff(stretch[order], append=np.inf) > 0]
+
+
+def _spans(ends: Array, step: float, width: float) -> list[tuple[float, float]]:
+    """Runs of steady windows. A break too short to see at this width is passed over."""
+    runs = np.split(ends, np.flatnonzero(np.diff(ends) > width + step / 2) + 1)
+    return [(float(run[0]) - step, float(run[-1])) for run in runs if len(run)]

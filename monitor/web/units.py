@@ -1,0 +1,88 @@
+"""All that the page shows of one unit."""
+
+import math
+from collections.abc import Iterable
+
+from monitor.engine.results import Finding
+from monitor.response.board import Board, by_tag
+from monitor.response.office import View
+from monitor.web.views import Json, alarm_json, by_urgency, cell_json, kpi_json, meter_json, number
+from rules.alarm_catalogue import HIGH
+from rules.alarms import ANNUNCIATED, AlarmState
+
+_ORDER = {"flow": 0, "pressure": 1, "temperature": 2}
+_UNMEASURED = ("flow", "temperature")  # what is worth showing though no meter reads it
+
+
+def unit_json(board: Board, view: View, findings: Iterable[Finding], name: str) -> Json:
+    plant, accused = board.plant, by_tag(findings)
+    state, reason = board.state(name)
+    alarms = by_urgency(
+        alarm
+        for alarm in view.alarms
+        if name in (alarm.condition.equipment, *alarm.condition.scope)
+        and alarm.state in (*ANNUNCIATED, AlarmState.RETURNED)
+    )
+    limits = [
+        {
+            "id": limit.id,
+            "title": limit.rule.title,
+            "priority": limit.rule.priority,
+            "side": "above" if limit.rule.side == HIGH else "below",
+            "limit": number(limit.as_read(view.thresholds[row])),
+            "unit": limit.unit,
+            "learnt": limit.rule.limit is None,
+        }
+        for row, limit in enumerate(view.limits)
+        if limit.equipment == name
+    ]
+    return {
+        "name": name,
+        "kind": plant.equipment[name].kind,
+        "state": state.label,
+        "reason": reason,
+        "headline": board.headline[name],
+        "kpis": [kpi_json(cell) for cell in board.kpis(name).values()],
+        "balances": [cell_json(cell) | {"fails": cell.flag == 1} for cell in board.balances(name)],
+        "meters": [meter_json(board, position, accused) for position in board.tags_of(name)],
+        "fuels": list(getattr(plant.settings.equipment[name], "fuels", ())),
+        "ports": _ports(board, accused, name),
+        "alarms": [alarm_json(alarm) for alarm in alarms],
+        "limits": limits,
+    }
+
+
+def _ports(board: Board, accused: dict[str, list[Finding]], name: str) -> list[Json]:
+    plant, equipment = board.plant, board.plant.equipment[name]
+    roles = dict.fromkeys(equipment.inlets, "inlet") | dict.fromkeys(equipment.outlets, "outlet")
+    values: dict[str, list[Json]] = {stream: [] for stream in (*roles, *equipment.ports, name)}
+    for position, tag in enumerate(plant.tags):
+        stream, _, quantity = tag.variable.rpartition(".")
+        if stream in values:
+            values[stream].append(meter_json(board, position, accused) | {"quantity": quantity})
+    measured = {tag.variable for tag in plant.tags}
+    for stream, found in values.items():
+        for quantity in _UNMEASURED:
+            variable = f"{stream}.{quantity}"
+            cell = None if variable in measured else board.variable(variable)
+            if cell is not None and math.isfinite(cell.value):
+                plain = cell_json(cell)
+                del plain["name"]
+                found.append({"quantity": quantity, "reconciled": plain.pop("value"), **plain})
+        found.sort(key=lambda value: _ORDER.get(value["quantity"], len(_ORDER)))
+    return [
+        {
+            "name": stream.removeprefix(f"{name}."),
+            "stream": stream,
+            "own": stream.startswith(f"{name}."),
+            "role": roles.get(stream, "internal"),
+            "neighbours": [
+                other
+                for other, unit in plant.equipment.items()
+                if other != name and stream in (*unit.inlets, *unit.outlets)
+            ],
+            "values": found,
+        }
+        for stream, found in values.items()
+        if found or stream in roles
+    ]

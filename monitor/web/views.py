@@ -1,0 +1,127 @@
+"""Values, meters, findings, alarms and work orders as the API gives them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from fastapi import HTTPException
+
+from monitor.engine.results import Finding, Quality
+from monitor.errors import nearest
+from monitor.plant.model import Plant
+from monitor.response.board import Board, Cell
+from monitor.response.deliveries import unsent
+from monitor.response.finding_watch import is_confirmed
+from monitor.response.journal import alarm_message
+from monitor.response.office import View
+from monitor.response.requests import order_json
+from monitor.response.wording import iso, iso_or_none
+from rules.alarms import ANNUNCIATED, Alarm, AlarmState, Event
+from rules.work_orders import Order, OrderState
+
+Json = dict[str, Any]
+ALARM_ACTIONS = {
+    "acknowledge": Event.ACKNOWLEDGE,
+    "shelve": Event.SHELVE,
+    "unshelve": Event.UNSHELVE,
+    "remove": Event.REMOVE,
+    "restore": Event.RESTORE,
+}
+
+
+def known_unit(plant: Plant, name: str) -> None:
+    if name not in plant.equipment:
+        raise HTTPException(
+            404, f"There is no unit {name!r}.{nearest(name, list(plant.equipment))}"
+        )
+
+
+def number(value: float | None) -> float | None:
+    """JSON has no NaN, and seven digits are more than any meter has."""
+    return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
+
+
+def cell_json(cell: Cell) -> Json:
+    return {
+        "name": cell.column.name,
+        "value": number(cell.value),
+        "uncertainty": number(cell.uncertainty),
+        "unit": cell.column.unit,
+        "time": iso(cell.time) if math.isfinite(cell.time) else None,
+        "held": cell.held,
+    }
+
+
+def kpi_json(cell: Cell) -> Json:
+    quality = Quality(cell.flag).label if math.isfinite(cell.value) else None
+    return cell_json(cell) | {"quality": quality}
+
+
+def meter_json(board: Board, position: int, accused: Mapping[str, list[Finding]]) -> Json:
+    tag = board.plant.tags[position]
+    findings = accused.get(tag.name, [])
+    cell, measured, compared, status = board.meter(position, findings)
+    difference, unit = compared - cell.value, "points" if tag.unit.text == "%" else tag.unit.text
+    if tag.quantity == "flow":
+        difference, unit = 100 * difference / cell.value if cell.value else math.nan, "%"
+    values = cell_json(cell)
+    return {
+        "tag": tag.name,
+        "equipment": tag.equipment,
+        "variable": tag.variable,
+        "description": tag.description or "",
+        "asset": tag.asset or None,
+        "status": status.label,
+        "measured": number(measured),
+        "reconciled": values["value"],
+        **{key: values[key] for key in ("uncertainty", "unit", "time", "held")},
+        "difference": number(difference),
+        "difference_unit": unit,
+        "finding": findings[0].headline if findings else None,
+    }
+
+
+def finding_json(finding: Finding) -> Json:
+    plain = asdict(finding)
+    times = {key: iso_or_none(plain[key]) for key in ("raised", "updated", "began", "cleared")}
+    sizes = {key: number(plain[key]) for key in ("bias", "bias_uncertainty", "efficiency_effect")}
+    del plain["certain"]
+    return plain | times | sizes | {"confirmed": is_confirmed(finding)}
+
+
+def is_unacknowledged(alarm: Alarm) -> bool:
+    return alarm.state in (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
+
+
+def by_urgency(alarms: Iterable[Alarm]) -> list[Alarm]:
+    # Acknowledging does not move an alarm: another's button must not slide under the pointer.
+    return sorted(
+        alarms, key=lambda a: (a.state not in ANNUNCIATED, -a.condition.priority.rank, -a.raised)
+    )
+
+
+def alarm_json(alarm: Alarm) -> Json:
+    actions = [name for name, event in ALARM_ACTIONS.items() if event in alarm.allowed]
+    return asdict(alarm_message(alarm)) | {"actions": actions}
+
+
+def deliveries_json(plant: Plant, view: View, order: Order) -> list[Json]:
+    return [
+        {"target": name, **delivery._asdict()}
+        for name, delivery in view.deliveries.get(order.request.key, {}).items()
+        if delivery.state == "delivered" or name in plant.settings.work_orders.targets
+    ]
+
+
+def work_order(plant: Plant, view: View, order: Order) -> Json:
+    known = view.deliveries.get(order.request.key, {})
+    actions = []
+    if order.state is OrderState.AWAITING_APPROVAL:
+        actions = ["approve", "reject"]
+    elif order.state is OrderState.REJECTED and order.cleared is None:
+        actions = ["approve"]
+    elif order.state is OrderState.RELEASED and unsent(known, plant.settings.work_orders.targets):
+        actions = ["send"]
+    more = {"deliveries": deliveries_json(plant, view, order), "actions": actions}
+    return order_json(plant.settings.site.name, order) | more

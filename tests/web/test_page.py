@@ -1,0 +1,119 @@
+"""The page in headless Chromium."""
+
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.servers import require
+from tests.support.site import MARKUP, TOKEN
+
+# Each page, with something that is there only once it has drawn its data.
+PAGES = {
+    "": ".card .spark",
+    "units/B1": ".chart .scatterlayer .trace",
+    "units/header": ".port.placed",
+    "meters": "tr.suspect",
+    f"meters/{quote(MARKUP, safe='')}": ".chart .scatterlayer .trace",
+    "alarms": "article.alarm",
+    "work-orders": "article.order",
+    "journal": "tbody tr",
+    "panel": "form",
+}
+expect.set_options(timeout=30000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=require("chromium"))
+
+
+@pytest.fixture
+def page(browser, site):
+    page, problems = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda line: "Security Policy" in line.text and problems.append(line.text))
+    page.on("request", lambda call: call.url.startswith(site.url) or problems.append(call.url))
+    yield page
+    page.close()
+    assert not problems
+
+
+def test_every_page_opens_fits_a_phone_and_keeps_markup_as_text(page, site):
+    for route, proof in PAGES.items():
+        for width in (1280, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.goto(f"{site.url}/#/nowhere")
+            expect(page.get_by_text("There is no such page.")).to_be_visible()
+            page.goto(f"{site.url}/#/{route}")
+            expect(page.locator(proof).first).to_be_attached()
+            assert page.evaluate("document.documentElement.scrollWidth") <= width, route
+        text = page.locator("main").inner_text()
+        assert MARKUP in text, route
+        assert not {"undefined", "NaN", "null", "false"} & set(text.split()), route
+        assert page.locator("main img").count() == 0 and page.evaluate("window.ran") is None
+
+
+def test_the_schematic_marks_the_faulty_meter_with_more_than_colour(page, site):
+    page.goto(f"{site.url}/#/units/B1")
+    reading = page.locator(".reading.suspect")
+    expect(reading.get_by_role("img", name="suspect")).to_be_visible()
+    measured, reconciled = (float(reading.locator(s).inner_text()) for s in (".measured", "b"))
+    assert measured / reconciled == pytest.approx(1.10, abs=0.03)
+    boxes = [box.bounding_box() for box in page.locator(".port.placed").all()]
+    for n, a in enumerate(boxes):
+        for b in boxes[:n]:
+            across = a["x"] < b["x"] + b["width"] and b["x"] < a["x"] + a["width"]
+            assert not (across and a["y"] < b["y"] + b["height"] and b["y"] < a["y"] + a["height"])
+
+
+def test_acknowledging_asks_for_the_token_and_is_journalled(page, site):
+    page.goto(f"{site.url}/#/alarms")
+    alarm = page.locator("article.alarm", has_text="stack temperature high")
+    alarm.get_by_role("button", name="Acknowledge").click()
+    for token, outcome in (("wrong", "was not accepted"), (TOKEN, "Acknowledged by day shift")):
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(outcome)).to_be_visible()
+    (line,) = site.get("journal", limit=1)["entries"]
+    assert (line["event"], line["subject"], line["by"]) == ("acknowledged", "B2.hot", "day shift")
+
+
+def test_shelving_approving_and_the_panel_from_a_sign_in_link(page, site):
+    page.goto(f"{site.url}/#token={TOKEN}")
+    page.get_by_role("navigation").get_by_role("link", name="Alarms").click()
+    assert TOKEN not in page.url
+    page.locator("article.alarm.low").get_by_role("button", name="Shelve").click()
+    page.get_by_label("Reason").fill("Ordered.")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Shelved 1").click()
+    expect(page.get_by_text("Shelved by day shift until")).to_be_visible()
+    page.get_by_role("button", name="Unshelve").click()
+    expect(page.get_by_text("No alarm is shelved.")).to_be_visible()
+
+    page.get_by_role("link", name="Work orders").click()
+    page.get_by_role("button", name="Approve").click()
+    page.get_by_role("dialog").get_by_role("button", name="Approve").click()
+    expect(page.get_by_text("Decided by day shift")).to_be_visible()
+
+    page.get_by_role("link", name="Notes").click()
+    page.get_by_role("button", name="Add").click()
+    expect(page.get_by_text("Write something.")).to_be_visible()
+    page.get_by_label("Note", exact=True).fill("Soot blown")
+    page.get_by_role("button", name="Add").click()
+    page.get_by_role("button", name="Drop").click()
+    expect(page.get_by_text("Nothing.")).to_be_visible()
+
+
+def test_it_updates_by_itself_keeps_what_is_typed_and_says_when_it_is_cut_off(page, site):
+    page.goto(f"{site.url}/#/meters")
+    page.get_by_role("searchbox").press_sequentially("FT-20")
+    expect(page.locator("tbody tr")).to_have_count(5)
+    before = page.locator(".clock").inner_text()
+    site.run(0.5)
+    expect(page.locator(".clock")).not_to_have_text(before)
+    page.keyboard.type("4")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.context.set_offline(True)
+    expect(page.get_by_text("The service does not answer.")).to_be_visible()
