@@ -6,14 +6,18 @@ from collections.abc import Callable
 
 import typer
 
+from monitor.cli.live import browse, reset, run
 from monitor.cli.replay import reconcile, replay
 from monitor.cli.simulate import simulate
 from monitor.errors import InputError
 
 # A command's module imports heavy libraries inside its function, so that --help stays quick.
 COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run,
     "replay": replay,
     "reconcile": reconcile,
+    "browse": browse,
+    "reset": reset,
     "simulate": simulate,
 }
 

@@ -95,6 +95,7 @@ class SourceSettings(Section):
     timestamps: Literal["source", "receipt"] = "source"
     lateness: Duration = Field(5.0, description="How far out of order its samples may arrive.")
     wait: Duration = Field(30.0, ge=1, description="How long windows wait for it when silent.")
+    max_skew: Duration = Field(86400.0, ge=1, description="The longest leap into the future.")
     by_exception: bool = Field(True, description="A value holds until the next one arrives.")
 
     @model_validator(mode="after")
@@ -180,6 +181,7 @@ class InfluxSettings(Section):
     bucket: str | None = None
     token: Secret | None = None
     tls: TlsOption = None
+    resend: Duration = Field(15.0, description="What is sent again if it goes down soon after.")
 
     @model_validator(mode="after")
     def _one_version(self) -> Self:

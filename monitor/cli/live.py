@@ -1,0 +1,97 @@
+"""The `run`, `browse` and `reset` commands."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+PlantFile = Annotated[Path, typer.Argument(help="The plant file.", show_default=False)]
+
+
+class Level(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+@contextmanager
+def _failures_in_words() -> Iterator[None]:
+    from adapters.errors import Unavailable
+    from adapters.store.files import StoreError
+    from monitor.plant.secrets import redact
+
+    try:
+        yield
+    except (StoreError, Unavailable) as error:
+        print(f"error: {redact(str(error))}", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+def run(
+    plant: PlantFile,
+    log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.info,
+) -> None:
+    """Run the live service. SIGTERM stops it; SIGHUP reloads the plant file."""
+    from monitor.service.signals import Signals
+
+    signals = Signals()  # first, since loading the rest takes seconds
+
+    import asyncio
+
+    from monitor.plant.loader import load_plant
+    from monitor.service.logs import configure_logging
+    from monitor.service.service import Service
+
+    async def serve() -> None:
+        async with Service(load_plant(plant)) as service:
+            await signals.steer(service)
+
+    configure_logging(log_level)
+    with _failures_in_words():
+        asyncio.run(serve())
+
+
+def browse(
+    target: Annotated[
+        str, typer.Argument(help="A plant file, or opc.tcp://, mqtt:// or sparkplug://HOST:PORT.")
+    ],
+    source: Annotated[
+        str | None, typer.Argument(help="Which of the plant file's sources; else each.")
+    ] = None,
+    under: Annotated[str | None, typer.Option(help="A node or topic to start from.")] = None,
+    seconds: Annotated[
+        float, typer.Option(min=0, max=86400, help="How long to listen to a broker.")
+    ] = 5.0,
+    limit: Annotated[int, typer.Option(min=1, help="The most values to list.")] = 5000,
+) -> None:
+    """List a server's nodes, or a broker's topics, with their current values."""
+    import asyncio
+
+    from monitor.service.browse import listing
+    from monitor.service.logs import configure_logging
+
+    configure_logging("error")
+    with _failures_in_words():
+        print(asyncio.run(listing(target, source, under, seconds, limit)))
+
+
+def reset(
+    plant: PlantFile, tag: Annotated[str, typer.Argument(help="The tag that was calibrated.")]
+) -> None:
+    """Forget what the service has learnt about a tag, and clear its findings."""
+    from monitor.plant.loader import load_plant
+    from monitor.service.reset import reset_tag
+
+    with _failures_in_words():
+        cleared = reset_tag(load_plant(plant), tag)
+    if cleared is None:
+        print(f"Nothing to reset: the service has never run with {plant}.")
+        return
+    print(f"{tag} is reset, and will be learnt anew.")
+    for headline in cleared:
+        print(f"Cleared: {headline}")

@@ -1,0 +1,1 @@
+"""The live service: sources, engine, store and sinks, wired together."""

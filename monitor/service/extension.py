@@ -1,0 +1,49 @@
+"""How alarms, work orders and web pages plug into the service."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from adapters.store.store import Transaction
+from monitor.engine.results import Finding, Results
+from monitor.plant.model import Plant
+from monitor.service.health import Health
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+    from prometheus_client import Metric
+
+    from monitor.service.service import Service
+
+
+class Extension:
+    """`load`, `take`, `tick` and `save` run on the engine's thread; the rest on the event loop."""
+
+    name = "extension"  # its state is stored under this
+
+    def __init__(self, service: "Service") -> None:
+        self.service = service
+
+    def check(self, plant: Plant) -> None:
+        """Raises InputError to refuse a start or a reload."""
+
+    def load(self, plant: Plant, saved: Mapping[str, bytes], findings: tuple[Finding, ...]) -> None:
+        """At the start and at each reload. No I/O and no secrets: `reset` loads it too."""
+
+    def take(self, results: Results, tx: Transaction) -> None:
+        """After a reset, `results` has findings and no windows."""
+
+    def tick(self, health: Health, tx: Transaction) -> None:
+        """About once a second."""
+
+    def save(self) -> Mapping[str, bytes]:
+        """All its state, committed with whatever it appended. Only changed parts are written."""
+        return {}
+
+    def routes(self, app: "FastAPI") -> None:
+        """Once, before the HTTP server starts."""
+
+    async def run(self) -> None:
+        """Cancelled at a stop; cancelled and called again at a reload."""
+
+    def metrics(self) -> Iterable["Metric"]:
+        return ()

@@ -1,0 +1,46 @@
+"""Keeping a source connected."""
+
+import asyncio
+import logging
+import time
+from typing import Any
+
+from adapters.errors import Unavailable
+from adapters.sources.base import Source
+from monitor.plant.secrets import redact
+from monitor.service.backoff import Backoff
+from monitor.service.intake import SourceInlet
+from monitor.service.logs import event
+
+_STABLE = 10.0  # a connection that lasted this long starts the back-off afresh
+
+
+class Link:
+    """`source` may be replaced; the next connection then uses it."""
+
+    def __init__(self, source: Source, identity: Any, inlet: SourceInlet) -> None:
+        self.source, self.identity, self.inlet = source, identity, inlet
+        self._task = asyncio.create_task(self._supervise())
+
+    async def close(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+        self.inlet.down("stopped")
+
+    async def _supervise(self) -> None:
+        backoff = Backoff(longest=15.0)
+        while True:
+            started, reason = time.monotonic(), "the connection ended"
+            try:
+                await self.source.run(self.inlet)
+            except Unavailable as error:
+                reason = str(error)
+            except Exception as error:  # whatever a library makes of a strange server
+                reason = repr(error)
+            if self._task.cancelling():  # a library may swallow the cancellation
+                return
+            if self.inlet.is_up and time.monotonic() - started > _STABLE:
+                backoff.reset()
+            self.inlet.down(redact(reason))
+            event(logging.WARNING, "source_down", reason, source=self.inlet.name)
+            await asyncio.sleep(backoff.pause())

@@ -1,0 +1,92 @@
+"""What /metrics says."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from monitor.engine.results import State
+
+if TYPE_CHECKING:
+    from monitor.service.service import Service
+
+_Rows = Iterable[tuple[Sequence[str], float | None]]
+
+
+def _family(name: str, meaning: str, labels: str, rows: _Rows) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"steamwarden_{name}", meaning, labels=labels.split())
+    for values, number in rows:
+        if number is not None:
+            family.add_metric(values, float(number))
+    return family
+
+
+class ServiceMetrics(Collector):
+    def __init__(self, service: "Service") -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._own_health()
+        yield from self._plant()
+        for extension in self._service.extensions:
+            yield from extension.metrics()
+
+    def _own_health(self) -> Iterator[Metric]:
+        service, health = self._service, self._service.health()
+        for name, meaning, field in (
+            ("source_up", "Whether it is connected and subscribed.", "up"),
+            ("source_sample_age_seconds", "Time since its last sample.", "age"),
+            ("source_clock_skew_seconds", "Its clock minus the service's.", "skew"),
+        ):
+            rows = [([source], getattr(h, field)) for source, h in health.sources.items()]
+            yield _family(name, meaning, "source", rows)
+        for name, meaning, field in (
+            ("sink_up", "Whether its last delivery worked.", "up"),
+            ("sink_backlog", "Stored messages that wait for it.", "backlog"),
+        ):
+            rows = [([sink], getattr(h, field)) for sink, h in health.sinks.items()]
+            yield _family(name, meaning, "sink", rows)
+        received = [([name], link.inlet.samples) for name, link in service.links.items()]
+        yield _family("samples_total", "Samples received.", "source", received)
+        refused, dropped = service.tally.counts("source"), service.tally.counts("sink")
+        # A counter must be seen at zero, or Prometheus misses its first increase.
+        refused = {(name, "late"): 0 for name in health.sources} | refused
+        reasons = "rejected", "retention", "max_size"
+        dropped = {(name, reason): 0 for name in health.sinks for reason in reasons} | dropped
+        yield _family("refused_total", "Input that was not used.", "source reason", refused.items())
+        yield _family(
+            "sink_dropped_total", "Messages it never got.", "sink reason", dropped.items()
+        )
+        worker = service.worker
+        for name, meaning, number in (
+            ("lag_seconds", "From the last window's end to the sources' present.", health.lag),
+            ("queue_samples", "Samples that wait to be stored.", worker.intake.size),
+            ("windows_total", "Windows closed.", worker.pipeline.windows),
+            ("last_window_timestamp_seconds", "The last window's end.", service.closed_until),
+            ("storage_up", "Whether the state can be written.", not health.storage),
+            ("storage_bytes", "The size of the state database.", service.store.size()),
+            ("data_dropped", "Whether data was lost in the last 15 minutes.", bool(health.dropped)),
+            ("reload_ok", "Whether the last reload was accepted.", service.reload_ok),
+        ):
+            yield _family(name, meaning, "", [((), number)])
+        yield from worker.solve_seconds.collect()
+
+    def _plant(self) -> Iterator[Metric]:
+        latest = self._service.latest.values()
+        kpis = [cell for results in latest for cell in results.kpis.cells()]
+        labels = "equipment kpi unit"
+        yield _family("kpi", "In the last window.", labels, [(c[1], c[2]) for c in kpis])
+        yield _family("kpi_uncertainty", "95 % half-width.", labels, [(c[1], c[3]) for c in kpis])
+        states = [
+            ((name, state.label), state == found)
+            for results in latest
+            for name, found in zip(results.equipment, results.state[-1], strict=True)
+            for state in State
+        ]
+        yield _family("equipment_state", "1 for its last window's.", "equipment state", states)
+        findings = Counter((found.equipment, found.kind) for found in self._service.findings)
+        yield _family("findings_open", "Open findings.", "equipment kind", findings.items())

@@ -1,0 +1,66 @@
+"""Results as points for the time-series sinks."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+from adapters.sinks.base import Point
+from monitor.engine.results import Column, Finding, Quality, Results, State, Status
+
+_STATES, _QUALITIES, _STATUSES = (
+    [item.label for item in kind] for kind in (State, Quality, Status)
+)
+
+
+def window_points(site: str, results: Results) -> Iterator[Point]:
+    ends = results.end.tolist()
+
+    def point(kind: str, window: int, column: Column, **fields: float | str | None) -> Point:
+        key = "tag" if kind == "sensor" else kind
+        tags = ("site", site), ("equipment", column.equipment), (key, column.name)
+        return Point(kind, tags, fields | {"unit": column.unit}, ends[window])
+
+    for end, states, reasons in zip(ends, results.state.tolist(), results.reason, strict=True):
+        for name, state, reason in zip(results.equipment, states, reasons, strict=True):
+            fields = {"state": _STATES[state], "reason": reason, "steady": state == State.STEADY}
+            yield Point("window", (("site", site), ("equipment", name)), fields, end)
+    for window, column, value, spread, flag in results.kpis.cells():
+        yield point(
+            "kpi", window, column, value=value, uncertainty=spread, quality=_QUALITIES[flag]
+        )
+    for window, column, value, spread, flag in results.balances.cells():
+        yield point("balance", window, column, value=value, uncertainty=spread, failed=flag)
+    sensors = results.sensors
+    tables = results.measured, sensors.value, sensors.uncertainty, sensors.flag
+    for window in range(len(results)):
+        rows = (table[window].tolist() for table in tables)
+        for column, measured, value, spread, flag in zip(sensors.columns, *rows, strict=True):
+            if isfinite(measured) or isfinite(value) or flag == Status.BAD:
+                yield point(
+                    "sensor",
+                    window,
+                    column,
+                    measured=measured,
+                    reconciled=value,
+                    uncertainty=spread,
+                    status=_STATUSES[flag],
+                    suspect=flag == Status.SUSPECT,
+                )
+
+
+def finding_point(site: str, finding: Finding) -> Point:
+    """At the time it was raised, so that each version overwrites the last."""
+    tags = ("site", site), ("equipment", finding.equipment), ("id", finding.id)
+    fields: dict[str, float | str | None] = {
+        "kind": finding.kind,
+        "tags": ";".join(finding.tags),
+        "headline": finding.headline,
+        "message": finding.message,
+        "ne107": finding.ne107,
+        "open": finding.cleared is None,
+        "bias": finding.bias,
+        "bias_uncertainty": finding.bias_uncertainty,
+        "unit": finding.unit,
+        "updated": finding.updated,
+        "cleared": finding.cleared,
+    }
+    return Point("finding", tags, fields, finding.raised)

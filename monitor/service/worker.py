@@ -1,0 +1,211 @@
+"""The engine's thread: the only one that solves, changes state or writes to the store."""
+
+import json
+import logging
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from math import inf
+from typing import Any, TypeVar
+
+from prometheus_client import Histogram
+
+from adapters.store.files import StoreError, Unwritable
+from adapters.store.store import Consumer, Store, Transaction
+from monitor.errors import InputError
+from monitor.plant.model import Plant
+from monitor.service.archive import RESULTS
+from monitor.service.extension import Extension
+from monitor.service.health import Health, Tally
+from monitor.service.intake import Intake
+from monitor.service.logs import event
+from monitor.service.pipeline import Pipeline
+from monitor.service.timeline import MAX_WAITING
+
+T = TypeVar("T")
+_Job = tuple[Callable[[], Any], Future[Any]]
+_LOOK_EVERY = 0.05  # seconds between two looks at the watermark
+_SKEWED = 60.0
+
+
+class Worker:
+    def __init__(
+        self,
+        store: Store,
+        extensions: Sequence[Extension],
+        tally: Tally,
+        health: Callable[[], Health],
+        committed: Callable[[set[str]], None],
+    ) -> None:
+        self.intake = Intake()
+        self.pipeline = Pipeline(store, extensions, tally, self.commit)
+        self.positions: dict[Consumer, int] = {}  # of the consumers that are running
+        self.storage_error = ""
+        self.ended: Future[None] = Future()
+        self.solve_seconds = Histogram(
+            "steamwarden_solve_seconds", "Time to solve and store due windows.", registry=None
+        )
+        self.turned = time.monotonic()
+        self._store, self._tally, self._health, self._committed = store, tally, health, committed
+        self._jobs: deque[_Job] = deque()
+        self._reads: deque[_Job] = deque()
+        self._running = False
+        self._stopping = threading.Event()
+        self._now = self._next_look = self._next_tick = self._next_warning = 0.0
+        self._behind = False
+        self._saved_positions: dict[Consumer, int] = {}
+        self.skews: dict[str, float] = {}
+
+    def start(self) -> None:
+        self._running = True
+        threading.Thread(target=self._run, name="engine", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.intake.wake()
+
+    def submit(self, job: Callable[[], T], reads_only: bool = False) -> Future[T]:
+        """Runs after the samples that have arrived so far are stored."""
+        future: Future[T] = Future()
+        (self._reads if reads_only else self._jobs).append((job, future))
+        self.intake.wake()
+        if self.ended.done():
+            future.cancel()
+        return future
+
+    def load(self, plant: Plant) -> None:
+        self.pipeline.load(plant)
+        self._store.set_max_size(plant.settings.storage.max_size)
+        self._now = self._next_look = self._next_tick = self._next_warning = 0.0
+        self.skews = {}
+
+    def release_consumers(self) -> None:
+        """So that one which a reload removes does not count as missing what is dropped."""
+        self._save_positions()
+        self.positions.clear()
+
+    def commit(self, tx: Transaction) -> None:
+        """While the disk is full everything waits here, and brokers keep what is not stored."""
+        while True:
+            try:
+                self._store.commit(tx)
+                break
+            except Unwritable as error:
+                if not self._running or self._stopping.is_set():
+                    raise
+                self.storage_error = str(error)
+                event(logging.ERROR, "storage_down", f"{error} Waiting until it can be written.")
+                for _ in range(20):
+                    self._serve(self._reads)
+                    self.turned = time.monotonic()
+                    self._stopping.wait(0.05)
+        if self.storage_error and tx.statements:
+            self.storage_error = ""
+            event(logging.INFO, "storage_up", "the state can be written again")
+        if tx.streams:
+            self._committed(tx.streams)
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._turn()
+            self.pipeline.receive(self.intake.take(), self._now)
+            self._save_positions()
+            self.ended.set_result(None)
+        except BaseException as error:
+            self.ended.set_exception(error)
+        for _, future in (*self._jobs, *self._reads):
+            future.cancel()
+
+    def _turn(self) -> None:
+        pipeline = self.pipeline
+        if not self._behind:
+            self.intake.wait(0.1)
+        # A pause of our own is not a source's silence, so this clock leaves it out.
+        before, self.turned = self.turned, time.monotonic()
+        self._now += min(self.turned - before, 1.0)
+        jobs = deque(self._jobs.popleft() for _ in range(len(self._jobs)))
+        swamped = self._behind and pipeline.timeline.waiting() > MAX_WAITING
+        if (jobs or not swamped) and (items := self.intake.take()):
+            pipeline.receive(items, self._now)
+        self._serve(jobs)
+        self._serve(self._reads)
+        self._save_positions()
+        if self._behind or self._now >= self._next_look:
+            started = time.monotonic()
+            more = pipeline.close_windows(self._now)
+            self._behind, took = bool(more), time.monotonic() - started
+            # In a fast stream, fewer and larger solves leave time for taking it in.
+            self._next_look = self._now + max(_LOOK_EVERY, min(2 * took, 0.5))
+            if more is not None:
+                self.solve_seconds.observe(took)
+                self._tidy()
+        if self._now >= self._next_tick:
+            self._next_tick = self._now + 1.0
+            self._tick()
+
+    def _serve(self, jobs: deque[_Job]) -> None:
+        while jobs:
+            job, future = jobs.popleft()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(job())
+                except Exception as error:
+                    future.set_exception(error)
+                    if isinstance(error, StoreError):
+                        raise
+
+    def _save_positions(self) -> None:
+        positions, tx = dict(self.positions), Transaction()
+        for consumer, position in positions.items() - self._saved_positions.items():
+            tx.move_cursor(consumer, position)
+        self.commit(tx)
+        self._saved_positions = positions
+
+    def _tick(self) -> None:
+        pipeline, wall = self.pipeline, time.time()
+        self.skews = {
+            name: clock.frontier + self._now - clock.moved - wall
+            for name, clock in pipeline.timeline.clocks.items()
+            if clock.frontier > -inf and clock.heard > 0
+        }
+        if len(self.skews) > 1 and max(self.skews.values()) - min(self.skews.values()) > _SKEWED:
+            self._warn_of_skew()
+        health, tx = self._health(), Transaction()
+        pipeline.tell(lambda extension: extension.tick(health, tx), tx)
+        for number, body in self._store.requests():
+            tx = Transaction()
+            try:
+                cleared = pipeline.reset(json.loads(body)["reset"])
+                tx.answer(number, json.dumps({"cleared": [found.headline for found in cleared]}))
+            except InputError as error:
+                text = f"{error} If it is new, send the running service a SIGHUP first."
+                tx.answer(number, json.dumps({"error": text}))
+            self.commit(tx)
+        self._tidy()
+
+    def _warn_of_skew(self) -> None:
+        if self._now >= self._next_warning:
+            self._next_warning = self._now + 3600
+            skews = ", ".join(f"{name} {skew:+.0f} s" for name, skew in self.skews.items())
+            text = f"the sources' times differ ({skews}): check their clocks"
+            event(logging.WARNING, "clock_skew", text)
+
+    def _tidy(self) -> None:
+        store, positions = self._store, dict(self.positions)
+        oldest = time.time() - self.pipeline.plant.settings.storage.retention
+        try:
+            self._count("retention", store.expire(oldest, positions))
+            self._count("max_size", store.shrink(RESULTS, positions))
+        except Unwritable as error:
+            event(logging.ERROR, "storage_down", str(error))
+        if store.is_overfull():
+            text = "the state and the open windows' samples alone exceed `storage.max_size`"
+            event(logging.ERROR, "storage_overfull", text)
+
+    def _count(self, limit: str, unread: Counter[Consumer]) -> None:
+        for (_, consumer), count in unread.items():
+            detail = f"{count} messages reached `storage.{limit}` before they could be delivered"
+            self._tally.note("sink", consumer, limit, detail, count)
