@@ -3,8 +3,8 @@
 Tables are dense: a row per window and a column per name, with NaN where there is no value.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -119,3 +119,23 @@ class Results:
 
     def __len__(self) -> int:
         return len(self.end)
+
+
+def join_results(parts: Sequence[Results]) -> Results:
+    """Results that follow each other in time, as one."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def joined(items: Sequence[Any], name: str) -> Any:
+        values = [getattr(item, name) for item in items]
+        if isinstance(values[0], Table):
+            return Table(
+                values[0].columns, *(joined(values, n) for n in ("value", "uncertainty", "flag"))
+            )
+        if name in ("spikes", "bad_samples"):
+            return sum(values)
+        if name == "findings":
+            return tuple(finding for some in values for finding in some)
+        return values[0] if name == "equipment" else np.concatenate(values)
+
+    return Results(*(joined(parts, field.name) for field in fields(Results)))

@@ -80,6 +80,7 @@ class Equipment:
     kind: ClassVar[str]
     UNITS: ClassVar[dict[str, str]]  # in which each balance and KPI is shown
     headline: ClassVar[str] = ""  # the KPI whose uncertainty matters most
+    ADVISORY: ClassVar[tuple[str, ...]] = ()  # settings that do not enter its balances
 
     def __init__(self, name: str, settings: Any, layout: Layout) -> None:
         self.name = name

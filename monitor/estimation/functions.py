@@ -1,4 +1,4 @@
-"""Named functions of a few variables each, evaluated and differentiated for many windows at once."""
+"""Functions of a few named variables each, evaluated and differentiated for many windows."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

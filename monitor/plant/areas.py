@@ -90,6 +90,8 @@ class Area:
         self.typical = np.array([variable.typical for variable in variables])
         self.proportional = np.array([v.quantity.proportional for v in variables], bool)
         self.is_flow = np.array([v.quantity.name == "flow" for v in variables], bool)
+        quantities = np.array([variable.quantity.name for variable in variables])
+        self.kinds = [np.flatnonzero(quantities == name) for name in np.unique(quantities)]
         self.scale = np.array([variable.quantity.scale for variable in variables], float)
         self.low = np.array([variable.quantity.low for variable in variables], float)
         self.high = np.array([variable.quantity.high for variable in variables], float)

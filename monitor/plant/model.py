@@ -16,6 +16,7 @@ __all__ = ["Plant", "Tag"]
 class Plant:
     def __init__(self, document: Document, settings: PlantSettings) -> None:
         self._document = document
+        self._positions: dict[int, dict[Column, int]] = {}
         self.path: Path = document.path
         self.settings = settings
         sheet = Flowsheet(settings)
@@ -42,6 +43,12 @@ class Plant:
             if not hidden and variable.name not in aliases
         }
         self.variable_columns = by_unit(list(shown.values()))
+
+    def positions(self, columns: tuple[Column, ...]) -> dict[Column, int]:
+        """Where each column stands in one of the plant's tables."""
+        if id(columns) not in self._positions:
+            self._positions[id(columns)] = {column: n for n, column in enumerate(columns)}
+        return self._positions[id(columns)]
 
     def error(self, keys: Keys, text: str) -> InputError:
         """An error that names the file and the line of the setting at these keys."""

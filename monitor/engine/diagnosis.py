@@ -1,0 +1,226 @@
+"""Feeds an area's steady windows to the tracker, and turns its episodes into findings."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.engine.error_sources import ErrorSources
+from monitor.engine.posing import Posed
+from monitor.engine.results import Finding
+from monitor.engine.wording import Seen, Wording, blank_finding
+from monitor.estimation.functions import Array
+from monitor.estimation.solve import Tangent
+from monitor.physics.arrays import first_known
+from monitor.plant.areas import Area
+from monitor.plant.model import Plant
+from rules.blame import Story, alternatives, by_owner, tell
+from rules.evidence import Segment
+from rules.tracking import Episode, Memory, Tracker
+
+# A leak and a low-reading meter look alike until the load has changed, so a meter that is only
+# the likelier of the two is not accused before this many windows.
+_PATIENCE = 36
+_BIAS_UPDATE = 0.05  # relative change in a bias that is worth a new version of its finding
+
+
+class Verdict(NamedTuple):
+    """What the estimate is to leave out. Members are columns of the area's variables."""
+
+    choices: tuple[frozenset[int], ...] = (frozenset(),)  # the likeliest first
+    suspects: frozenset[int] = frozenset()
+    doubtful: frozenset[int] = frozenset()  # suspects that are not confirmed
+    offsets: Array | None = None  # per source: the in-spec errors that were learnt
+    guessed: frozenset[int] = frozenset()  # left out on the doubtful evidence of one window
+
+
+class Shown(NamedTuple):
+    """Each balance in its display unit, per window."""
+
+    value: Array
+    half_width: Array
+
+
+@dataclass
+class Told:
+    """An open finding, and the episode that it tells of."""
+
+    episode: int
+    owners: list[str]
+    finding: Finding
+
+
+class Diagnosis:
+    def __init__(self, plant: Plant, area: Area) -> None:
+        self._area, self._wording = area, Wording(plant, area)
+        self.sources = ErrorSources(plant, area)
+        self.memory = Memory()
+        self.tracker = Tracker(self.sources.priors(plant), self.memory)
+        self._recent = plant.settings.analysis.persistence
+        self.reference: Array | None = None
+        self.used_until = -np.inf
+        self.told: list[Told] = []
+        self.verdict = Verdict()
+        self.changes: list[Finding] = []
+
+    def follow(
+        self, start: Array, end: Array, posed: Posed, tangent: Tangent, shown: Shown, struck: dict
+    ) -> list[tuple[int, Verdict]]:
+        """Each new verdict, with the first row that it applies to.
+
+        `struck` maps a row to tags that are known by then to have been frozen since some time.
+        """
+        rows = []
+        for row, (begins, ends) in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
+            if begins >= self.used_until - 1e-6:
+                rows.append(row)
+                self.used_until = ends
+        if not len(self.sources.owner):
+            return []
+        some = posed.take(rows)
+        if rows:
+            first = self.sources.reference(some)[0]
+            self.reference = first if self.reference is None else first_known(self.reference, first)
+            unit = self.sources.units(some, self.reference)
+            sources = self.sources.describe(some, self.reference, unit)
+            noise = tangent.take(rows).linear(replace(some.problem, sigma=some.noise), None)
+            signature = noise.jacobian[:, :, self.sources.owner] * unit[:, None, :]
+        verdicts, blocks = [], {row: n for n, row in enumerate(rows)}
+        for row in sorted({*rows, *struck}):
+            for column, since in struck.get(row, ()):
+                self.forget(column, float(end[row]), since)
+                verdicts.append((row, self.verdict))
+            n = blocks.get(row)
+            if n is None or noise.degrees_of_freedom[n] < 1:
+                continue
+            weighted, known = signature[n].T @ noise.weight[n], ~np.isnan(shown.value[row])
+            segment = Segment(
+                float(start[row]),
+                float(start[row] + end[row]) / 2,
+                1,
+                weighted @ signature[n],
+                weighted @ noise.residual[n],
+                float(noise.residual[n] @ noise.weight[n] @ noise.residual[n]),
+                float(noise.degrees_of_freedom[n]),
+                np.array([np.where(known, shown.value[row], 0.0), known]),
+            )
+            if self.tracker.add(segment, sources[n]) and (self.memory.episodes or self.told):
+                value, half_width = some.problem.value[n], shown.half_width[row]
+                self._tell(
+                    Seen(value, some.raw[n], unit[n], value, None, half_width), float(end[row])
+                )
+                verdicts.append((row, self.verdict))
+        return verdicts
+
+    def forget(self, column: int, now: float, since: float = -np.inf) -> None:
+        self.tracker.forget(np.flatnonzero(self.sources.owner == column).tolist(), since)
+        self.drop_ended(now)
+
+    def drop_ended(self, now: float) -> None:
+        """Clear the findings whose suspects are no longer those of an episode."""
+        names = {
+            episode.number: {
+                self._name(self.sources.owner[s]) for e in episode.explanations for s in e.sources
+            }
+            for episode in self.memory.episodes
+        }
+        for told in list(self.told):
+            if names.get(told.episode, set()).isdisjoint(told.owners):
+                self._clear(told, now)
+        self.verdict = self._verdict()
+
+    def _name(self, column: int) -> str:
+        return self._area.variables[column].name
+
+    def _clear(self, told: Told, now: float) -> None:
+        self.told.remove(told)
+        self.changes.append(replace(told.finding, updated=now, cleared=now))
+
+    def _balances(self, segments: list[Segment]) -> Array:
+        total, count = sum((segment.balances for segment in segments), np.zeros((2, 1)))
+        return total / np.where(count > 0, count, np.nan)
+
+    def _tell(self, seen: Seen, now: float) -> None:
+        segments = self.memory.segments
+        seen = seen._replace(now=self._balances(segments[-self._recent :]))
+        for episode in self.memory.episodes:
+            earlier = [segment for segment in segments if segment.start < episode.course.onset]
+            before = self._balances(earlier) if earlier and not episode.absolute else None
+            own = [told for told in self.told if told.episode == episode.number]
+            alone = [told.owners[0] for told in own if len(told.finding.tags) == 1]
+            named = frozenset(self._area.index[name] for name in alone if name in self._area.index)
+            stories = tell(episode.explanations, self.sources.owner, self._area.is_read, named)
+            for position, story in enumerate(stories):
+                owners = [self._name(suspect.owner) for suspect in story.suspects]
+                told = next((t for t in own if not set(t.owners).isdisjoint(owners)), None)
+                if told is None and own and position == len(stories) - 1:
+                    told = own[0]
+                if told is not None:
+                    own.remove(told)
+                self._tell_one(episode, story, owners, told, seen._replace(before=before), now)
+            for told in own:
+                self._clear(told, now)
+        self.drop_ended(now)
+
+    def _tell_one(
+        self,
+        episode: Episode,
+        story: Story,
+        owners: list[str],
+        told: Told | None,
+        seen: Seen,
+        now: float,
+    ) -> None:
+        first = story.suspects[0]
+        if told is not None and seen.unit[first.source] == 0:
+            return  # its unit is at rest, so there is nothing new to say
+        if first.source in episode.errors:
+            error, sigma = episode.errors[first.source]
+            first = first._replace(error=error, sigma=sigma)
+            story = story._replace(suspects=(first, *story.suspects[1:]))
+        old = told.finding if told else None
+        accused = old is not None and old.kind == "sensor_bias"
+        needed = 0.4 if accused else 0.5 if episode.windows >= _PATIENCE else 0.85
+        if old is not None and old.certain and story.instrument >= 0.75:
+            story = story._replace(certain=len(owners) == 1 or owners[0] == told.owners[0])  # type: ignore[union-attr]
+        identity = f"{owners[0].removeprefix('tag ')}@{now:.0f}"
+        base = replace(
+            old or blank_finding(identity, now, now), updated=now, began=episode.course.onset
+        )
+        new = self._wording.finding(story, seen, story.instrument >= needed, base)
+        if told is None:
+            self.told.append(Told(episode.number, owners, new))
+        elif _differs(told.finding, new) or set(owners) != set(told.owners):
+            told.owners, told.finding = owners, new
+        else:
+            return
+        self.changes.append(new)
+
+    def _verdict(self) -> Verdict:
+        if not self.memory.episodes:
+            return Verdict()
+        options = [
+            alternatives(by_owner(episode.explanations, self.sources.owner))
+            for episode in self.memory.episodes
+        ]
+        bests = [sets[0] for sets in options]
+        choices = [frozenset().union(*bests)]
+        for n, sets in enumerate(options):
+            choices += [other.union(*bests[:n], *bests[n + 1 :]) for other in sets[1:]]
+        index = self._area.index
+        suspects, doubtful = set(), set()
+        for told in self.told:
+            columns = [index[name] for name in told.owners if name in index]
+            suspects.update(columns[:1] if told.finding.certain else columns)
+            doubtful.update(() if told.finding.certain else columns)
+        if not doubtful:
+            choices = choices[:1]
+        return Verdict(tuple(choices), frozenset(suspects), frozenset(doubtful), self.memory.learnt)
+
+
+def _differs(old: Finding, new: Finding) -> bool:
+    if (old.kind, set(old.tags), old.certain) != (new.kind, set(new.tags), new.certain):
+        return True
+    if old.bias is None or new.bias is None:
+        return old.bias != new.bias
+    return abs(new.bias - old.bias) > _BIAS_UPDATE * abs(old.bias)

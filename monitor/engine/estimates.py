@@ -1,0 +1,71 @@
+"""Reconciled values for windows, each under one or more choices of what to leave out."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.estimation.functions import Array, Mask
+from monitor.estimation.linear import Problem
+from monitor.estimation.solve import Tangent, solve
+from monitor.plant.areas import Area
+
+Choices = Sequence[frozenset[int]]
+
+
+class Estimates(NamedTuple):
+    """A row per window, in SI. A sigma is NaN where the value is unobservable."""
+
+    x: Array
+    sigma: Array
+    kpi: Array
+    kpi_sigma: Array
+    checked: Mask
+    worst_test: Array
+    converged: Mask
+
+    def put(self, rows: Any, other: "Estimates") -> None:
+        for whole, part in zip(self, other, strict=True):
+            whole[rows] = part
+
+
+def left_out(choices: Choices, width: int) -> Mask:
+    mask = np.zeros((len(choices), width), bool)
+    for row, columns in enumerate(choices):
+        if columns:
+            mask[row, list(columns)] = True
+    return mask
+
+
+def _solve(area: Area, problem: Problem, tangent: Tangent, steady: Mask) -> Estimates:
+    x, converged, linear = solve(area.model, problem, tangent)
+    inside = np.clip(x, area.model.low, area.model.high)
+    kpi, gradient = area.kpis.differentiate(inside, problem.scale, steady[:, area.kpi_unit])
+    undefined = ~np.isfinite(kpi + gradient.sum(axis=2))
+    gradient[undefined] = 0.0
+    kpi_sigma = np.where(undefined, np.nan, linear.output_sigma(gradient))
+    worst = np.abs(linear.test).max(axis=1, initial=0.0)
+    return Estimates(x, linear.variable_sigma(), kpi, kpi_sigma, linear.checked, worst, converged)
+
+
+def estimate(
+    area: Area, problem: Problem, tangent: Tangent, steady: Mask, choices: Sequence[Choices]
+) -> Estimates:
+    """Values come from each window's first choice, and intervals cover all its choices."""
+    width = len(area.variables)
+    in_use = steady @ area.unit_uses
+    best = _solve(
+        area, problem.freeing(left_out([c[0] for c in choices], width) & in_use), tangent, steady
+    )
+    for rank in range(1, max(map(len, choices))):
+        rows = np.array([row for row, own in enumerate(choices) if len(own) > rank])
+        more = left_out([choices[row][rank] for row in rows], width) & in_use[rows]
+        rival = _solve(area, problem[rows].freeing(more), tangent.take(rows), steady[rows])
+        for value, sigma, other, other_sigma in (
+            (best.x, best.sigma, rival.x, rival.sigma),
+            (best.kpi, best.kpi_sigma, rival.kpi, rival.kpi_sigma),
+        ):
+            reach = np.abs(other - value[rows]) / 1.96 + other_sigma
+            usable = rival.converged[:, None] & ~np.isnan(reach)
+            sigma[rows] = np.maximum(sigma[rows], np.where(usable, reach, 0.0))
+    return best

@@ -1,0 +1,73 @@
+"""The plant's tags as arrays, and which of them tell of each unit's state."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.equipment.base import Equipment
+from monitor.physics.arrays import Array
+from monitor.plant.model import Plant
+from monitor.plant.readings import HALF_WIDTH
+
+Indices = NDArray[np.intp]
+
+_LOW_READING = 0.05  # of a flow's usual size; below it, percent of reading stops shrinking
+
+
+class UnitTags(NamedTuple):
+    every: Indices
+    keys: Indices
+    load_signs: list[list[Indices]]  # for each sign, the tags on each of its variables
+
+
+class Meters:
+    """Values are in each tag's own unit."""
+
+    def __init__(self, plant: Plant) -> None:
+        tags = plant.tags
+        self.names = [tag.name for tag in tags]
+        self.low, self.high = np.array([(tag.low, tag.high) for tag in tags], float).T
+        self.scale, self.offset = np.array([(t.unit.scale, t.unit.offset) for t in tags], float).T
+        self._of_reading, self._absolute = np.array([tag.accuracy for tag in tags]).T / HALF_WIDTH
+        self.typical = np.array([tag.typical for tag in tags])
+        self.full_load = np.where(self.typical > 0, self.typical, np.nan)
+        units = {name: position for position, name in enumerate(plant.equipment)}
+        self.unit = np.array([units[tag.equipment] for tag in tags])
+        self.is_flow = np.array([tag.quantity in ("flow", "power") for tag in tags])
+        self.drift, self.proportional = np.zeros(len(tags)), np.zeros(len(tags), bool)
+
+        self._on: dict[str, list[int]] = {}
+        for position, tag in enumerate(tags):
+            self._on.setdefault(tag.variable, []).append(position)
+        used: dict[str, list[str]] = {}
+        for area in plant.areas:
+            for tag_at, variable in zip(area.tag, area.variables, strict=True):
+                if tag_at >= 0:
+                    self.drift[tag_at] = variable.quantity.drift
+                    self.proportional[tag_at] = variable.quantity.proportional
+            for unit, uses in zip(area.equipment, area.unit_uses, strict=True):
+                used[unit.name] = [area.variables[n].name for n in np.flatnonzero(uses)]
+        self.units = [self._of_unit(unit, used[name]) for name, unit in plant.equipment.items()]
+
+    def _tags_on(self, *variables: str) -> Indices:
+        return np.array(sorted({n for name in variables for n in self._on.get(name, ())}), np.intp)
+
+    def _of_unit(self, unit: Equipment, used: list[str]) -> UnitTags:
+        signs = [[self._tags_on(name) for name in sign] for sign in unit.load_signs]
+        usable = [
+            sign
+            for sign in signs
+            if all(len(tags) and np.isfinite(self.typical[tags]).all() for tags in sign)
+        ]
+        return UnitTags(self._tags_on(*used), self._tags_on(*unit.steady_keys), usable)
+
+    def sigma(self, reading: Array, usual: Array) -> Array:
+        """The declared accuracy. `usual` is the size of each flow when its unit runs."""
+        floor = np.where(self.is_flow, _LOW_READING * usual, 1e-3 / self.scale)
+        return self._absolute + self._of_reading * np.fmax(np.abs(reading), np.fmax(floor, 1e-9))
+
+    def tolerance(self, reading: Array, usual: Array) -> Array:
+        """How far a reading may drift in half an hour of steady running."""
+        size = np.fmax(np.abs(reading + self.offset / self.scale), self.is_flow * 0.3 * usual)
+        return self.drift * np.where(self.proportional, np.fmax(size, 1e-9), 1 / self.scale)

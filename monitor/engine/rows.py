@@ -1,0 +1,60 @@
+"""Rows of a table, each one steady average that is judged alone."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.engine.meters import Meters
+from monitor.engine.publishing import blank_results
+from monitor.engine.reconciler import Reconciler
+from monitor.engine.results import Results, State
+from monitor.engine.windows import Windows, units_off
+from monitor.physics.arrays import Array
+from monitor.plant.model import Plant
+from rules.rhythm import Signal
+
+
+def as_windows(meters: Meters, times: Array, values: Array) -> Windows:
+    possible = (values >= meters.low) & (values <= meters.high) & (np.abs(values) < 1e30)
+    reading = np.where(possible, values, np.nan)
+    flows = np.where(meters.is_flow, np.abs(reading) * meters.scale, np.nan)
+    largest = np.fmax.reduce(flows, axis=1, keepdims=True) / meters.scale
+    sigma = meters.sigma(
+        reading, np.where(np.isnan(meters.typical), 0.02 * largest, meters.typical)
+    )
+    blind = np.column_stack(
+        [~possible[:, unit.every].any(axis=1) & bool(len(unit.every)) for unit in meters.units]
+    )
+    off = units_off(meters, reading)
+    state = np.select([off, blind], [State.OFF, State.NO_DATA], State.STEADY).astype(np.int8)
+    reason = np.select([off, blind], ["its flows are near zero", "no usable readings"], "")
+    zeros, signal = (
+        np.zeros(values.shape),
+        np.where(possible, Signal.GOOD, Signal.BAD).astype(np.int8),
+    )
+    spikes = np.zeros(values.shape[1], np.int64)
+    return Windows(
+        times,
+        times,
+        reading,
+        reading,
+        sigma,
+        zeros,
+        signal,
+        zeros,
+        state,
+        reason.astype(object),
+        spikes,
+    )
+
+
+def reconcile_rows(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results:
+    """`values` has a column per tag, in the tag's unit, with NaN for a missing reading."""
+    meters, values = Meters(plant), np.asarray(values, float)
+    windows = as_windows(meters, np.asarray(times, float), values)
+    bad = (np.isnan(windows.reading) & ~np.isnan(values)).sum(axis=0)
+    results, findings = blank_results(plant, windows, bad), []
+    for area in plant.areas:
+        findings += Reconciler(plant, area, meters, alone=True).run(windows, results)
+    return replace(results, findings=tuple(sorted(findings, key=lambda finding: finding.raised)))

@@ -1,0 +1,223 @@
+"""Findings in an engineer's words."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.engine.results import Column, Finding
+from monitor.estimation.functions import Array
+from monitor.plant.areas import Area
+from monitor.plant.model import Plant, Tag
+from monitor.plant.units import parse_unit
+from rules.blame import Story, Suspect
+
+_CHECKS = {
+    "flow": "Check the zero, impulse lines and density compensation of {}, then calibrate it.",
+    "o2": "Test {} with calibration gas, and look for air leaking in at the probe.",
+    "temperature": "Compare {} with a test thermometer, and check its well and wiring.",
+    "pressure": "Compare {} with a test gauge, and check its impulse line.",
+    "fraction": "Run a calibration sample through {}.",
+}
+_MOST_LISTED = 4
+
+
+class Seen(NamedTuple):
+    """One window, as the wording needs it."""
+
+    value: Array  # per variable, in SI
+    raw: Array
+    unit: Array  # per source
+    now: Array  # per balance, as shown
+    before: Array | None  # the same before the fault began
+    half_width: Array
+
+
+class Error(NamedTuple):
+    """Measured minus true."""
+
+    size: float
+    half_width: float
+    unit: str
+
+
+def listed(words: Sequence[str], joint: str = "and", most: int = 8) -> str:
+    words = [*words[: most - 1], f"{len(words) - most + 1} more"] if len(words) > most else words
+    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def number(value: float, sign: str = "") -> str:
+    size = abs(value)
+    return f"{value:{sign}.{0 if size >= 100 else 1}f}" if size >= 1 else f"{value:{sign}.2g}"
+
+
+def named(tag: Tag) -> str:
+    return f"{tag.name} ({tag.description or _plain(tag.variable)})"
+
+
+def _plain(name: str) -> str:
+    return name.replace(".", " ").replace("_", " ").replace("o2", "O2")
+
+
+def _difference_unit(unit: str) -> str:
+    return "points" if unit == "%" else unit
+
+
+def _check(tag: Tag) -> str:
+    kind = "o2" if ".o2_" in tag.variable else tag.quantity
+    return _CHECKS.get(kind, "Calibrate {}.").format(tag.name)
+
+
+class Wording:
+    def __init__(self, plant: Plant, area: Area) -> None:
+        self._plant, self._area = plant, area
+
+    def _tag(self, suspect: Suspect) -> Tag | None:
+        position = self._area.tag[suspect.owner]
+        return self._plant.tags[position] if position >= 0 else None
+
+    def error(self, suspect: Suspect, seen: Seen) -> Error:
+        unit = seen.unit[suspect.source]
+        size, half_width = suspect.error * unit, 1.96 * suspect.sigma * abs(unit)
+        value, tag = seen.value[suspect.owner], self._tag(suspect)
+        true = value - size
+        if tag and tag.quantity == "flow" and true > half_width:
+            spread = half_width * max(abs(value), 0.1 * true) / true**2
+            return Error(float(100 * size / true), float(100 * spread), "%")
+        shown = tag.unit if tag else parse_unit(self._area.variables[suspect.owner].quantity.unit)
+        return Error(float(size / shown.scale), float(half_width / shown.scale), shown.text)
+
+    def _reads(self, tag: Tag, error: Error, exactly: bool = False) -> str:
+        unit = error.unit if tag.quantity == "flow" else _difference_unit(error.unit)
+        spread = f" ± {number(error.half_width)}" if exactly else ""
+        side = "high" if error.size > 0 else "low"
+        return f"{named(tag)} reads {number(abs(error.size))}{spread} {unit} {side}"
+
+    def _possibility(self, suspect: Suspect, seen: Seen) -> str:
+        error, variable = self.error(suspect, seen), self._area.variables[suspect.owner]
+        if tag := self._tag(suspect):
+            return self._reads(tag, error)
+        amount = f"{number(-error.size, '+')} {error.unit}".rstrip()
+        if variable.cause:
+            return f"there is {variable.cause.words} ({amount})"
+        return f"the value assumed for {variable.name} is wrong ({amount})"
+
+    def _remedy(self, suspect: Suspect) -> str:
+        variable = self._area.variables[suspect.owner]
+        if tag := self._tag(suspect):
+            return _check(tag)
+        return variable.cause.check if variable.cause else f"Measure {variable.name}."
+
+    def _equipment(self, story: Story) -> str:
+        area, owners = self._area, [suspect.owner for suspect in story.suspects]
+        uses = area.unit_uses[:, owners] @ [suspect.probability for suspect in story.suspects]
+        home = [unit.name == area.variables[owners[0]].owner for unit in area.equipment]
+        return area.equipment[int(np.argmax(uses + 0.05 * np.array(home)))].name
+
+    def _effect(self, suspect: Suspect, seen: Seen) -> tuple[Column, float] | None:
+        """The raw efficiency that the error moves most."""
+        area, column = self._area, suspect.owner
+        error = suspect.error * seen.unit[suspect.source]
+        for link in area.links:
+            target = area.index[link.variable]
+            if area.index[link.alias] == column and not area.is_read[target] and seen.raw[column]:
+                column, error = target, error * seen.raw[target] / seen.raw[column]
+        both = np.array([seen.raw, seen.raw])
+        both[1, column] -= error
+        with np.errstate(invalid="ignore"):
+            moved = 100 * np.subtract(*area.raw_kpis.evaluate(both))
+        effects = [
+            (kpi, float(points))
+            for kpi, points in zip(area.raw_columns, moved, strict=True)
+            if kpi.name.startswith("efficiency") and np.isfinite(points)
+        ]
+        return max(effects, key=lambda effect: abs(effect[1]), default=None)
+
+    def _evidence(self, story: Story, seen: Seen) -> str:
+        area, failing, holding = self._area, [], []
+        near = area.balance_uses[:, [suspect.owner for suspect in story.suspects]].any(axis=1)
+        for n in np.flatnonzero(near & np.isfinite(seen.now)):
+            column, now, limit = area.balance_columns[n], seen.now[n], seen.half_width[n]
+            before = np.nan if seen.before is None else seen.before[n]
+            name = column.name.replace("_", " ").replace("o2", "O2")
+            name = f"{column.equipment} {name}" if len(area.equipment) > 1 else name
+            amount = f"{number(now, '+')} {_difference_unit(column.unit)}"
+            if abs(now - before) > 0.6 * limit:
+                failing.append(
+                    f"the {name} balance has moved from {number(before, '+')} to {amount}"
+                )
+            elif np.isnan(before) and abs(now) > limit:
+                failing.append(f"the {name} balance is out by {amount} against ±{number(limit)}")
+            else:
+                holding.append(name)
+        if not failing:
+            return "No balance fails alone, but together they have moved more than noise allows."
+        text = listed(failing, most=6)
+        held = f" Still holding: {listed(holding)}." if holding else ""
+        return f"{text[0].upper()}{text[1:]}.{held}"
+
+    def finding(self, story: Story, seen: Seen, accuse: bool, base: Finding) -> Finding:
+        """`base` gives the identity and the times. Unless `accuse`, it is told as an imbalance."""
+        first, equipment = story.suspects[0], self._equipment(story)
+        tags = [tag for suspect in story.suspects if (tag := self._tag(suspect))]
+        shown = story.suspects[:_MOST_LISTED]
+        options = [self._possibility(suspect, seen) for suspect in shown]
+        options += ["another of the suspects is wrong"] * (len(story.suspects) > len(shown))
+        evidence, action = (
+            self._evidence(story, seen),
+            " ".join(dict.fromkeys(map(self._remedy, shown))),
+        )
+        alone = accuse and len(tags) == 1 and self._tag(first) is not None
+        error = self.error(first, seen) if alone else None
+        if error and story.certain:
+            headline, action = f"{self._reads(tags[0], error, True)}.", self._remedy(first)
+            if len(shown) > 1:
+                action += f" If it proves sound, then {options[1]}. {self._remedy(shown[1])}"
+        elif accuse:
+            headline = f"{listed(options, 'or')}: the data cannot tell which."
+            headline = headline if len(options) > 1 else f"Most likely, {options[0]}."
+        else:
+            headline = (
+                f"The balances of {equipment} do not close. Likely causes: {listed(options, 'or')}."
+            )
+        if len(shown) > 1 and not (error and story.certain):
+            action = f"To settle it, check the likeliest first. {action}"
+        effect = self._effect(first, seen) if alone else None
+        if effect and abs(effect[1]) >= 0.05:
+            method = effect[0].name.removeprefix("efficiency_")
+            evidence += f" It moves the raw {method} efficiency by {number(effect[1], '+')} points."
+        return Finding(
+            base.id,
+            "sensor_bias" if accuse else "imbalance",
+            equipment,
+            tuple(tag.name for tag in tags),
+            base.raised,
+            base.updated,
+            base.began,
+            headline
+            if tags and headline.startswith(tags[0].name)
+            else headline[0].upper() + headline[1:],
+            evidence,
+            action,
+            "out_of_specification" if alone else "maintenance_required",
+            certain=alone and story.certain,
+            bias=error.size if error else None,
+            bias_uncertainty=error.half_width if error else None,
+            unit=error.unit if error else "",
+            efficiency_effect=effect[1] if effect else None,
+        )
+
+    def hopeless(self, stories: Sequence[Story], seen: Seen, base: Finding) -> Finding:
+        """For readings that no one or two faults would mend."""
+        told = self.finding(stories[0], seen, False, base)
+        return replace(
+            told,
+            tags=(),
+            headline=f"The readings of {told.equipment} cannot all come from one steady state.",
+            action="Check each tag's unit and what it measures, then the meters in those balances.",
+        )
+
+
+def blank_finding(identity: str, began: float, now: float) -> Finding:
+    return Finding(identity, "", "", (), now, now, began, "", "", "", "")

@@ -1,0 +1,135 @@
+"""Weighs every way in which one or two sources of error could explain failed balances.
+
+Each source has its own unit, about one sigma of its declared accuracy. The evidence is Gaussian:
+the log-likelihood of errors `a` is `score . a - a . information . a / 2`.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtr
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+FAULT_ODDS = 0.002  # that a given meter is faulty, before the evidence
+_WIDEST = 30.0  # usual sizes; keeps a source that the balances cannot see finite
+_LEADERS = 10  # sources that are tried in pairs with every other
+_REAL = 3.0  # sigmas that each error of a pair needs, to be more than the other's companion
+_NEGLIGIBLE = 0.002
+
+
+@dataclass(frozen=True)
+class Sources:
+    """One entry per source. A flowmeter is two sources, its gain and its zero, with one `owner`."""
+
+    owner: Indices
+    odds: Array  # against a meter's fault; zero rules it out
+    usual: Array  # size of a fault
+    material: Array  # the least error that matters: the declared accuracy
+    low: Array  # beyond these the true value would be impossible
+    high: Array
+
+
+class Explanation(NamedTuple):
+    sources: tuple[int, ...]
+    probability: float
+    errors: tuple[float, ...]
+    sigmas: tuple[float, ...]
+
+
+class Weighing(NamedTuple):
+    explanations: list[Explanation]  # the likeliest first; they sum to one, or there are none
+    material: float  # probability that something is wrong by more than its accuracy
+    strength: float  # of the likeliest, in sigmas
+    log_evidence: float  # against there being no fault
+
+
+def _log_prior(sources: Sources, which: Indices, error: Array, sigma: Array) -> Array:
+    """Faults come in all sizes, so their density has heavy tails (Student's t, 3 degrees)."""
+    width = np.hypot(sources.usual[which], sigma)
+    density = np.log(0.3676 / width) - 2 * np.log1p((error / width) ** 2 / 3)
+    room = np.minimum(sources.high[which] - error, error - sources.low[which]) / sigma
+    with np.errstate(divide="ignore"):
+        return np.log(FAULT_ODDS * sources.odds[which]) + density + log_ndtr(room)
+
+
+def _chance_material(sources: Sources, which: Indices, error: Array, sigma: Array) -> Array:
+    return ndtr((np.abs(error) - sources.material[which]) / sigma)
+
+
+def weigh(information: Array, score: Array, sources: Sources) -> Weighing:
+    every = np.arange(len(score))
+    own = np.maximum(np.diag(information), 0) + (_WIDEST * sources.usual) ** -2.0
+    error, sigma = score / own, own**-0.5
+    gain = score * error
+    single = gain / 2 + np.log(2.5066 * sigma) + _log_prior(sources, every, error, sigma)
+
+    leaders = np.argsort(-np.where(sources.odds > 0, gain, -1), kind="stable")[:_LEADERS]
+    rank = np.full(len(score), _LEADERS)
+    rank[leaders] = np.arange(len(leaders))
+    allowed = rank[leaders, None] < rank
+    allowed &= (sources.owner[leaders, None] != sources.owner) & (sources.odds > 0)
+    row, second = np.nonzero(allowed)
+    first = leaders[row]
+    shared = information[first, second]
+    determinant = np.maximum(own[first] * own[second] - shared**2, 1e-9 * own[first] * own[second])
+    which = np.array([first, second])
+    errors = (own[which[::-1]] * score[which] - shared * score[which[::-1]]) / determinant
+    sigmas = np.sqrt(own[which[::-1]] / determinant)
+    gains = (errors * score[which]).sum(axis=0)
+    pair = gains / 2 + np.log(6.2832 / np.sqrt(determinant))
+    pair += _log_prior(sources, which, errors, sigmas).sum(axis=0)
+
+    top = max(single.max(initial=0.0), pair.max(initial=0.0))
+    single, pair, nothing = np.exp(single - top), np.exp(pair - top), np.exp(-top)
+    chances = _chance_material(sources, which, errors, sigmas)
+    real = np.abs(errors) > _REAL * sigmas
+    # Where neither error is sure by itself, the pair stands or falls together.
+    counts = np.where(
+        real.any(axis=0), real & (chances >= np.minimum(0.5, (chances * real).max(0))), True
+    )
+    material = single @ _chance_material(sources, every, error, sigma)
+    material += pair @ (chances * counts).max(axis=0, initial=0.0)
+    total = single.sum() + pair.sum()
+
+    found: dict[tuple[int, ...], list] = {}  # weight, its largest part, errors, sigmas, gain
+    for n in np.flatnonzero(single > 1e-4 * total).tolist():
+        found[(n,)] = [single[n], single[n], (error[n],), (sigma[n],), gain[n]]
+    for n in np.flatnonzero(pair > 1e-4 * total).tolist():
+        kept = [side for side in np.argsort(which[:, n]) if counts[side, n]]
+        entry = found.setdefault(tuple(which[kept, n].tolist()), [0.0, 0.0, (), (), 0.0])
+        entry[0] += pair[n]
+        if pair[n] > entry[1]:
+            entry[1:] = pair[n], tuple(errors[kept, n]), tuple(sigmas[kept, n]), gains[n]
+    ranked = sorted(found.items(), key=lambda item: -item[1][0])
+    ranked = [item for item in ranked if item[1][0] > _NEGLIGIBLE * ranked[0][1][0]]
+    kept_weight = sum(entry[0] for _, entry in ranked)
+    explanations = [
+        Explanation(
+            key, float(e[0] / kept_weight), tuple(map(float, e[2])), tuple(map(float, e[3]))
+        )
+        for key, e in ranked
+    ]
+    strength = float(np.sqrt(max(ranked[0][1][4], 0.0))) if ranked else 0.0
+    total += nothing
+    return Weighing(explanations, float(material / total), strength, float(top + np.log(total)))
+
+
+def blend(weighings: list[Weighing], log_odds: list[float]) -> Weighing:
+    """One weighing from several, each made under a view of the plant that has these odds."""
+    evidence = np.add(log_odds, [weighing.log_evidence for weighing in weighings])
+    total = float(np.logaddexp.reduce(evidence))
+    weights = np.exp(evidence - total)
+    merged: dict[tuple[int, ...], Explanation] = {}
+    order = np.argsort(-weights).tolist()
+    for position in order:
+        for explanation in weighings[position].explanations:
+            share = explanation.probability * float(weights[position])
+            known = merged.get(explanation.sources, explanation._replace(probability=0.0))
+            merged[explanation.sources] = known._replace(probability=known.probability + share)
+    ranked = sorted(merged.values(), key=lambda explanation: -explanation.probability)
+    material = float(weights @ [weighing.material for weighing in weighings])
+    return Weighing(ranked, material, weighings[order[0]].strength, total)
