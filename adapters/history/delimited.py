@@ -46,12 +46,31 @@ def split_rows(chunks: Iterator[str], separator: str, label: str) -> Iterator[Ro
         else:
             texts = plain.split("\n")
             rows, count = Rows.of(texts, line + np.arange(len(texts))), len(texts) - 1
-        if (wide := np.flatnonzero(rows.widths() > limits.COLUMNS)).size:
+        if (wide := np.flatnonzero(rows.widths > limits.COLUMNS)).size:
             raise HistoryError(
                 f"{label}, line {rows.lines[wide[0]]} has more than the limit of "
                 f"{limits.COLUMNS:,} columns. Export fewer tags to each file."
             )
         line += count
+        yield rows
+
+
+def split_single_column(
+    chunks: Iterator[Rows], is_heading: Callable[[str], bool]
+) -> Iterator[Rows]:
+    """Excel puts whole lines in its first column when it expects another separator."""
+    separator = None
+    for rows in chunks:
+        if separator is None and len(rows):
+            top = rows.texts.head(200).str.strip_chars_end(SEPARATOR).to_list()
+            separator = ""
+            if not any(SEPARATOR in line for line in top):
+                found = find_separator("\n".join(top), is_heading)
+                if any(sum(map(is_heading, line.split(found))) > 1 for line in top):
+                    separator = found
+        if separator:
+            texts = rows.texts.str.strip_chars_end(SEPARATOR)
+            rows = Rows(texts.str.replace_all(separator, SEPARATOR, literal=True), rows.lines)
         yield rows
 
 

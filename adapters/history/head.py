@@ -19,8 +19,8 @@ _FEWEST_ROWS = 20
 class Head:
     def __init__(self, rows: Rows, names: Names) -> None:
         rows = rows[:HEAD_ROWS]
-        rows = rows[: max(_FEWEST_ROWS, _HEAD_CELLS // int(rows.widths().max()))]
-        self.lines, self.widths = rows.lines, rows.widths()
+        rows = rows[: max(_FEWEST_ROWS, _HEAD_CELLS // int(rows.widths.max()))]
+        self.lines, self.widths = rows.lines, rows.widths
         self.width = int(self.widths.max())
         cells = [rows.cells(row) for row in range(len(rows))]
         self.cells = [row + [""] * (self.width - len(row)) for row in cells]

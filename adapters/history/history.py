@@ -50,21 +50,19 @@ class History:
             float(max(block.times[-1] for block in self._spool.blocks(self.spans[-1]))),
         )
 
-    def check_period(self, leave_out: bool) -> None:
-        """A wrong year in one row would add years of empty windows."""
+    def check_period(self) -> None:
+        """One wild timestamp must not stretch the whole history."""
         gaps = [b.start - a.end > LONGEST_GAP for a, b in pairwise(self.spans)]
         runs = np.cumsum([0, *gaps])
         cells = np.bincount(runs, [span.cells for span in self.spans])
         stray = (cells < STRAY_SHARE * cells.sum())[runs]
         if stray.any():
             block = next(self._spool.blocks(self.spans[int(stray.argmax())]))
-            text = (
-                f"{self._sources[block.source]} has a time, {when(block.times[0])}, that is "
-                "more than a year from the rest of the data."
+            self.record.warn(
+                f"{self._sources[block.source]} has a few rows, the first at "
+                f"{when(block.times[0])}, that are more than a year from the rest of the data. "
+                "They were left out; correct their dates, or replay them on their own."
             )
-            if not leave_out:
-                raise HistoryError(f"{text} Correct it, or pass --skip-bad-rows to leave it out.")
-            self.record.warn(f"{text} Such rows were left out.")
             self.spans = [span for span, out in zip(self.spans, stray, strict=True) if not out]
         elif any(gaps):
             before, after = self.spans[gaps.index(True) : gaps.index(True) + 2]
@@ -137,6 +135,6 @@ def open_history(
             raise HistoryError(f"{paths[0]}: every row was left out. {' '.join(record.warnings)}")
         history = History(spool, record, reader.sources, wanted, options)
         if not number_rows:
-            history.check_period(options.skip_bad_rows)
+            history.check_period()
         history.inspect(number_rows)
         yield history

@@ -19,7 +19,7 @@ from adapters.history.names import (
     split_role,
     split_unit,
 )
-from adapters.history.quality import IGNORE
+from adapters.history.quality import IGNORE, is_quality_word, may_be_quality
 from adapters.history.rows import Sheet
 from adapters.history.time_columns import TimeColumn, find_time_columns, no_times
 from adapters.history.zones import mentioned_zone
@@ -61,7 +61,7 @@ def _quality_role(columns: Columns, at: int) -> str | None:
 
 
 def _with_quality(
-    values: list[ValueColumn], columns: Columns, names: Names, taken: set[int]
+    values: list[ValueColumn], columns: Columns, names: Names, taken: set[int], named_scheme: bool
 ) -> list[ValueColumn]:
     """Gives each column of a wide table the quality columns that name it or stand beside it."""
     owned: dict[int, list[tuple[int, str]]] = {}
@@ -74,7 +74,10 @@ def _with_quality(
         if role and role in QUALITY_ROLES and (match := names.find(owner)):
             owned.setdefault(match.tag, []).append((at, role))
         elif role := _quality_role(columns, at):
-            bare[at] = role
+            # `Status` may also say whether a pump runs, and `Q` may be a flow.
+            cells = columns.cells(at)
+            if named_scheme or 2 * sum(map(may_be_quality, cells)) >= len(cells):
+                bare[at] = role
     rest = [
         at for at, name in enumerate(columns.names) if name and at not in bare and at not in taken
     ]
@@ -118,6 +121,13 @@ class LayoutFinder:
             first_data = np.flatnonzero(head.is_data[long_header:]) + long_header
             if not len(candidates) or (len(first_data) and first_data[0] < candidates[0]):
                 return self._long(long_header)
+        listing = candidates[(named[candidates] == 1) & head.numeric[candidates].any(axis=1)]
+        if (
+            len(listing) > 1
+            and len(listing) == len(candidates)
+            and not head.dated[listing[0] :].any()
+        ):
+            return self._long(int(listing[0]) - 1)  # the tags run down a column
         if len(candidates):
             data = np.flatnonzero(head.is_data & (np.arange(len(head)) > candidates[0]))
             candidates = candidates[candidates < (data[0] if len(data) else len(head))]
@@ -171,9 +181,16 @@ class LayoutFinder:
         if len(values) != 1:
             raise HistoryError(
                 f"{self.sheet.place(self.head.lines[max(header, 0)])}: it is not clear which "
-                "column holds the values. Give that column, and no other, the heading 'value'."
+                "column holds the values. Give that column, and no other, the heading 'value', "
+                "or lay the table out with a column for each tag."
             )
         quality = tuple((at, role) for at in roles if (role := _quality_role(columns, at)))
+        quality += tuple(
+            (at, "quality")
+            for at in roles
+            if roles[at] is None and at not in values and (cells := columns.cells(at))
+            if all(len(cell) < 12 and is_quality_word(cell) for cell in cells)
+        )
         units = (split_unit(columns.names[values[0]])[1], *columns.headings(values[0])[1:])
         value = ValueColumn(values[0], match, "", times[0] if times else None, quality, units)
         layout = self._finish(columns, header, [value])
@@ -205,10 +222,9 @@ class LayoutFinder:
             len(columns.body) > 0
             and bool(head.filled[header, : head.widths[header]].all())
             and bool((head.widths[columns.body] == head.widths[header] + 1).all())
-            and role_of(columns.names[0]) != "time"
             and columns.kind(0) == "date"
             and bool(columns.cells(head.widths[header]))
-            and bool(head.named[header, 0] or columns.has_numbers(head.widths[header]))
+            and bool(head.named[header, 0])
             and not self.sheet.in_workbook
         )
         columns = Columns(head, header, shift)
@@ -220,7 +236,7 @@ class LayoutFinder:
             after = [time for time in times if time.position > value.position]
             order = after + before[::-1] if values_first else before[::-1] + after
             values[index] = replace(value, time=next(iter(order), None))
-        values = _with_quality(values, columns, self.names, taken)
+        values = _with_quality(values, columns, self.names, taken, bool(self.options.quality))
         return self._finish(columns, header, values, shift)
 
     def _value_columns(self, columns: Columns, taken: set[int], header: int) -> list[ValueColumn]:
@@ -241,8 +257,12 @@ class LayoutFinder:
             group = [
                 n for n in range(at, end) if n not in taken and not below[n] & {*QUALITY_ROLES}
             ]
+            if end == at + 1 and at not in taken and columns.names.count(name) == 1:
+                group = [at]  # whatever its description says
             position = next((n for n in worded if at <= n < end), group[0] if group else None)
-            if len(worded) == 1 and self.head.named[header].sum() == 1 and position != at:
+            # A title such as `Tag, FT-101` need not line up with the columns below it.
+            is_title = self.head.filled[header].sum() <= 2 and role_of(columns.names[0]) != "time"
+            if len(worded) == 1 and is_title and self.head.named[header].sum() == 1:
                 position = worded[0]
             if position is None:
                 continue
@@ -281,7 +301,7 @@ class LayoutFinder:
             """A row such as `Span, 100, 250` still belongs to the header."""
             stamps = [head.cells[row][at] for at in times]
             numbers = head.numeric[row, [value.position for value in values]].any()
-            labelled = any(stamps) and not any(re.search("[0-9]", stamp) for stamp in stamps)
+            labelled = any(stamps) and not any(re.search("[0-9#]", stamp) for stamp in stamps)
             has_data = (numbers or head.is_data[row]) and not labelled
             return bool(has_data or head.dated[row, times].any())
 

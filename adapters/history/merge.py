@@ -59,7 +59,8 @@ class Merger:
                 "local. Pass --timezone with their zone, such as Europe/Berlin. If the rows are "
                 "corrections, pass --duplicates first or --duplicates last."
             )
-        if not self._keep and self._conflicts[worst] > max(3, TOLERATED_CONFLICTS * counts[worst]):
+        tolerated = max(min(3, counts[worst] / 2), TOLERATED_CONFLICTS * counts[worst])
+        if not self._keep and self._conflicts[worst] > tolerated:
             raise HistoryError(
                 f"{text} The times may have lost their seconds or AM/PM, local time may need "
                 "--timezone, or two instruments may share a name. If the rows are corrections, "

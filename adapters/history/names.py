@@ -11,11 +11,12 @@ from adapters.history.model import HistoryError, WantedTag, shown
 
 _ROLE_WORDS = {
     "tag": "tag tagname tagid name point pointname pointid item itemid itemname variable sensor "
-    "signal parameter channel attribute path nodeid messstelle",
+    "signal parameter channel field attribute path nodeid messstelle",
     "value": "value values val reading measurement measured avg average mean pv result "
     "iptrendvalue wert messwert valeur valor valore waarde",
-    "quality": "quality qual q qc qualitycode qualityflag opcquality dataquality status statuscode "
-    "qstatus confidence conf flag iptrendqstatus iptrendqlevel qualität qualité calidad",
+    "quality": "quality qual q qc qualitycode qualityflag opcquality dataquality status state "
+    "statuscode qstatus confidence conf flag iptrendqstatus iptrendqlevel qualität "
+    "qualité calidad",
     "true_is_good": "good isgood valid",
     "true_is_bad": "questionable isquestionable bad isbad",
     "unit": "unit units uom engunit engunits engineeringunits unitofmeasure einheit unité unidad",
@@ -24,11 +25,12 @@ _ROLE_WORDS = {
 _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
 QUALITY_ROLES = ("quality", "true_is_good", "true_is_bad")
 _TIME = re.compile(
-    r"(?<![a-z])(ts|t|dt|utc|gmt|day|epoch|unix|start|end|hora|ora|data)(?![a-z])"
+    r"(?<![a-z/])(ts|dt|utc|gmt|day|epoch|unix|start|end|hora|ora|data)(?![a-z/])|^t$"
     r"|time|date|stamp|zeit|datum|fecha|heure|tijd|время|дата|时间|日期|日時|時刻"
 )
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))")
 _WITH_ROLE = re.compile(r"(.+?)[\s._:/|(\[-]+([^\W_]+)[)\]]?")
+_NOT_THE_VALUE = re.compile(r"sp|sv|set ?point|op|out|output|mode|minimum|maximum|min|max|total")
 _INVISIBLE = dict.fromkeys(map(ord, '"\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff'))
 
 
@@ -97,6 +99,8 @@ class Names:
 
     def _find(self, text: str) -> Match | None:
         bare, unit = split_unit(text)
+        if _NOT_THE_VALUE.fullmatch(fold(unit)) or role_of(unit) in (*QUALITY_ROLES, "time"):
+            bare = text
         bare = re.sub(r"^\\\\[^\\]+\\", "", bare)  # PI's \\server\tag
         owner, role = split_role(bare)
         # `.PV` is part of a tag's name, and tells it from `.SP`.

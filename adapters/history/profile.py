@@ -22,14 +22,16 @@ class Profile:
 
     def add(self, samples: Samples) -> None:
         edges = np.searchsorted(samples.tags, np.arange(len(self._levels) + 1))
-        everyone = np.unique(samples.times)
+        everyone = None
         for tag in np.flatnonzero(np.diff(edges)).tolist():
             part = slice(edges[tag], edges[tag + 1])
             self._keep(tag, samples.values[part])
-            if len(steps := np.diff(samples.times[part])):
+            steps = np.diff(samples.times[part])
+            self._steps[tag] += len(steps)
+            if len(steps) and steps.max() > PAUSE * steps.min():
                 # A pause that all tags share is a gap in the file.
+                everyone = np.unique(samples.times) if everyone is None else everyone
                 alone = np.diff(np.searchsorted(everyone, samples.times[part])) > 1
-                self._steps[tag] += len(steps)
                 self._pauses[tag] += (alone & (steps > PAUSE * np.quantile(steps, 0.25))).sum()
 
     def add_table(self, values: Floats) -> None:

@@ -50,6 +50,15 @@ def _code(word: str) -> float | None:
     return None
 
 
+def is_quality_word(text: str) -> bool:
+    return bool(_GOOD.match(fold(text)) or _BAD.search(fold(text)))
+
+
+def may_be_quality(text: str) -> bool:
+    code = _code(fold(text))
+    return is_quality_word(text) or fold(text) in _TRUTH or (code is not None and code % 1 == 0)
+
+
 def is_good(text: str, role: str, scheme: str | None, place: str) -> bool:
     word = fold(text)
     code = _code(word)

@@ -71,7 +71,7 @@ class Reader:
                     f"{path} cannot be read. Check its permissions, and close it in Excel."
                 ) from None
             if not any(results):
-                empty = False in results or not size
+                empty = None not in results
                 lack = "no rows of data" if empty else "no tag of the plant file"
                 problems.append(f"{path} has {lack}.")
             done += size
@@ -100,6 +100,8 @@ class Reader:
             return " Export it again."
         for tag in self.wanted:
             if near := near_names(tag, self.record.names):
+                if (tag.column or tag.name) in near[0].split()[1:]:
+                    return " Its cells must be separated by commas, semicolons, tabs or bars."
                 return (
                     f" Is {shown(near[0])} the tag {tag.name}? Then rename the tag or give it a "
                     "`column:` in the plant file, and check its `file:` if it has one."
@@ -166,7 +168,7 @@ class Reader:
         if table.values.has_tags:
             table.finish()
         self.record.absorb(record)
-        return record.rows > 0 if table.values.has_tags else None
+        return record.rows > 0 if table.values.has_tags or not table.has_data else None
 
 
 def _size(path: Path) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -24,7 +25,8 @@ def distinct(texts: pl.Series) -> tuple[pl.Series, Integers]:
     """The different texts of a column, and which of them each cell holds. Empty cells hold ''."""
     texts = texts.fill_null("")
     kinds = texts.unique(maintain_order=True)
-    return kinds, texts.cast(pl.Enum(kinds)).to_physical().to_numpy().astype(np.intp)
+    which = texts.replace_strict(kinds, pl.int_range(len(kinds), eager=True), return_dtype=pl.Int64)
+    return kinds, which.to_numpy().astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,14 @@ class Rows:
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self.texts[int(row)].split(SEPARATOR)]
 
+    @cached_property
     def widths(self) -> Integers:
         return self.texts.str.count_matches(SEPARATOR, literal=True).to_numpy().astype(np.intp) + 1
 
     def columns(self, positions: Iterable[int]) -> dict[int, pl.Series]:
         """The cells of some columns, trimmed; null where empty."""
         wanted = sorted(set(positions))
-        width = max(wanted[-1] + 1, int(self.widths().max(initial=0)))
+        width = max(wanted[-1] + 1, int(self.widths.max(initial=0)))
         header = SEPARATOR.join(map(str, range(width)))
         frame = pl.read_csv(
             f"{header}\n{self.texts.str.join(chr(10)).item()}\n".encode(),

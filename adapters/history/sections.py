@@ -64,7 +64,19 @@ def _is_new_header(layout: Layout, names: Names, run: list[list[str]]) -> bool:
     if row_key(layout.header) in map(row_key, run):
         # A page's header again. Only under a bare `time,value` can the tag have changed.
         return layout.tag_column is None and not any(map(names.find, layout.header))
-    return any(_is_header(layout, names, cells) for cells in new)
+    return any(_is_header(layout, names, cells) for cells in new) and not _is_remark(layout, run)
+
+
+def _is_remark(layout: Layout, run: list[list[str]]) -> bool:
+    """One row with nothing where the header had its time's heading."""
+    times = [column.time.position for column in layout.values if column.time]
+    return (
+        len(run) == 1
+        and any(
+            any(layout.header[at : at + 1]) and not any(run[0][at : at + 1]) for at in times[:1]
+        )
+        and sum(map(bool, run[0])) < sum(map(bool, layout.header)) - 1
+    )
 
 
 def _is_header(layout: Layout, names: Names, cells: list[str]) -> bool:

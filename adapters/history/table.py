@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adapters.history.delimited import split_single_column
 from adapters.history.head import HEAD_ROWS, Head
 from adapters.history.layout import Layout, LayoutFinder, ValueColumn, row_key
 from adapters.history.model import Floats, HistoryError, Integers, Mask, ReadOptions, Record, shown
@@ -17,6 +18,7 @@ from adapters.history.spool import Block, Spool
 from adapters.history.stamps import StampReader, Stamps
 from adapters.history.time_columns import TimeColumn
 from adapters.history.values import MOST_NAMES, Cells, ValueReader
+from adapters.history.zones import zone_meant
 
 _SKIP = "or pass --skip-bad-rows to leave such rows out"
 
@@ -27,7 +29,7 @@ class Table:
     source: int
     names: Names
     options: ReadOptions
-    site_zone: str
+    site_zone: str  # or that of --timezone
     number_rows: bool
     stamps: StampReader
     numbers: NumberReader
@@ -41,10 +43,11 @@ class Table:
         self._placers: dict[tuple[int, str], Placer] = {}
         self._left_out: dict[str, tuple[int, int]] = {}  # why -> first line, rows
         self._numbered = 0
+        self.has_data = False  # of any tag, wanted or not
 
     def read(self) -> None:
         layout: Layout | None = None
-        chunks = self.sheet.read()
+        chunks = split_single_column(self.sheet.read(), self.names.is_heading)
         rows, ended = Rows.of([], []), False
         while True:
             while not ended and len(rows) < 2 * HEAD_ROWS:
@@ -73,6 +76,7 @@ class Table:
         head = Head(rows[:length], self.names)
         finder = LayoutFinder(head, self.names, self.sheet, self.options, not self.number_rows)
         layout = finder.find()
+        self.has_data |= len(rows) > 1
         for cells in head.cells[: layout.start if layout else max(int(head.is_data.argmax()), 1)]:
             if len(self.record.names) < MOST_NAMES:
                 self.record.names.update(c for c in cells if c and not self.names.find(c))
@@ -80,6 +84,12 @@ class Table:
             if self.values.has_tags and head.is_data.any():
                 self._leave_out("no tag of the plant file heads this table", rows.lines[:length])
             return None, length
+        for row in range(layout.start):
+            numbers = head.numeric[row, [column.position for column in layout.values]]
+            if numbers.any() and layout.header in head.cells[:row]:
+                self.record.note(
+                    f"{self.sheet.label}: the row {shown(head.cells[row][0])} was skipped."
+                )
         for column in layout.values:
             if column.match:
                 self.values.introduce(column.match, column.heading, column.units)
@@ -87,7 +97,7 @@ class Table:
 
     def _read_rows(self, layout: Layout, rows: Rows, ended: bool) -> tuple[int, bool]:
         """Reads up to the next header. Returns the rows dealt with, and whether one follows."""
-        widths = rows.widths()
+        widths = rows.widths
         last = 0 if self.sheet.in_workbook else min(int(widths.max()), layout.width + 3)
         spare = range(layout.width, last)
         cells = rows.columns([*_positions(layout), *spare])
@@ -176,7 +186,7 @@ class Table:
         values = self.values.read(columns, tags[:, None] if long else tags, used, lines)
         values = values[:, 0] if long else values
         if time:
-            zone = self.options.timezone or time.zone or layout.zone or self.site_zone
+            zone = self._zone(time.zone or layout.zone, np.isnan(stamps.offset[keep]).any())
             placer = self._placers.setdefault(
                 (time.position, zone),
                 Placer(self.sheet, zone, self.options, self.spool, self.record),
@@ -190,6 +200,17 @@ class Table:
             self.spool.add(Block(self.source, self._numbered + 1.0 + steps, tags, values))
             self._numbered += 0 if long else len(lines)
         return len(lines)
+
+    def _zone(self, mention: str | None, needed: bool | np.bool_) -> str:
+        if self.options.timezone or not mention or not needed:
+            return self.site_zone
+        if zone := zone_meant(mention, self.site_zone):
+            return zone
+        raise HistoryError(
+            f"{self.sheet.label} gives its times in {shown(mention)}, which does not say whether "
+            "its clock changes in summer. Pass --timezone with a name such as Europe/Berlin, or "
+            "with a fixed offset such as +01:00."
+        )
 
     def _read_times(
         self,

@@ -42,8 +42,10 @@ def _candidates(columns: Columns, names: Names) -> list[int]:
         elif found:
             first = columns.names[found[0]]
             alike = columns.has_numbers(found[0]) and at - 1 not in found
-            is_time = (titled and names.find(name) is None) or (
-                alike and (over_pair and names.find(first) is not None if first else not name)
+            like_first = over_pair and names.find(first) is not None if first else not name
+            # A counter called `Run time` can look like a serial; among written dates it is none.
+            is_time = (alike and like_first) or (
+                titled and names.find(name) is None and (alike or at - 1 in found)
             )
         elif names.find(name) is not None:
             is_time = over_pair and columns.has_numbers(at + 1) and at == 0
@@ -75,7 +77,7 @@ def _complete(columns: Columns, at: int, alone: bool) -> TimeColumn:
         for n in near:
             kind, titled = columns.kind(n), _has_role(columns, n, "time")
             if (kind == "clock" and (titled or abs(n - at) == 1)) or (
-                kind == "fraction" and titled and n == at + 1
+                kind == "fraction" and role_of(columns.names[n]) == "time" and n == at + 1
             ):
                 zone = column.zone or mentioned_zone(" ".join(columns.headings(n)))
                 column = replace(column, clock=n, zone=zone)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -19,7 +19,9 @@ _ABBREVIATIONS = {
 }
 _MENTION = re.compile(
     r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_]+)+|(?i:(?<![a-z])(?:utc|gmt)(?![a-z]))(?:\s?[-+][0-9:]+)?"
+    r"|\b(?:[CEW]ES?T|MES?Z|[CEMP][SD]T|[BIJK]ST)\b"
 )
+_WINDOWS_NAME = re.compile(r"\((?:UTC|GMT)[-+][0-9:]+\) [A-Z][a-z]+")
 # The share of steps that must go one way for the order of the rows to count as evidence.
 ORDERED = 0.9
 
@@ -50,8 +52,23 @@ def is_zone(text: str) -> bool:
 
 def mentioned_zone(text: str) -> str | None:
     """The zone in a heading such as `Time (UTC)`."""
+    if windows := _WINDOWS_NAME.search(text):
+        return windows[0]
     zones = (zone if "/" in zone else zone.upper() for zone in _MENTION.findall(text))
-    return next(filter(is_zone, zones), None)
+    return next((zone for zone in zones if "/" not in zone or is_zone(zone)), None)
+
+
+def zone_meant(mention: str, site_zone: str) -> str | None:
+    """`CET` and `(UTC+01:00) Berlin` usually stand for a zone's summer time as well."""
+    if "/" in mention or mention.startswith(("UTC", "GMT")):
+        return mention if is_zone(mention) else None
+    moments = [datetime(2025, month, 1, tzinfo=_named(site_zone) or UTC) for month in (1, 7)]
+    standard = min((moment.utcoffset() or timedelta()).total_seconds() for moment in moments)
+    if mention in (moment.tzname() for moment in moments) or (
+        mention.startswith("(") and stated_offset(mention.partition(")")[0]) == standard
+    ):
+        return site_zone
+    return mention if mention in ("JST", "KST") else None
 
 
 def to_utc(clock: Floats, zone: str) -> tuple[Floats, Floats]:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.history.history import SPAN_HOURS, History, open_history
+from adapters.history.history import History, open_history
 from adapters.history.model import HistoryError, ReadOptions
 from monitor.engine.engine import Engine, SampleStatus
 from monitor.engine.results import Results
+from monitor.engine.rows import reconcile_rows
 from monitor.errors import InputError
 from monitor.plant.model import Plant
 from monitor.replay.holding import Holding
@@ -21,7 +22,6 @@ from monitor.report.run import Run
 
 # Called with what is being done, and how much of it is done, from 0 to 1.
 Progress = Callable[[str, float], None]
-_STRIDE = SPAN_HOURS * 3600.0
 
 
 def _windows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
@@ -31,27 +31,17 @@ def _windows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
             f"{len(holding.guessed)} tags look compressed, so each value holds until the next."
         )
     engine = Engine(plant, by_exception=holding.by_exception)
-    reached = history.spans[0].start
-    for number, span in enumerate(history.spans):
+    for number, span in enumerate(history.spans, 1):
         samples = history.samples(span)
         engine.add(*samples)
         last = span == history.spans[-1]
         if holding.guessed:
             ends = holding.ends(samples, history.period()[1] if last else span.end)
             engine.add(*ends, np.full(len(ends.tags), SampleStatus.LOST))
-        # A long gap is crossed in strides, so that its empty windows never fill the memory.
-        for watermark in np.arange(reached + _STRIDE, span.start, _STRIDE).tolist():
-            yield engine.advance(watermark), number / len(history.spans)
-        reached = span.end
-        yield (
-            engine.finish() if last else engine.advance(reached),
-            (number + 1) / len(history.spans),
-        )
+        yield engine.finish() if last else engine.advance(span.end), number / len(history.spans)
 
 
 def _rows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
-    from monitor.engine.rows import reconcile_rows
-
     for number, span in enumerate(history.spans, 1):
         yield reconcile_rows(plant, *history.rows(span)), number / len(history.spans)
 

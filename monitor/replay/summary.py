@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.replay.outputs import REPORT
 from monitor.report.run import Run
-from monitor.report.wording import plural
+from monitor.report.wording import plural, share
 
 MOST_LINES = 10
 
@@ -19,7 +19,7 @@ def _first(lines: Sequence[str]) -> Iterator[str]:
 def _units(run: Run) -> Iterator[str]:
     kpis = run.digest.kpis
     for name in run.plant.equipment:
-        line = f"{name}: {run.steady_share(name):.0%} of {run.step_word}s steady"
+        line = f"{name}: {share(run.steady_share(name))} of {run.step_word}s steady"
         if efficiency := kpis.get("efficiency", name):
             line += f", efficiency {efficiency.mean:.1f} ± {efficiency.mean_uncertainty:.1f} %"
             raw = [

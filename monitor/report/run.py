@@ -10,8 +10,11 @@ from typing import NamedTuple
 from adapters.history.model import Record
 from monitor.engine.results import Finding, State
 from monitor.plant.model import Plant
-from monitor.report.digest import Digest
+from monitor.report.digest import Digest, Series
 from monitor.report.wording import plural
+
+# A healthy balance fails now and then by chance.
+OFTEN = 0.2
 
 
 class Story(NamedTuple):
@@ -95,6 +98,11 @@ class Run:
         """Whether any balance was ever tested."""
         return any(self.digest.balances.of(name) for name in self.plant.equipment)
 
+    @cached_property
+    def failing_balances(self) -> list[Series]:
+        every = (s for name in self.plant.equipment for s in self.digest.balances.of(name))
+        return [series for series in every if series.flagged_share >= OFTEN]
+
     @property
     def verdict(self) -> str:
         still = sum(map(self.is_open, self.stories))
@@ -104,6 +112,8 @@ class Run:
             return f"{text}; {cleared} more cleared." if cleared else f"{text}."
         if cleared:
             return f"No problem is open; {cleared} came and cleared."
+        if failing := self.failing_balances:
+            return f"No meter was named, but {plural(len(failing), 'balance fails', 'balances fail')} often."
         if self.checked:
             return "No faulty meter was found."
         if not self.digest.windows:
@@ -118,7 +128,9 @@ class Run:
         kinds = [f"{count:,} {text!r}" for text, count in read.bad.most_common(3)]
         if (rest := read.bad.total() - sum(count for _, count in read.bad.most_common(3))) > 0:
             kinds.append(f"{rest:,} with other text")
-        if (beyond := int(self.digest.bad_samples[tag]) - read.bad.total()) > 0:
+        # In a replay the engine counts the unreadable ones too.
+        beyond = int(self.digest.bad_samples[tag]) - (0 if self.by_row else read.bad.total())
+        if beyond > 0:
             kinds.append(f"{beyond:,} out of range")
         total = read.bad.total() + max(beyond, 0)
         return f"{total:,} of {read.samples:,} ({', '.join(kinds)})" if total else ""

@@ -13,16 +13,21 @@ from adapters.history.model import ReadOptions, WantedTag
 TAGS = ("FT-101", "FT-102", "FT-103")
 PLANT = """\
 version: 1
-site: {{name: Mixing tee, timezone: {zone}}}
+site: {name: Mixing tee}
 equipment:
-  N1: {{type: junction, inlets: [a, b], outlets: [c]}}
+  N1: {type: junction, inlets: [a, b], outlets: [c]}
 tags:
-  FT-101: {{measures: a.flow, unit: kg/h, accuracy: 2 %}}
-  FT-102: {{measures: b.flow, unit: kg/h, accuracy: 2 %}}
-  FT-103: {{measures: c.flow, unit: kg/h, accuracy: 2 %}}
+  FT-101: {measures: a.flow, unit: kg/h, accuracy: 2 %}
+  FT-102: {measures: b.flow, unit: kg/h, accuracy: 2 %}
+  FT-103: {measures: c.flow, unit: kg/h, accuracy: 2 %}
 """
 # Over midnight, and from a day that could be a month to one that cannot.
 START = datetime(2026, 3, 12, 21, tzinfo=UTC)
+
+
+def plant_file(folder, content=PLANT):
+    (path := folder / "plant.yaml").write_text(content, "utf-8")
+    return path
 
 
 def record(start=START, rows=300, step=60):

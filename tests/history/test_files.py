@@ -90,7 +90,10 @@ REFUSED = {
     "line 2: the row has more cells": [
         text(wide(ROWS, number=lambda v: f"{v:,}"), ";").replace(";", ","),
         text(CLEAN).replace(".", ","),
+        "Moment,FT-101\n2026-03-22 00:00,1,5\n",
     ],
+    "line 2 has values, but '#####'": [text([CLEAN[0], ["#####", 1, 2, 3], *CLEAN[1:]])],
+    "must be separated by": [text(CLEAN, " ")],
     "damaged or cut short": [gzip.compress(text(CLEAN).encode())[:-200]],
     "cannot be read as an xlsx": [workbook(Data=CLEAN)[:-200], zipped("xl/workbook.xml", "<")],
     "zip archive but not an xlsx": [zipped("a.csv", text(CLEAN))],

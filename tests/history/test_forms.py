@@ -1,14 +1,37 @@
-"""Every form of the record gives the clean file's samples."""
+"""Every form of the record gives the clean file's samples and results."""
 
 import pytest
 
 from adapters.history import text as text_reader
-from tests.history.exports import read, samples_of
-from tests.history.forms import FORMS, ROWS
+from adapters.history.model import ReadOptions
+from monitor.plant.loader import load_plant
+from monitor.replay import job
+from monitor.replay.job import run_job
+from tests.history.exports import plant_file, read, samples_of, write
+from tests.history.forms import CLEAN, FORMS, ROWS
+
+
+@pytest.fixture(scope="module")
+def plant(tmp_path_factory):
+    return load_plant(plant_file(tmp_path_factory.mktemp("plant")))
+
+
+def results(plant, folder, content):
+    run_job(plant, write(folder, content), folder / "out", ReadOptions())
+    return {path.name: path.read_text() for path in (folder / "out").glob("*.csv")}
+
+
+@pytest.fixture(scope="module")
+def clean(plant, tmp_path_factory):
+    files = results(plant, tmp_path_factory.mktemp("clean"), CLEAN)
+    assert files["windows.csv"].count(",steady,") > 40
+    return files
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_samples(form, tmp_path):
+def test_form(form, plant, clean, tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "write_report", lambda run, path: None)
+    assert results(plant, tmp_path, FORMS[form]) == clean
     samples, record = read(tmp_path, FORMS[form])
     assert samples == samples_of(ROWS)
     assert [w for w in record.warnings if "no tag of the plant file heads" not in w] == []

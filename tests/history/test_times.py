@@ -66,6 +66,14 @@ def test_the_site_tells_which_cst_is_meant(tmp_path):
         read(tmp_path, table)
 
 
+@pytest.mark.parametrize("heading", ["Time (CET)", "Time (UTC+01:00) Amsterdam, Berlin"])
+def test_a_heading_that_may_or_may_not_mean_summer_time(heading, tmp_path):
+    table = wide(SPRING, local(), header=(heading, *TAGS))
+    assert read(tmp_path, table, zone=BERLIN)[0] == samples_of(SPRING)
+    with pytest.raises(HistoryError, match=r"changes in summer.*--timezone"):
+        read(tmp_path, table)
+
+
 def test_a_column_of_offsets(tmp_path):
     def stamp(moment):
         return local()(moment), local(form="%z")(moment)
@@ -182,9 +190,9 @@ def test_a_wrong_year(tmp_path):
     rows = record()
     table = wide(rows)
     table[1][0] = "1970-01-01T00:00:00Z"
-    with pytest.raises(HistoryError, match=r"1970-01-01.*more than a year"):
-        read(tmp_path, table)
-    assert read(tmp_path, table, skip_bad_rows=True)[0] == samples_of(rows[1:])
+    samples, seen = read(tmp_path, table)
+    assert samples == samples_of(rows[1:])
+    assert "1970-01-01 00:00:00 UTC, that are more than a year" in seen.warnings[0]
 
 
 def test_two_time_columns_that_differ(tmp_path):

@@ -65,6 +65,7 @@ def test_a_workbooks_percentages_and_errors(tmp_path):
         (["1.234", "0.345"], ";", [1.234, 0.345]),
         (["1.234", "2,5"], ";", [1234, 2.5]),
         (["1.234", "1.234.567"], ";", [1234, 1234567]),
+        (["1 234,567", "1,234"], ";", [1234.567, 1.234]),
         (["1,234", "2.5"], ",", [1234, 2.5]),
         (["1,234", "2,5"], "\t", [1.234, 2.5]),
     ],
@@ -88,7 +89,7 @@ def test_a_mark_that_nothing_settles_is_asked_for(cells, separator, as_point, as
     assert values(tmp_path, cells, separator, decimal="comma")[0] == as_comma
 
 
-@settings(max_examples=40)
+@settings(max_examples=60)
 @given(
     numbers=st.lists(st.integers(-(10**10), 10**10), min_size=1, max_size=6),
     places=st.integers(0, 4),

@@ -5,11 +5,8 @@ import numpy as np
 from monitor.report.blocks import Block, Chart, Marked, Table, Text
 from monitor.report.charts import BLUE, GREY, RED, band, line, over_time, per_unit
 from monitor.report.digest import Series
-from monitor.report.run import Run
+from monitor.report.run import OFTEN, Run
 from monitor.report.wording import number, share, title
-
-# A healthy balance fails now and then by chance.
-OFTEN = 0.1
 
 
 def balance_chart(run: Run, series: Series, height: int = 200, half: bool = False) -> Chart:

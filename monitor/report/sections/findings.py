@@ -4,7 +4,7 @@ from monitor.report.blocks import Block, Card, Chart, Fold, Notice, Table, Text
 from monitor.report.charts import BLUE, ORANGE, line, over_time
 from monitor.report.run import Run, Story
 from monitor.report.sections.balances import balance_chart
-from monitor.report.wording import interval, number, plural, share
+from monitor.report.wording import interval, number, plural, share, title
 
 MOST_CARDS = 20
 MOST_ROWS = 200
@@ -22,7 +22,14 @@ def findings(run: Run) -> list[Block]:
     blocks: list[Block] = [_card(run, story) for story in still[:MOST_CARDS]]
     if len(still) > MOST_CARDS:
         blocks.append(_table(run, still[MOST_CARDS:]))
-    if not still and run.checked:
+    if not run.stories and run.failing_balances:
+        failing = [
+            f"{s.column.equipment}: {title(s.column.name)}, in {share(s.flagged_share)} of "
+            f"{run.step_word}s"
+            for s in run.failing_balances
+        ]
+        blocks.append(Notice("Check the meters in these balances, or replay more history", failing))
+    elif not still and run.checked:
         blocks.append(
             Text(
                 "Nothing needs doing. That is no proof for the meters that no balance checks, or "
