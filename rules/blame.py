@@ -52,7 +52,7 @@ def tell(
     is_instrument: Sequence[bool],
     named: frozenset[int] = frozenset(),
 ) -> list[Story]:
-    """`named` were named alone before. They keep that on less evidence, so that it cannot flicker."""
+    """`named` were named alone before, and keep that on less evidence so as not to flicker."""
     sets = by_owner(explanations, owner)
     details: dict[int, tuple[int, float, float]] = {}
     for e in reversed(explanations):

@@ -21,7 +21,7 @@ _FLAT = 1e4
 
 @dataclass(frozen=True)
 class Segment:
-    """Sums over windows. Errors `a` leave a chi-square of `misfit - 2 score.a + a.information.a`."""
+    """Sums over windows. Errors `a` leave `misfit - 2 score.a + a.information.a` unexplained."""
 
     start: float
     middle: float
@@ -82,8 +82,7 @@ class Stack(NamedTuple):
     @classmethod
     def of(cls, segments: Sequence[Segment], weighted: bool = True) -> Self:
         stack = cls(*(np.array([getattr(s, f) for s in segments], float) for f in cls._fields))
-        # Real errors wander, so a long segment knows less than its count suggests.
-        return stack.scaled((_SATURATION + 1) / (_SATURATION + stack.count)) if weighted else stack
+        return stack.scaled(stack.worth / stack.count) if weighted else stack
 
     def take(self, rows: object) -> Self:
         return type(self)(*(array[rows] for array in self))  # type: ignore[index]
@@ -96,6 +95,17 @@ class Stack(NamedTuple):
             misfit=self.misfit * weight,
             freedom=self.freedom * weight,
         )
+
+    @property
+    def worth(self) -> Array:
+        """In independent windows. Real errors wander, so a long segment knows less than its count."""
+        return self.count * (_SATURATION + 1) / (_SATURATION + self.count)
+
+    def capped(self, windows: float, since: float = -np.inf) -> Self:
+        """Worth no more than so many windows, on each side of a time."""
+        later = self.start >= since
+        worth = np.where(later, self.worth @ later, self.worth @ ~later)
+        return self.scaled(np.minimum(windows / worth, 1.0))
 
     def loosened(self, courses: Iterable[tuple[int, float, float]]) -> Self:
         """Let each source take its own error in every segment from a time on, up to a size."""

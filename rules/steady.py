@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _PARTS = 6
-_TAIL = 3
 _NOISE_ALLOWANCE = 3.0
 
 
@@ -15,17 +14,24 @@ def tolerance_factor(span_seconds: float) -> float:
     return float(np.clip(span_seconds / 1800, 0.7, 6.0))
 
 
-def unrest(raw: Array, cleaned: Array, noise: Array, tolerance: Array) -> Array:
-    """Movement over what is allowed: above 1 the signal is not steady.
+def unrest(raw: Array, cleaned: Array, noise: Array, tolerance: Array) -> tuple[Array, Array]:
+    """Movement over what is allowed: across the span, and with its sign in the last cells.
 
-    Movement is allowed up to the tolerance plus a multiple of the signal's own noise, which is
-    wide enough for noise that is autocorrelated. The last axis runs over the span's cells.
+    Above 1 the signal is not steady. What is allowed is the tolerance plus a multiple of the
+    signal's own noise, wide enough for noise that is autocorrelated. The last axis runs over cells.
     """
     length = cleaned.shape[-1]
     edges = np.linspace(0, length, min(_PARTS, length) + 1).astype(int)
     parts = np.add.reduceat(cleaned, edges[:-1], axis=-1) / np.diff(edges)
     spread = np.ptp(parts, axis=-1) / (tolerance + _NOISE_ALLOWANCE * noise)
     # A move that has only just begun barely shows in the parts, and may pass for a spike.
-    tail = np.sort(raw[..., -_TAIL:], axis=-1)[..., min(_TAIL, length) // 2]
-    start = np.abs(tail - parts.mean(axis=-1)) / (0.6 * tolerance + _NOISE_ALLOWANCE * noise)
-    return np.fmax(spread, start)
+    last, before = (raw[..., n] - parts.mean(axis=-1) for n in (-1, -min(2, length)))
+    tail = np.nan_to_num(
+        np.sign(last) * np.minimum(np.abs(last), np.abs(before)) * (last * before > 0)
+    )
+    return spread, tail / (0.6 * tolerance + _NOISE_ALLOWANCE * noise)
+
+
+def together(tails: Array) -> Array:
+    """The unrest of flows that start to move the same way, which shows sooner than in any one."""
+    return np.abs(tails.sum(axis=-1)) / max(tails.shape[-1], 1) ** 0.4

@@ -18,6 +18,7 @@ FAULT_ODDS = 0.002  # that a given meter is faulty, before the evidence
 _WIDEST = 30.0  # usual sizes; keeps a source that the balances cannot see finite
 _LEADERS = 10  # sources that are tried in pairs with every other
 _REAL = 3.0  # sigmas that each error of a pair needs, to be more than the other's companion
+_CANCELLING = 12.0
 _NEGLIGIBLE = 0.002
 
 
@@ -48,9 +49,9 @@ class Weighing(NamedTuple):
 
 
 def _log_prior(sources: Sources, which: Indices, error: Array, sigma: Array) -> Array:
-    """Faults come in all sizes, so their density has heavy tails (Student's t, 3 degrees)."""
+    """Faults come in all sizes, so their density has heavy tails (Student's t, 4 degrees)."""
     width = np.hypot(sources.usual[which], sigma)
-    density = np.log(0.3676 / width) - 2 * np.log1p((error / width) ** 2 / 3)
+    density = np.log(0.375 / width) - 2.5 * np.log1p((error / width) ** 2 / 4)
     room = np.minimum(sources.high[which] - error, error - sources.low[which]) / sigma
     with np.errstate(divide="ignore"):
         return np.log(FAULT_ODDS * sources.odds[which]) + density + log_ndtr(room)
@@ -82,6 +83,8 @@ def weigh(information: Array, score: Array, sources: Sources) -> Weighing:
     gains = (errors * score[which]).sum(axis=0)
     pair = gains / 2 + np.log(6.2832 / np.sqrt(determinant))
     pair += _log_prior(sources, which, errors, sigmas).sum(axis=0)
+    # Two huge errors that all but cancel fit the readings' own noise, and nothing real.
+    pair[(errors**2 * own[which]).sum(axis=0) > _CANCELLING * np.maximum(gains, 1)] = -np.inf
 
     top = max(single.max(initial=0.0), pair.max(initial=0.0))
     single, pair, nothing = np.exp(single - top), np.exp(pair - top), np.exp(-top)

@@ -21,7 +21,9 @@ _CREDIBLE = 0.02
 _REVIEW = 18  # windows between reviews while nothing stirs
 _STEADY_PLANT = 2.0  # excess noise below which a plant may be taken to hold its errors closely
 _CLOSE_WANDER = 0.3  # of the usual wander
-_ABSOLUTE_WINDOWS = 12.0  # in-spec errors vary with load too, so more windows prove no more
+# No model is exact and in-spec errors vary with load, so more windows than these prove no more.
+_ENOUGH_WINDOWS = 24.0
+_ABSOLUTE_WINDOWS = 12.0
 _FREE = 1e3
 
 
@@ -129,7 +131,7 @@ class Tracker:
         memory.odd = memory.stirring = 0
 
     def _strike(self, episode: Episode, struck: Collection[int]) -> None:
-        """What is left of an episode without these suspects: the other fault of a pair, or nothing."""
+        """Leave the other fault of a pair, or else end the episode."""
         best = episode.best
         kept = [n for n, source in enumerate(best.sources) if source not in struck]
         if len(best.sources) == 2 and len(kept) == 1:
@@ -193,12 +195,11 @@ class Tracker:
         priors = self._priors
         if absolute:
             stack = stack.take(stack.start >= course.onset)
-            worth = float((13 * stack.count / (12 + stack.count)).sum())
+        stack = stack.capped(_ABSOLUTE_WINDOWS if absolute else _ENOUGH_WINDOWS, course.onset)
         change = Change(stack, course.at(stack.middle), priors.precision)
         excess = max(change.excess(), 1.0)
-        temper = excess * max(worth / _ABSOLUTE_WINDOWS, 1.0) if absolute else excess
-        if temper > 1.2:
-            change = Change(stack.scaled(1 / temper), course.at(stack.middle), priors.precision)
+        if excess > 1.2:
+            change = Change(stack.scaled(1 / excess), course.at(stack.middle), priors.precision)
         wander = priors.wander * (1e-3 if absolute else 1.0)
         views = [wander] + [wander * _CLOSE_WANDER] * (excess < _STEADY_PLANT and not absolute)
         evidence = [change.beyond(view) for view in views]
@@ -229,8 +230,7 @@ class Tracker:
 
         def strength(first: int) -> float:
             """The largest measurement test on the mean of the windows from `first` on."""
-            some = stack.take(slice(first, None))
-            some = some.scaled(1 / float((13 * some.count / (12 + some.count)).sum()))
+            some = stack.take(slice(first, None)).capped(1.0)
             change = Change(some, np.ones(len(some.count)), priors.precision)
             own = np.diag(change.information)
             seen = (sources.odds > 0) & (own > (30 * sources.usual) ** -2.0)
@@ -274,7 +274,8 @@ class Tracker:
         )
         recent = np.arange(len(stack.count)) >= len(stack.count) - priors.persistence
         kept = recent | ((stack.start < episode.course.onset) & (not episode.absolute))
-        some = stack.take(kept).scaled(1 / memory.excess)
+        some = stack.take(kept).capped(_ENOUGH_WINDOWS, episode.course.onset)
+        some = some.scaled(1 / memory.excess)
         spread = priors.wander * (1e-3 if episode.absolute else 1.0)
         spread[list(best.sources)] = _FREE
         fit = Change(some, recent[kept].astype(float), priors.precision).fit(spread)
@@ -327,7 +328,7 @@ class Tracker:
     def _learn(self, stack: Stack, sources: Sources) -> None:
         memory, precision = self.memory, self._priors.precision
         rest = stack.loosened(self._courses(memory.episodes, sources))
-        learnt = settled(rest.scaled(1 / memory.excess), precision)
+        learnt = settled(rest.capped(_ENOUGH_WINDOWS).scaled(1 / memory.excess), precision)
         misfits = rest.misfit - (2 * rest.score - rest.information @ learnt) @ learnt
         # The median, so that a fault that is not yet confirmed does not pass for noise.
         usual = np.median(misfits / np.maximum(rest.freedom, 1e-3))

@@ -53,7 +53,10 @@ class ErrorSources:
         self.prints: dict[str, list] = {}  # what is learnt of a source holds while this does
         for column, variable in enumerate(area.variables):
             if area.is_read[column]:
-                tag, kind = plant.tags[area.tag[column]], _METER
+                tag, kind = (
+                    plant.tags[area.tag[column]],
+                    _METER._replace(odds=variable.quantity.odds),
+                )
                 mark = [tag.variable, tag.unit.scale, tag.unit.offset, *tag.accuracy]
                 mark.append(list(plant.settings.tags[tag.name].range or ()))
                 if area.is_flow[column]:

@@ -141,7 +141,7 @@ class Publisher:
         refuse(withheld[:, None], "the readings contradict each other beyond repair")
         margin = _IMPOSSIBLE * found.sigma + 1e-9 * posed.problem.scale
         impossible = (found.x < area.low - margin) | (found.x > area.high + margin)
-        impossible &= ~(posed.read & (posed.problem.value < area.low))
+        impossible &= ~(posed.read & (posed.problem.value < area.low)) & (found.sigma > 0)
         for column in np.flatnonzero(impossible.any(axis=0)):
             text = f"the balances need an impossible value of {area.variables[column].name}"
             refuse(impossible[:, column, None] & area.unit_uses[:, column], text)

@@ -14,7 +14,7 @@ from monitor.physics.arrays import Array
 from monitor.plant.settings import Analysis
 from rules.rhythm import Held, Rhythm, Signal
 from rules.screening import screen
-from rules.steady import tolerance_factor, unrest
+from rules.steady import together, tolerance_factor, unrest
 
 _CELLS_PER_WINDOW = 20
 _OFF_BELOW = 0.05
@@ -120,12 +120,12 @@ class WindowMaker:
         off = units_off(meters, mean)
         signal = self._signals(held, mean, off[:, meters.unit], end)
         reading = np.where(signal == Signal.STUCK, np.nan, mean)
-        moving, keys = np.zeros(mean.shape), self._keys
+        moving, keys = np.zeros((2, *mean.shape)), self._keys
         tolerance = self._tolerance * meters.tolerance(mean, usual)
-        moving[:, keys] = unrest(
+        moving[:, :, keys] = unrest(
             values[:, keys], screened.cleaned[:, keys], screened.noise[:, keys], tolerance[:, keys]
         )
-        moving[np.isnan(reading)] = 0.0
+        moving[:, np.isnan(reading)] = 0.0
         alive = (fresh[:, :, -grid.window :].any(axis=2) | held.resting) & ~np.isnan(reading)
         state, reason = self._states(off, alive, moving, signal)
         steady = (state == State.STEADY)[:, meters.unit] & (signal == Signal.GOOD) & alive
@@ -161,8 +161,9 @@ class WindowMaker:
         names = self._meters.names
         for position, unit in enumerate(self._meters.units):
             if len(unit.keys):
-                own = moving[:, unit.keys]
-                rows = np.flatnonzero(own.max(axis=1) > 1)
+                own = np.abs(moving[:, :, unit.keys]).max(axis=0)
+                flows = moving[1][:, unit.keys[self._meters.is_flow[unit.keys]]]
+                rows = np.flatnonzero((own.max(axis=1) > 1) | (together(flows) > 1))
                 state[rows, position] = State.TRANSIENT
                 worst = unit.keys[own[rows].argmax(axis=1)]
                 reason[rows, position] = [f"{names[tag]} is moving" for tag in worst.tolist()]

@@ -15,6 +15,7 @@ class Quantity:
     fault: float  # the usual size of an instrument's fault, likewise
     drift: float  # what a steady state allows in half an hour, likewise
     proportional: bool = False
+    odds: float = 1.0  # that its instrument is faulty, against a flowmeter
 
 
 _FLOWS = ("mass_flow", "volume_flow", "molar_flow")
@@ -23,8 +24,10 @@ _SHARE = ("fraction",)
 FLOW = Quantity("flow", _FLOWS, "t/h", 0, inf, 1, 0.08, 0.015, proportional=True)
 POWER = Quantity("power", ("power",), "MW", 0, inf, 1, 0.05, 0.015, proportional=True)
 PRESSURE = Quantity("pressure", ("pressure",), "bar", 700, 5e7, 1, 0.04, 0.015, proportional=True)
-TEMPERATURE = Quantity("temperature", ("temperature",), "degC", 213.15, 2000, 100, 8, 4)
-WATER_TEMPERATURE = Quantity("temperature", ("temperature",), "degC", 273.16, 1073, 100, 8, 4)
+TEMPERATURE = Quantity("temperature", ("temperature",), "degC", 213.15, 2000, 100, 6, 4, odds=0.5)
+WATER_TEMPERATURE = Quantity(
+    "temperature", ("temperature",), "degC", 273.16, 1073, 100, 6, 4, odds=0.5
+)
 ENTHALPY = Quantity("enthalpy", ("specific_energy",), "kJ/kg", 0, 4.2e6, 5e5, 3e4, 1e4)
 OXYGEN = Quantity("fraction", _SHARE, "%", 0, 0.21, 0.1, 0.012, 0.006)
 FRACTION = Quantity("fraction", _SHARE, "%", 0, 1, 1, 0.03, 0.02)
