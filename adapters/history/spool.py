@@ -36,8 +36,10 @@ class Block:
         if self.values.ndim == 1:
             present = ~np.isnan(self.values)
             return self.tags[present], self.times[present], self.values[present]
-        columns, rows = np.nonzero(~np.isnan(self.values.T))
-        return self.tags[columns], self.times[rows], self.values[rows, columns]
+        values = self.values.T.ravel()
+        cells = self.tags.repeat(len(self.times)), np.tile(self.times, len(self.tags)), values
+        present = ~np.isnan(values)
+        return cells if present.all() else (cells[0][present], cells[1][present], values[present])
 
 
 @dataclass(frozen=True)

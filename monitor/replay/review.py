@@ -18,9 +18,31 @@ _USUAL_UNITS = {
     "mass_flow": ("t/h", "kg/h", "kg/s", "klb/h", "lb/h"),
     "fraction": ("%", "fraction", "ppm"),
 }
-# Standard volumes differ by their reference conditions, which a unit row does not state.
 _SAME_SCALE = 0.01
-_PLAUSIBLE_KELVIN = (0.55, 1.6)  # as a multiple of the typical absolute temperature
+# What a running boiler's readings keep within. Wide, because a warning must be worth reading.
+_USUAL_CELSIUS: dict[str, tuple[float, float]] = {
+    "feedwater.temperature": (5, 320),
+    "economizer_outlet.temperature": (30, 370),
+    "drum.temperature": (90, 380),
+    "superheater_outlet.temperature": (100, 680),
+    "steam.temperature": (90, 660),
+    "economizer_gas_inlet.temperature": (100, 900),
+    "stack.temperature": (25, 380),
+    "air.temperature": (-55, 450),
+    "gas.temperature": (-45, 250),
+    "oil.temperature": (-20, 280),
+}
+_USUAL_SI = {
+    **dict.fromkeys(("steam.pressure", "drum.pressure", "feedwater.pressure"), (9e4, 4e7)),
+    **dict.fromkeys(("stack.o2_wet", "stack.o2_dry"), (0.0021, 0.22)),
+}
+_MOST_OF_RATED = {
+    "steam.flow": 1.4,
+    "feedwater.flow": 1.5,
+    "gas.flow": 2,
+    "oil.flow": 2,
+    "air.flow": 3,
+}
 MOST_HINTS = 50
 
 
@@ -44,7 +66,8 @@ def review(plant: Plant, record: Record) -> None:
         elif read.samples == read.bad.total():
             held = f"only {shown(read.bad.most_common(1)[0][0])}" if read.bad else "no values"
             record.warn(f"{tag.name} has {held} in {read.files[0]}.")
-        for warning in (*_stated_units(tag, read), *_implausible(tag, read.levels)):
+        on_boiler = plant.equipment[tag.equipment].kind == "boiler"
+        for warning in (*_stated_units(tag, read), *_implausible(tag, read.levels, on_boiler)):
             record.warn(warning)
     if missing:
         record.warnings.insert(
@@ -83,32 +106,34 @@ def _stated_units(tag: Tag, read: TagRecord) -> Iterator[str]:
             )
 
 
-def _fits(tag: Tag, middle: float, top: float) -> bool:
+def _fits(tag: Tag, middle: float, top: float, on_boiler: bool) -> bool:
     """`top` is near the highest reading, because a unit may have been off most of the time."""
     if not tag.low <= middle <= tag.high:
         return False
-    if not tag.typical or math.isnan(tag.typical):
-        return True
-    ratio = tag.unit.to_si(top) / tag.unit.to_si(tag.typical)
-    if tag.quantity == "temperature":
-        return _PLAUSIBLE_KELVIN[0] < ratio < _PLAUSIBLE_KELVIN[1]
-    if tag.variable.endswith((".o2_wet", ".o2_dry")):
-        return top == 0 or ratio > 0.05
-    if tag.variable.endswith((".steam.flow", ".feedwater.flow")):
-        return ratio < 2.5 and (ratio > 0.01 or middle < 0.5 * top or top <= 0)
-    return tag.quantity != "flow" or ratio < 20
+    name = tag.variable.removeprefix(f"{tag.equipment}.") if on_boiler else ""
+    if name in _USUAL_CELSIUS:
+        low, high = _USUAL_CELSIUS[name]
+        return low < tag.unit.to_si(top) - 273.15 and tag.unit.to_si(middle) - 273.15 < high
+    if name in _USUAL_SI:
+        low, high = _USUAL_SI[name]
+        return top == 0 or low < tag.unit.to_si(top) < high
+    if name in _MOST_OF_RATED and tag.typical > 0:
+        at_rest = middle < 0.5 * top or top <= 0
+        return top < _MOST_OF_RATED[name] * tag.typical and (at_rest or top > 0.002 * tag.typical)
+    return True
 
 
-def _implausible(tag: Tag, levels: Array) -> Iterator[str]:
+def _implausible(tag: Tag, levels: Array, on_boiler: bool) -> Iterator[str]:
     if not len(levels):
         return
     middle, top = np.quantile(levels, [0.5, 0.9]).tolist()
-    if _fits(tag, middle, top):
+    if _fits(tag, middle, top, on_boiler):
         return
     better = []
     for text in _USUAL_UNITS.get(tag.unit.basis, ()):
         other = parse_unit(text)
-        if _fits(tag, *(tag.unit.from_si(other.to_si(value)) for value in (middle, top))):
+        low, high = (tag.unit.from_si(other.to_si(value)) for value in (middle, top))
+        if _fits(tag, low, high, on_boiler):
             better.append(text)
     possible = tag.low <= middle <= tag.high
     yield (

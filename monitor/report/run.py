@@ -113,7 +113,8 @@ class Run:
         if cleared:
             return f"No problem is open; {cleared} came and cleared."
         if failing := self.failing_balances:
-            return f"No meter was named, but {plural(len(failing), 'balance fails', 'balances fail')} often."
+            count = plural(len(failing), "balance fails", "balances fail")
+            return f"No meter was named, but {count} often."
         if self.checked:
             return "No faulty meter was found."
         if not self.digest.windows:

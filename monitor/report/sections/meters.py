@@ -41,7 +41,8 @@ def _reading(run: Run, tag: Tag, accused: bool) -> tuple[str | Marked, ...]:
         )
         status = "unchecked" if read.flagged_share > 0.5 else "ok"
     if true and true.flagged_share:
-        status = Marked(f"suspect in {share(true.flagged_share)} of {run.step_word}s")
+        status = f"suspect in {share(true.flagged_share)} of {run.step_word}s"
+        status = Marked(status) if accused else f"{status}, since cleared"
     elif accused:
         status = Marked("see its finding")
     return (
