@@ -17,6 +17,7 @@ from adapters.sources.payloads import number
 
 RETRY_EVERY = 10.0  # seconds, for nodes that the server did not have
 _QUEUE = 1000  # changes that the server keeps for each node between two publications
+_MOST_HELD = 100_000
 _KEEPALIVE = 2.0
 _OVERFLOW = 0x480  # the status bits by which a server says that its queue lost values
 _GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
@@ -79,6 +80,7 @@ class _Subscription:
         self._items: dict[int, int] = {}  # the server's id for each handle
         self._heard = time.monotonic()
         self._next_message = 1
+        self._parts: list[Sample] = []
         self._ended = ""
 
     async def follow(self, url: str) -> None:
@@ -167,15 +169,24 @@ class _Subscription:
                 if item.ClientHandle < len(self._tags):
                     samples += self._samples(item.ClientHandle, item.Value)
         if not samples:
+            self._hand_over()
             return
         # A change that is missed would leave an old value standing: a new session reads them all.
         if message.SequenceNumber > self._next_message > 1:
             self._inlet.refuse("missed", "a notification never arrived")
             self._ended = "A notification was missed"
         self._next_message = message.SequenceNumber + 1
-        if not self._inlet.has_room():
-            self._ended = "The queue of samples is full"
-        self._inlet.put(samples)
+        # A backlog comes node by node, in parts. Handed over so, time would pass the last nodes by.
+        self._parts += samples
+        if self._ended or not result.MoreNotifications or len(self._parts) > _MOST_HELD:
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        samples, self._parts = self._parts, []
+        if samples:
+            if not self._inlet.has_room():
+                self._ended = "The queue of samples is full"
+            self._inlet.put(samples)
 
     def _samples(self, handle: int, data: ua.DataValue) -> list[Sample]:
         at, value = reading(data, self._worst)

@@ -172,7 +172,7 @@ def build_sources(plant: Plant, directory: Path, instance: bytes) -> dict[str, t
     built = {}
     for name, bindings in bindings_of(plant).items():
         settings = plant.settings.sources[name]
-        identity = settings, bindings, plant.settings.site.timezone
+        identity = settings, set(bindings), plant.settings.site.timezone
         built[name] = build_source(plant, name, bindings, directory, instance), identity
     return built
 

@@ -28,7 +28,7 @@ class Link:
         self.inlet.down("stopped")
 
     async def _supervise(self) -> None:
-        backoff = Backoff(longest=15.0)
+        backoff = Backoff(longest=5.0)
         while True:
             started, reason = time.monotonic(), "the connection ended"
             try:

@@ -72,8 +72,14 @@ class Recording:
 
     def assert_as_replayed(self, points):
         """`points` are time, name and value. The files carry fewer digits than a database."""
-        assert sorted(point[:2] for point in points) == sorted(self.replayed)
-        assert {p[:2]: p[2] for p in points} == pytest.approx(self.replayed, rel=1e-5, abs=1e-6)
+        expected = self.replayed
+        wrong = [
+            (time, name, value, expected.get((time, name)))
+            for time, name, value in sorted(points)
+            if value != pytest.approx(expected.get((time, name)), rel=1e-6, abs=1e-6)
+        ]
+        assert not wrong, f"{len(wrong)} differ: {wrong[:3]} to {wrong[-1]}"
+        assert len({point[:2] for point in points}) == len(points) == len(expected), len(points)
 
 
 def influx_kpis(server):
