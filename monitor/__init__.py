@@ -1,1 +1,21 @@
-"""Steamwarden's application package."""
+"""Steamwarden's Python API. Every name that is not listed here is internal."""
+
+from importlib import import_module
+from typing import Any
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "load_plant": "monitor.plant.loader",
+    "Engine": "monitor.engine.engine",
+    "reconcile_rows": "monitor.engine.rows",
+    "Results": "monitor.engine.results",
+    "Finding": "monitor.engine.results",
+    "InputError": "monitor.errors",
+}
+__all__ = ["Engine", "Finding", "InputError", "Results", "load_plant", "reconcile_rows"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'monitor' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -98,7 +98,7 @@ class Stack(NamedTuple):
 
     @property
     def worth(self) -> Array:
-        """In independent windows. Real errors wander, so a long segment knows less than its count."""
+        """In independent windows. Real errors wander, so a long segment knows less."""
         return self.count * (_SATURATION + 1) / (_SATURATION + self.count)
 
     def capped(self, windows: float, since: float = -np.inf) -> Self:
@@ -147,12 +147,6 @@ class Change:
         scaled = self.information * spread[:, None] * spread + np.eye(len(spread))
         return np.linalg.inv(scaled) * spread[:, None] * spread, scaled
 
-    def excess(self) -> float:
-        """How many times the expected noise is left, when every source may change."""
-        covariance, _ = self._covariance(np.full(len(self.score), 10.0))
-        left = self._misfit - self.score @ covariance @ self.score
-        return float(max(left, 0.0) / max(self._freedom, 1.0))
-
     def beyond(self, wander: Array) -> tuple[Array, Array, float]:
         """Information and score once every source may wander a little, and the odds of that."""
         covariance, scaled = self._covariance(wander)
@@ -169,7 +163,8 @@ class Change:
         kept = np.eye(len(spread)) - self._passed
         variance = np.diag(self._before) + np.einsum("ij,ij->i", kept @ covariance, kept)
         sigmas = np.sqrt(np.abs([np.diag(covariance), variance]))
-        return Fit(before, change, sigmas[0], before + change, sigmas[1])
+        excess = max(self._misfit - self.score @ change, 0.0) / max(self._freedom, 1.0)
+        return Fit(before, change, sigmas[0], before + change, sigmas[1], float(excess))
 
 
 class Fit(NamedTuple):
@@ -178,6 +173,7 @@ class Fit(NamedTuple):
     change_sigma: Array
     total: Array
     total_sigma: Array
+    excess: float  # what is left unexplained, over what the noise should leave
 
 
 def settled(stack: Stack, precision: Array) -> Array:

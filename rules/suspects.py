@@ -5,11 +5,11 @@ the log-likelihood of errors `a` is `score . a - a . information . a / 2`.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -46,6 +46,16 @@ class Weighing(NamedTuple):
     material: float  # probability that something is wrong by more than its accuracy
     strength: float  # of the likeliest, in sigmas
     log_evidence: float  # against there being no fault
+
+
+def sidak_limit(risk: float, tests: Any) -> Any:
+    """The two-sided limit, in sigmas, that all of so many tests pass but for this risk."""
+    return -ndtri(-np.expm1(np.log1p(-risk) / np.maximum(tests, 1)) / 2)
+
+
+def limit_by_freedom(risk: float, freedom: Any) -> Any:
+    """As `sidak_limit`. Most meters share their test with others, which leaves about this many."""
+    return sidak_limit(risk, 2 * freedom - 1)
 
 
 def _log_prior(sources: Sources, which: Indices, error: Array, sigma: Array) -> Array:

@@ -13,10 +13,10 @@ import numpy as np
 
 from rules.evidence import Array, Change, Fit, Segment, Stack, compact, settled
 from rules.onsets import Course, likely_courses
-from rules.suspects import Explanation, Sources, Weighing, blend, weigh
+from rules.suspects import Explanation, Sources, Weighing, blend, limit_by_freedom, weigh
 
 _SURE = 0.98  # that an error is material, to open an episode
-_CHANGE_SIGMAS = 4.5
+CHANGE_SIGMAS = 4.5
 _CREDIBLE = 0.02
 _REVIEW = 18  # windows between reviews while nothing stirs
 _STEADY_PLANT = 2.0  # excess noise below which a plant may be taken to hold its errors closely
@@ -31,7 +31,7 @@ _FREE = 1e3
 class Priors:
     precision: Array  # of the in-spec errors
     wander: Array  # how far each may move without a fault
-    absolute_limit: float  # sigmas
+    risk: float  # that in-spec errors fail the absolute test
     persistence: int
 
 
@@ -196,19 +196,29 @@ class Tracker:
         if absolute:
             stack = stack.take(stack.start >= course.onset)
         stack = stack.capped(_ABSOLUTE_WINDOWS if absolute else _ENOUGH_WINDOWS, course.onset)
-        change = Change(stack, course.at(stack.middle), priors.precision)
-        excess = max(change.excess(), 1.0)
-        if excess > 1.2:
+        wander, excess = priors.wander * (1e-3 if absolute else 1.0), self.memory.excess
+        for _ in range(2):  # again, if the best explanation leaves more unexplained than expected
             change = Change(stack.scaled(1 / excess), course.at(stack.middle), priors.precision)
-        wander = priors.wander * (1e-3 if absolute else 1.0)
-        views = [wander] + [wander * _CLOSE_WANDER] * (excess < _STEADY_PLANT and not absolute)
-        evidence = [change.beyond(view) for view in views]
-        weighings = [weigh(information, score, sources) for information, score, _ in evidence]
-        weighing = blend(weighings, [log_odds for _, _, log_odds in evidence])
-        spread = wander.copy()
-        if weighing.explanations:
-            spread[list(weighing.explanations[0].sources)] = _FREE
-        return _Candidate(course, absolute, weighing, change.fit(spread))
+            views = [wander] + [wander * _CLOSE_WANDER] * (excess < _STEADY_PLANT and not absolute)
+            evidence = [change.beyond(view) for view in views]
+            weighings = [weigh(information, score, sources) for information, score, _ in evidence]
+            weighing = blend(weighings, [log_odds for _, _, log_odds in evidence])
+            spread = wander.copy()
+            if weighing.explanations:
+                spread[list(weighing.explanations[0].sources)] = _FREE
+            fit = change.fit(spread)
+            if fit.excess < 1.3:
+                break
+            excess *= fit.excess
+        return _Candidate(course, absolute, weighing, fit)
+
+    def _merit(self, stack: Stack, course: Course, sources: Sources) -> float:
+        """The log-likelihood of a course, under its best single explanation."""
+        change = Change(stack, course.at(stack.middle), self._priors.precision)
+        information, score, log_odds = change.beyond(self._priors.wander * _CLOSE_WANDER)
+        own = np.maximum(np.diag(information), 0) + (3 * sources.usual) ** -2.0
+        gain = (score**2 / own)[sources.odds > 0].max(initial=0.0)
+        return float(log_odds + gain / 2 + 3 * (course.full == course.onset))
 
     def _find_change(
         self, stack: Stack, sources: Sources, known: Episode | None = None
@@ -221,7 +231,8 @@ class Tracker:
         if not courses:
             return None
         if len(courses) > 1:
-            courses.sort(key=lambda c: Change(stack, c.at(stack.middle), precision).excess())
+            tempered = stack.scaled(1 / self.memory.excess)
+            courses.sort(key=lambda course: -self._merit(tempered, course, sources))
         found = self._judge(stack, courses[0], False, sources)
         return found if found.weighing.explanations else None
 
@@ -230,17 +241,23 @@ class Tracker:
 
         def strength(first: int) -> float:
             """The largest measurement test on the mean of the windows from `first` on."""
-            some = stack.take(slice(first, None)).capped(1.0)
+            some = stack.take(slice(first, None)).capped(_ABSOLUTE_WINDOWS)
+            some = some.scaled(1 / self.memory.excess)
             change = Change(some, np.ones(len(some.count)), priors.precision)
             own = np.diag(change.information)
             seen = (sources.odds > 0) & (own > (30 * sources.usual) ** -2.0)
             return float(np.sqrt((change.score[seen] ** 2 / own[seen]).max(initial=0.0)))
 
         recent = len(stack.count) - priors.persistence
-        if recent < 0 or (lately := strength(recent)) < priors.absolute_limit:
+        limit = limit_by_freedom(priors.risk, stack.freedom[-1] / stack.worth[-1])
+        if recent < 0 or (lately := strength(recent)) < 0.7 * limit:
             return None
-        firsts = (0, recent // 2, recent)
-        onset = float(stack.start[next(n for n in firsts if strength(n) >= 0.85 * lately)])
+        # The longest stretch that shows it, since more windows leave less noise.
+        enough = max(limit, 0.85 * lately)
+        first = next((n for n in (0, recent // 2, recent) if strength(n) >= enough), None)
+        if first is None:
+            return None
+        onset = float(stack.start[first])
         found = self._judge(stack, Course(onset, onset), True, sources)
         return found if found.weighing.explanations else None
 
@@ -263,7 +280,7 @@ class Tracker:
         # A change that brings a meter back within its accuracy is a repair.
         lately = np.abs(fit.change[best]) * shares.mean() > 0.9 * sources.material[best]
         wrong = np.abs(fit.total[best]) > 0.75 * sources.material[best]
-        sure = weighing.material >= _SURE and weighing.strength >= _CHANGE_SIGMAS
+        sure = weighing.material >= _SURE and weighing.strength >= CHANGE_SIGMAS
         return sure and bool((lately & wrong).any())
 
     def _still_stands(self, episode: Episode, stack: Stack, sources: Sources) -> bool:

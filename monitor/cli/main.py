@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import typer
 
+from monitor.cli.check import check, schema
+from monitor.cli.demo import demo
 from monitor.cli.live import browse, reset, run
 from monitor.cli.replay import reconcile, replay
 from monitor.cli.simulate import simulate
@@ -16,9 +18,12 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": run,
     "replay": replay,
     "reconcile": reconcile,
+    "check": check,
+    "schema": schema,
     "browse": browse,
     "reset": reset,
     "simulate": simulate,
+    "demo": demo,
 }
 
 

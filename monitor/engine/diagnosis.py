@@ -10,6 +10,7 @@ from monitor.engine.posing import Posed
 from monitor.engine.results import Finding
 from monitor.engine.wording import Seen, Wording, blank_finding
 from monitor.estimation.functions import Array
+from monitor.estimation.imbalance import imbalances
 from monitor.estimation.solve import Tangent
 from monitor.physics.arrays import first_known
 from monitor.plant.areas import Area
@@ -105,12 +106,20 @@ class Diagnosis:
                 np.array([np.where(known, shown.value[row], 0.0), known]),
             )
             if self.tracker.add(segment, sources[n]) and (self.memory.episodes or self.told):
-                value, half_width = some.problem.value[n], shown.half_width[row]
+                value = some.problem.value[n]
+                half_width = shown.half_width[row] * self._lasting_share(posed, tangent, row)
                 self._tell(
                     Seen(value, some.raw[n], unit[n], value, None, half_width), float(end[row])
                 )
                 verdicts.append((row, self.verdict))
         return verdicts
+
+    def _lasting_share(self, posed: Posed, tangent: Tangent, row: int) -> Array:
+        """Of each balance's half-width, the share that is left when the window's noise is gone."""
+        problem, mixing = posed.problem[[row, row]], self._area.model.mixing
+        problem.sigma[0] = posed.declared[row]
+        lasting, whole = imbalances(problem, tangent.take([row, row]), mixing)[1]
+        return lasting / np.where(whole > 0, whole, np.nan)
 
     def forget(self, column: int, now: float, since: float = -np.inf) -> None:
         self.tracker.forget(np.flatnonzero(self.sources.owner == column).tolist(), since)
@@ -142,10 +151,11 @@ class Diagnosis:
 
     def _tell(self, seen: Seen, now: float) -> None:
         segments = self.memory.segments
-        seen = seen._replace(now=self._balances(segments[-self._recent :]))
         for episode in self.memory.episodes:
             earlier = [segment for segment in segments if segment.start < episode.course.onset]
             before = self._balances(earlier) if earlier and not episode.absolute else None
+            lately = [s for s in segments[-2 * self._recent :] if s.start >= episode.course.onset]
+            seen = seen._replace(now=self._balances(lately), before=before)
             own = [told for told in self.told if told.episode == episode.number]
             alone = [told.owners[0] for told in own if len(told.finding.tags) == 1]
             named = frozenset(self._area.index[name] for name in alone if name in self._area.index)
@@ -157,7 +167,7 @@ class Diagnosis:
                     told = own[0]
                 if told is not None:
                     own.remove(told)
-                self._tell_one(episode, story, owners, told, seen._replace(before=before), now)
+                self._tell_one(episode, story, owners, told, seen, now)
             for told in own:
                 self._clear(told, now)
         self.drop_ended(now)

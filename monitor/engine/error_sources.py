@@ -1,6 +1,5 @@
 """The ways in which an area's readings and assumptions can be wrong."""
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -30,15 +29,9 @@ _ZERO_UNSTATED = _Kind(0.25, 0.1, 0.15)
 _ASSUMED, _DEFAULT = _Kind(1.0, 1.0, 0.3), _Kind(1.0, 1.0, 0.1)
 
 
-def test_limit(risk: float, tests: float) -> float:
-    """The two-sided limit, in sigmas, that all of so many tests pass but for this risk (Sidak)."""
-    each = -np.expm1(np.log1p(-risk) / max(tests, 1))
-    return -NormalDist().inv_cdf(each / 2)
-
-
-def accusation_limit(plant: Plant) -> float:
+def lasting_risk(plant: Plant) -> float:
     """An in-spec error never goes away, so a lasting finding may risk only a fiftieth as much."""
-    return test_limit((1 - plant.settings.analysis.confidence) / 50, 30)
+    return (1 - plant.settings.analysis.confidence) / 50
 
 
 class ErrorSources:
@@ -101,7 +94,7 @@ class ErrorSources:
                 own @ own.T * spread * spread[:, None]
             )
         persistence = plant.settings.analysis.persistence
-        return Priors(precision, self._wander, accusation_limit(plant), persistence)
+        return Priors(precision, self._wander, lasting_risk(plant), persistence)
 
     def reference(self, posed: Posed) -> Array:
         """A middling size for each source's variable, per window."""

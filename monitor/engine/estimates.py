@@ -22,6 +22,7 @@ class Estimates(NamedTuple):
     kpi_sigma: Array
     checked: Mask
     worst_test: Array
+    freedom: Array
     converged: Mask
 
     def put(self, rows: Any, other: "Estimates") -> None:
@@ -45,7 +46,8 @@ def _solve(area: Area, problem: Problem, tangent: Tangent, steady: Mask) -> Esti
     gradient[undefined] = 0.0
     kpi_sigma = np.where(undefined, np.nan, linear.output_sigma(gradient))
     worst = np.abs(linear.test).max(axis=1, initial=0.0)
-    return Estimates(x, linear.variable_sigma(), kpi, kpi_sigma, linear.checked, worst, converged)
+    tests = linear.checked, worst, linear.degrees_of_freedom
+    return Estimates(x, linear.variable_sigma(), kpi, kpi_sigma, *tests, converged)
 
 
 def estimate(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.engine.diagnosis import Diagnosis, Shown, Verdict
-from monitor.engine.error_sources import accusation_limit, test_limit
+from monitor.engine.error_sources import lasting_risk
 from monitor.engine.estimates import Estimates, estimate, left_out
 from monitor.engine.meters import Meters
 from monitor.engine.posing import Posed, pose
@@ -20,7 +20,7 @@ from monitor.estimation.solve import Tangent, at_readings
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from rules.blame import Story, alternatives, by_owner, tell
-from rules.suspects import Explanation, weigh
+from rules.suspects import Explanation, limit_by_freedom, sidak_limit, weigh
 
 _BATCH_VALUES = 1_500_000  # in one Jacobian
 _LARGEST_GUESS = 0.3  # a reading is not moved by more than this share unless it is surely at fault
@@ -33,7 +33,7 @@ class Reconciler:
         self.area, self._meters, self._alone = area, meters, alone
         self.diagnosis = Diagnosis(plant, area)
         self._publisher, self._wording = Publisher(plant, area), Wording(plant, area)
-        self._limit = accusation_limit(plant)
+        self._lasting_risk = lasting_risk(plant)
         self._risk = 1 - plant.settings.analysis.confidence ** (1 / len(plant.areas))
         outputs = max(area.model.balances.size, area.kpis.size, len(area.variables) * alone)
         self._batch = max(1, _BATCH_VALUES // (outputs * len(area.variables)))
@@ -70,7 +70,10 @@ class Reconciler:
             problem = self._with_offsets(posed, verdicts)
         found = estimate(area, problem, tangent, posed.steady, [v.choices for v in verdicts])
         withheld = np.zeros(len(rows), bool)
-        limit = self._limits(problem, tangent)
+        strict = limit = limit_by_freedom(self._lasting_risk, found.freedom)
+        if self._alone:
+            tests = _distinct_tests(tangent.linear(problem, area.model.mixing))
+            limit = sidak_limit(self._risk, tests)
         failing = np.flatnonzero((found.worst_test > limit) | ~found.converged)
         if len(failing):
             own = [verdicts[row] for row in failing]
@@ -81,7 +84,7 @@ class Reconciler:
             stories = self._explain(some, line, own)
             better = estimate(area, some.problem, line, some.steady, [v.choices for v in own])
             found.put(failing, better)
-            withheld[failing] = self._beyond_repair(some, better, own, limit[failing])
+            withheld[failing] = self._beyond_repair(some, better, own, strict[failing])
             for n, row in enumerate(failing.tolist()):
                 verdicts[row] = own[n]
                 if self._alone:
@@ -109,13 +112,6 @@ class Reconciler:
         value = posed.problem.value.copy()
         np.subtract.at(value, np.ix_(rows, diagnosis.sources.owner), errors)
         return replace(posed.problem, value=value)
-
-    def _limits(self, problem: Problem, tangent: Tangent) -> Array:
-        if not self._alone:
-            return np.full(len(problem.value), self._limit)
-        tests = _distinct_tests(tangent.linear(problem, self.area.model.mixing))
-        counts, back = np.unique(tests, return_inverse=True)
-        return np.array([test_limit(self._risk, count) for count in counts.tolist()])[back]
 
     def _explain(
         self, posed: Posed, tangent: Tangent, verdicts: list[Verdict]
@@ -168,9 +164,7 @@ class Reconciler:
         size = np.where(posed.read, np.maximum(np.abs(value), np.abs(found.x)), posed.problem.scale)
         size = np.where(self.area.proportional, size, 3 * posed.problem.scale)
         large = guessed & (np.abs(found.x - value) > _LARGEST_GUESS * size)
-        return found.converged & (
-            (found.worst_test > np.maximum(limit, self._limit)) | large.any(axis=1)
-        )
+        return found.converged & ((found.worst_test > limit) | large.any(axis=1))
 
     def _tell_row(
         self, posed: Posed, stories: list[Story], shown: Shown, withheld: bool, time: float

@@ -16,7 +16,7 @@ from monitor.estimation.functions import Array, Mask
 _PRIOR = 1e-3  # precision of a free variable, in units of its scale
 _SLACK = 1e-12  # lets dependent balances through
 _PRIOR_SHARE = 1e-3  # of a variance, above which the value is unobservable
-_LEAST_REDUNDANCY = 1e-4  # below it an error must be hundreds of times the accuracy to show
+_LEAST_REDUNDANCY = 1e-3  # below it an error must be some 70 times the accuracy to show
 
 
 @dataclass(frozen=True)

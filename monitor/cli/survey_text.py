@@ -1,0 +1,77 @@
+"""A survey as plain text."""
+
+from collections.abc import Iterator, Sequence
+from math import isnan
+from textwrap import wrap
+
+from monitor.engine.survey import MeterSurvey, Survey, UnitSurvey
+from monitor.engine.wording import listed, number
+from monitor.plant.model import Plant
+
+_WIDTH = 100
+
+
+def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _meter(plant: Plant, meter: MeterSurvey, shares: dict[str, float]) -> list[str]:
+    sizes = [
+        "" if size is None else f"{number(size)} {meter.unit}"
+        for size in (meter.detectable, meter.detectable_change)
+    ]
+    return [
+        meter.tag,
+        plant.tags[plant.tag_index[meter.tag]].variable,
+        "checked" if meter.checked else "unchecked",
+        *sizes,
+        f"{100 * shares[meter.tag]:.0f} %" if shares.get(meter.tag, 0) >= 0.005 else "",
+        listed(meter.confusable, most=5),
+    ]
+
+
+def _uncertainty(plant: Plant, unit: UnitSurvey, measure: str) -> Iterator[str]:
+    measure = "points" if measure == "%" else measure
+    if isnan(unit.uncertainty):
+        yield f"The readings do not give its {unit.kpi}."
+    else:
+        shares = [f"{name} {100 * share:.0f}%" for name, share in unit.shares[:5] if share >= 0.03]
+        yield f"Its {unit.kpi} is known to ±{number(unit.uncertainty)} {measure}."
+        yield f"The largest shares of that uncertainty: {listed(shares)}." if shares else ""
+    if added := unit.best_addition:
+        second = "a second reading of " * any(tag.variable == added.variable for tag in plant.tags)
+        yield (
+            f"The added instrument that would help most is {second}{added.variable}, within "
+            f"{added.accuracy}: it would give ±{number(added.uncertainty)} {measure}."
+        )
+
+
+def survey_lines(plant: Plant, survey: Survey) -> Iterator[str]:
+    checked = sum(meter.checked for meter in survey.meters)
+    yield f"{plant.path} is valid. The balances can check {checked} of its {len(plant.tags)} tags."
+    units = {unit.equipment: unit for unit in survey.units}
+    for name, equipment in plant.equipment.items():
+        yield f"\n{name} ({equipment.kind})"
+        shares = dict(units[name].shares) if name in units else {}
+        if meters := [_meter(plant, m, shares) for m in survey.meters if m.equipment == name]:
+            head = ["Tag", "Measures", "Status", "Error", "Change", "Share", "Cannot be told from"]
+            yield from _table([head, *meters])
+        kpis = {column.name: known for column, known in survey.kpis if column.equipment == name}
+        paragraphs = [
+            f"{label}: {', '.join(names)}."
+            for label, wanted in (("KPIs", True), ("Unobservable with these tags", False))
+            if (names := [kpi for kpi, known in kpis.items() if known == wanted])
+        ]
+        if name in units:
+            measure = equipment.unit_of(units[name].kpi)
+            paragraphs.append(" ".join(filter(None, _uncertainty(plant, units[name], measure))))
+        for paragraph in paragraphs:
+            yield from wrap(paragraph, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    yield (
+        "\nError: the smallest that is found nine times in ten if it was there from the first day."
+        "\nChange: the same, for a fault that begins after the meter has been seen healthy."
+        "\nShare: of the variance of the unit's main KPI."
+        "\nThese figures are for a made-up full-load point. The replay report gives them for yours."
+    )
