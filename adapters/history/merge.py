@@ -106,7 +106,7 @@ class Merger:
                 f"{self._wanted[tags[a]].name} different values at {when(times[a])} "
                 f"({values[a]:g} and {values[b]:g}). If they are different instruments, give each "
                 "tag a `file:` in the plant file. If one file corrects the other, pass "
-                "--duplicates first or --duplicates last."
+                "--duplicates first or --duplicates last. To read one sheet only, pass --sheet."
             )
         self._on_clock_changes += int(_may_be_clock_change(times[one]).sum())
         self._conflicts += np.bincount(tags[one], minlength=len(self._wanted))

@@ -7,9 +7,10 @@ import numpy as np
 from adapters.history.model import Floats, Samples, TagRecord
 
 LEVELS = 2000
-# Jitter makes no pause this long, and outages make too few of them.
-PAUSE = 2.5  # times the usual interval
-PAUSED_SHARE = 0.02
+# Jitter and dropped samples make no pause this long, and outages make too few of them.
+PAUSE = 2.5  # times the tag's usual interval
+LONG_PAUSE = 7  # times the fastest tag's
+PAUSED_SHARE = 0.005
 FEWEST_PAUSES = 3
 COMPRESSED_SHARE = 0.25
 
@@ -22,17 +23,20 @@ class Profile:
 
     def add(self, samples: Samples) -> None:
         edges = np.searchsorted(samples.tags, np.arange(len(self._levels) + 1))
-        everyone = None
-        for tag in np.flatnonzero(np.diff(edges)).tolist():
-            part = slice(edges[tag], edges[tag + 1])
-            self._keep(tag, samples.values[part])
-            steps = np.diff(samples.times[part])
-            self._steps[tag] += len(steps)
-            if len(steps) and steps.max() > PAUSE * steps.min():
-                # A pause that all tags share is a gap in the file.
-                everyone = np.unique(samples.times) if everyone is None else everyone
-                alone = np.diff(np.searchsorted(everyone, samples.times[part])) > 1
-                self._pauses[tag] += (alone & (steps > PAUSE * np.quantile(steps, 0.25))).sum()
+        present = np.flatnonzero(np.diff(edges)).tolist()
+        times = {tag: samples.times[edges[tag] : edges[tag + 1]] for tag in present}
+        steps = {tag: np.diff(own) for tag, own in times.items() if len(own) > 1}
+        for tag in present:
+            self._keep(tag, samples.values[edges[tag] : edges[tag + 1]])
+            self._steps[tag] += len(times[tag]) - 1
+        if all(own.max() <= PAUSE * own.min() for own in steps.values()):
+            return
+        usual = {tag: np.quantile(own, 0.25) for tag, own in steps.items()}
+        everyone, long = np.unique(samples.times), LONG_PAUSE * min(usual.values())
+        for tag, own in steps.items():
+            # A pause that all tags share is a gap in the file.
+            alone = np.diff(np.searchsorted(everyone, times[tag])) > 1
+            self._pauses[tag] += (alone & (own > max(PAUSE * usual[tag], long))).sum()
 
     def add_table(self, values: Floats) -> None:
         for tag, column in enumerate(values.T):

@@ -80,6 +80,7 @@ def over_time(
     if not run.record.timed and run.digest.windows <= 12:
         across["dtick"] = 1
     layout = {"xaxis": across, "yaxis": axis(unit), "hovermode": "x unified"}
+    title = title if run.record.timed else title.replace("over time", "by row")
     return Chart(title, traces, layout, height, half)
 
 

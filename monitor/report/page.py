@@ -11,7 +11,15 @@ import jinja2
 from monitor.report import charts
 from monitor.report.blocks import Block, Marked
 from monitor.report.run import Run
-from monitor.report.sections import balances, coverage, efficiency, findings, meters, results
+from monitor.report.sections import (
+    balances,
+    coverage,
+    efficiency,
+    findings,
+    meters,
+    results,
+    survey,
+)
 
 ASSETS = Path(__file__).parent / "assets"
 
@@ -28,7 +36,7 @@ SECTIONS = (
     Section("losses", "Losses", efficiency.losses),
     Section("balances", "Balance checks", balances.balances),
     Section("meters", "Meters", meters.readings),
-    Section("survey", "What the balances can see", meters.survey),
+    Section("survey", "What the balances can see", survey.instruments),
     Section("results", "All results", results.results),
     Section("data", "The data", coverage.coverage),
 )

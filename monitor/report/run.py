@@ -13,8 +13,12 @@ from monitor.plant.model import Plant
 from monitor.report.digest import Digest, Series
 from monitor.report.wording import plural
 
-# A healthy balance fails now and then by chance.
-OFTEN = 0.2
+# Errors within specification are constant, and can hold a healthy balance just past its limit.
+FAR_OUT = 1.5  # times that limit
+
+
+def is_far_out(balance: Series) -> bool:
+    return abs(balance.mean) > FAR_OUT * balance.mean_uncertainty
 
 
 class Story(NamedTuple):
@@ -101,7 +105,7 @@ class Run:
     @cached_property
     def failing_balances(self) -> list[Series]:
         every = (s for name in self.plant.equipment for s in self.digest.balances.of(name))
-        return [series for series in every if series.flagged_share >= OFTEN]
+        return [series for series in every if is_far_out(series)]
 
     @property
     def verdict(self) -> str:
@@ -113,8 +117,8 @@ class Run:
         if cleared:
             return f"No problem is open; {cleared} came and cleared."
         if failing := self.failing_balances:
-            count = plural(len(failing), "balance fails", "balances fail")
-            return f"No meter was named, but {count} often."
+            count = plural(len(failing), "balance is", "balances are")
+            return f"No meter was named, but {count} far from closing."
         if self.checked:
             return "No faulty meter was found."
         if not self.digest.windows:

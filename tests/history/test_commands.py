@@ -136,10 +136,24 @@ def test_compressed_sampling_gives_what_the_full_record_gives(command):
 def test_a_compressed_value_does_not_hold_through_an_outage(command):
     random = np.random.default_rng(2)
     rows = record() + record(ROWS[-1][0] + timedelta(hours=10))
-    run = command("replay", [row for row in long(rows) if random.random() < 0.4 or row[0] == "tag"])
+    run = command(
+        "replay", [row for row in long(rows) if random.random() < 0.25 or row[0] == "tag"]
+    )
     assert "look compressed" in run.said
     middle = [row for row in run.rows("windows") if "T04:00" < row["end"][10:] < "T11:00"]
     assert {row["state"] for row in middle} == {"no_data"}
+
+
+def test_dropped_samples_do_not_hide_a_tag_that_stops(command):
+    random = np.random.default_rng(2)
+    table = wide(record(rows=900), number=lambda value: value if random.random() < 0.75 else "")
+    for row in table[600:]:
+        row[2] = ""
+    run = command("replay", table)
+    assert "compressed" not in run.said
+    assert [(row["kind"], row["tags"]) for row in run.rows("findings")] == [
+        ("sensor_stale", "FT-102")
+    ]
 
 
 def test_uneven_sampling(command):

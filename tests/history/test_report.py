@@ -107,6 +107,7 @@ def test_a_plant_without_a_boiler_and_with_markup_in_its_names(command, show):
     [
         ("replay", wide(record(rows=3)), "Nothing could be checked"),
         ("replay", wide(record(), number=lambda value: "Shutdown"), "has only &#39;Shutdown&#39;"),
+        ("replay", wide([(t, a, b, 2 * c) for t, a, b, c in record(rows=20)]), "far from closing"),
         ("replay", wide(record()), "No faulty meter was found"),
         ("reconcile", [TAGS, [10, 5, 15]], "No faulty meter was found"),
         ("reconcile", [TAGS, *[[10, 5, 19]] * 50], "in 50 rows, from row 1"),

@@ -11,7 +11,7 @@ function band({ name, band: [low, high], fillcolor }) {
     x.push(...run, ...[...run].reverse(), null);
     y.push(...high.slice(start, end), ...low.slice(start, end).reverse(), null);
   }
-  const line = { width: times.length > 60 ? 1 : 6, color: fillcolor };
+  const line = { width: 1, color: fillcolor };
   return { name, x, y, fillcolor, line, fill: "toself", mode: "lines", hoverinfo: "skip" };
 }
 

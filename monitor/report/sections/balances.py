@@ -5,8 +5,10 @@ import numpy as np
 from monitor.report.blocks import Block, Chart, Marked, Table, Text
 from monitor.report.charts import BLUE, GREY, RED, band, line, over_time, per_unit
 from monitor.report.digest import Series
-from monitor.report.run import OFTEN, Run
+from monitor.report.run import Run
 from monitor.report.wording import number, share, title
+
+OFTEN = 0.2
 
 
 def balance_chart(run: Run, series: Series, height: int = 200, half: bool = False) -> Chart:
@@ -23,13 +25,17 @@ def balance_chart(run: Run, series: Series, height: int = 200, half: bool = Fals
 
 def balances(run: Run) -> list[Block]:
     units = {name: run.digest.balances.of(name) for name in run.plant.equipment}
+    troubled = {story.latest.equipment for story in run.stories}
+    troubled |= {series.column.equipment for series in run.failing_balances}
     rows = [
         (
             name,
             title(series.column.name),
             number(series.mean, 3, series.column.unit, signed=True),
             f"± {number(series.mean_uncertainty, 3, series.column.unit)}",
-            (Marked if series.flagged_share >= OFTEN else str)(share(series.flagged_share)),
+            (Marked if series.flagged_share >= OFTEN and name in troubled else str)(
+                share(series.flagged_share)
+            ),
             f"{series.count:,}",
         )
         for name, own in units.items()
@@ -41,7 +47,8 @@ def balances(run: Run) -> list[Block]:
     blocks: list[Block] = [
         Text(
             "How far the raw readings are from closing each balance, beside what the meters' "
-            "declared accuracies can explain."
+            "declared accuracies can explain. Healthy meters can keep a balance just past that "
+            "limit, so a failing balance alone is not a finding."
         ),
         Table(
             (

@@ -1,7 +1,9 @@
 """What is wrong, and what to do."""
 
+import numpy as np
+
 from monitor.report.blocks import Block, Card, Chart, Fold, Notice, Table, Text
-from monitor.report.charts import BLUE, ORANGE, line, over_time
+from monitor.report.charts import BLUE, ORANGE, RED, line, over_time
 from monitor.report.run import Run, Story
 from monitor.report.sections.balances import balance_chart
 from monitor.report.wording import interval, number, plural, share, title
@@ -24,7 +26,7 @@ def findings(run: Run) -> list[Block]:
         blocks.append(_table(run, still[MOST_CARDS:]))
     if not run.stories and run.failing_balances:
         failing = [
-            f"{s.column.equipment}: {title(s.column.name)}, in {share(s.flagged_share)} of "
+            f"{s.column.equipment}: {title(s.column.name)} fails in {share(s.flagged_share)} of "
             f"{run.step_word}s"
             for s in run.failing_balances
         ]
@@ -93,15 +95,17 @@ def _chart(run: Run, story: Story) -> Chart | None:
     """A lone suspect against the balances' value for it; otherwise the balance that fails most."""
     digest, finding = run.digest, story.latest
     if len(finding.tags) == 1:
-        tag = finding.tags[0]
-        bias = finding.kind == "sensor_bias"
-        read, true = (
-            (digest.measured if bias else digest.readings).get(tag),
-            digest.reconciled.get(tag),
-        )
-        traces = [line("Reading", read.values, ORANGE)] if read else []
-        traces += [line("From the balances", true.values, BLUE)] if true else []
-        unit = run.plant.tags[run.plant.tag_index[tag]].unit.text
-        return over_time(run, tag, unit, traces, 230) if traces else None
+        tag = run.plant.tags[run.plant.tag_index[finding.tags[0]]]
+        read, true = digest.measured.get(tag.name), digest.reconciled.get(tag.name)
+        if finding.kind == "sensor_bias" and read and true:
+            error, unit = read.values - true.values, finding.unit or tag.unit.text
+            if tag.quantity == "flow":
+                error, unit = 100 * error / np.where(true.values == 0, np.nan, true.values), "%"
+            caption = f"{tag.name}: reading minus the balances' value"
+            return over_time(run, caption, unit, [line("Error", error, RED)], 230)
+        read = digest.readings.get(tag.name)
+        traces = [line("From the balances", true.values, BLUE)] if true else []
+        traces += [line("Reading", read.values, ORANGE)] if read else []
+        return over_time(run, tag.name, tag.unit.text, traces, 230) if traces else None
     failing = [series for series in digest.balances.of(finding.equipment) if series.flagged_share]
     return balance_chart(run, max(failing, key=lambda s: s.flagged_share), 230) if failing else None
