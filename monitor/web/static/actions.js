@@ -50,7 +50,8 @@ export function ask(title, text, fields, button) {
 }
 
 export async function signIn() {
-  let text = "Use your token from web.users in the plant file, or the one in the file web-token in the state directory.";
+  let text =
+    "Use your token from web.users in the plant file, or the one in the file web-token in the state directory.";
   for (;;) {
     const fields = [{ name: "token", label: "Token", type: "password", required: true }];
     const values = await ask("Sign in", text, fields, "Sign in");

@@ -26,7 +26,10 @@ async function call(path, options = {}) {
 
 export function get(path, query = {}) {
   const pairs = Object.entries(query).flatMap(([name, values]) =>
-    [values].flat().filter((value) => value || value === 0).map((value) => [name, value]),
+    [values]
+      .flat()
+      .filter((value) => value || value === 0)
+      .map((value) => [name, value]),
   );
   return call(pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path);
 }

@@ -7,7 +7,12 @@ import { empty, segments } from "./parts.js";
 
 const INK = "#20272e";
 const RAW = "#6b7681";
-const RANGES = [[6, "6 h"], [24, "24 h"], [168, "7 days"], [720, "30 days"]];
+const RANGES = [
+  [6, "6 h"],
+  [24, "24 h"],
+  [168, "7 days"],
+  [720, "30 days"],
+];
 const drawn = new WeakMap();
 let library;
 
@@ -116,7 +121,12 @@ function band(times, { values, uncertainty = [] }) {
 
 function layout(key, trend, unit) {
   const local = localTime(trend);
-  const axis = { gridcolor: "rgba(60,72,84,.13)", zeroline: false, automargin: true };
+  const axis = {
+    gridcolor: "rgba(60,72,84,.13)",
+    zeroline: false,
+    ticklabelstandoff: 5,
+    automargin: true,
+  };
   return {
     uirevision: key,
     margin: { l: 44, r: 8, t: 8, b: 28 },
@@ -129,7 +139,13 @@ function layout(key, trend, unit) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: { ...axis, type: "date", range: [local(trend.start), local(trend.end)] },
     yaxis: { visible: false, range: [0, 1], fixedrange: true },
-    yaxis2: { ...axis, overlaying: "y", tickmode: "auto", showgrid: true, title: { text: plain(unitText(unit)), standoff: 6 } },
+    yaxis2: {
+      ...axis,
+      overlaying: "y",
+      tickmode: "auto",
+      showgrid: true,
+      title: { text: plain(unitText(unit)), standoff: 6 },
+    },
   };
 }
 

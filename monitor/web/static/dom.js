@@ -62,7 +62,8 @@ function update(parent, element, node) {
     before = { attributes: {} };
   }
   for (const name of Object.keys({ ...before.attributes, ...node.attributes })) {
-    if (node.attributes[name] !== before.attributes[name]) set(element, name, node.attributes[name]);
+    if (node.attributes[name] !== before.attributes[name])
+      set(element, name, node.attributes[name]);
   }
   described.set(element, node);
   if (node.attributes.draw) queueMicrotask(() => node.attributes.draw(element));

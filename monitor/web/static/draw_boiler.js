@@ -25,11 +25,17 @@ export function drawBoiler(unit) {
     if (port) placed.push({ port, x, y: y - align * boxHeight(port) });
     return port;
   };
-  const leader = (x, from, to) => [h("path.leader", { d: `M${x} ${from}V${to}` }), h("circle.tap", { cx: x, cy: to, r: 4 })];
+  const leader = (x, from, to) => [
+    h("path.leader", { d: `M${x} ${from}V${to}` }),
+    h("circle.tap", { cx: x, cy: to, r: 4 }),
+  ];
 
   const burners = [...unit.fuels, "atomizing_steam"].filter((name) => ports.has(name));
   const feeds = [];
-  let y = Math.max(272, 470 - burners.reduce((sum, name) => sum + boxHeight(ports.get(name)) + 10, 0));
+  let y = Math.max(
+    272,
+    470 - burners.reduce((sum, name) => sum + boxHeight(ports.get(name)) + 10, 0),
+  );
   for (const name of burners) {
     const height = boxHeight(place(name, 0, y));
     feeds.push(h("path.pipe", { d: `M${BOX} ${y + height / 2}H262V462` }));
@@ -39,11 +45,16 @@ export function drawBoiler(unit) {
   place("air", 0, air, 0.5);
 
   const economizer = ports.has("economizer_outlet") || ports.has("economizer_gas_inlet");
-  const superheater = ports.has("spray") || ports.has("superheater_outlet") || isSuperheated(ports.get("steam"));
+  const superheater =
+    ports.has("spray") || ports.has("superheater_outlet") || isSuperheated(ports.get("steam"));
   const drawing = [
-    h("path.casing", { d: "M330 280H490V320H896L904 205H944L956 432H490V540L450 575H370L330 540Z" }),
+    h("path.casing", {
+      d: "M330 280H490V320H896L904 205H944L956 432H490V540L450 575H370L330 540Z",
+    }),
     h("path.wall", { d: "M372 236V262H343V534L376 562H444L477 534V440M448 236V262H477V312" }),
-    h("path.flame", { d: "M350 481c30-6 38-22 36-48 10 6 14 14 15 22 12-16 16-38 9-62 34 26 52 62 42 92-11 33-66 32-102-4z" }),
+    h("path.flame", {
+      d: "M350 481c30-6 38-22 36-48 10 6 14 14 15 22 12-16 16-38 9-62 34 26 52 62 42 92-11 33-66 32-102-4z",
+    }),
     h("path.flame.core", { d: "M358 482c26 0 50-8 62-34 12 16 16 30 9 41-11 16-46 11-71-7z" }),
     h("rect.vessel", { x: 312, y: 448, width: 36, height: 66, rx: 3 }),
     label(410, 345, "Furnace"),
@@ -55,14 +66,22 @@ export function drawBoiler(unit) {
     h("path.wall", { d: `M241 ${air - 14}l25 9v10l-25 9` }),
     place("feedwater", 750, 500) &&
       (economizer
-        ? [h("path.pipe", { d: "M832 500V402M832 402V352a12 12 0 0 0-24 0V402a12 12 0 0 1-24 0V352" }),
-           h("path.pipe", { d: "M784 352a12 12 0 0 0-24 0V402a12 12 0 0 1-24 0V300" }),
-           pipe(`M736 300V${WATER}H481`), label(778, 453, "Economizer")]
+        ? [
+            h("path.pipe", {
+              d: "M832 500V402M832 402V352a12 12 0 0 0-24 0V402a12 12 0 0 1-24 0V352",
+            }),
+            h("path.pipe", { d: "M784 352a12 12 0 0 0-24 0V402a12 12 0 0 1-24 0V300" }),
+            pipe(`M736 300V${WATER}H481`),
+            label(778, 453, "Economizer"),
+          ]
         : [h("path.gap", { d: "M800 440V312" }), pipe(`M800 500V${WATER}H481`)]),
     superheater
-      ? [h("path.gap", { d: `M556 ${WATER - 9}v18M628 ${WATER - 9}v18` }),
-         h("path.pipe.steam", { d: `M450 176V${STEAM}H556V300${coil(556)}` }),
-         pipe(`M628 300V${STEAM}H${RIGHT}`, "steam"), label(592, 453, "Superheater")]
+      ? [
+          h("path.gap", { d: `M556 ${WATER - 9}v18M628 ${WATER - 9}v18` }),
+          h("path.pipe.steam", { d: `M450 176V${STEAM}H556V300${coil(556)}` }),
+          pipe(`M628 300V${STEAM}H${RIGHT}`, "steam"),
+          label(592, 453, "Superheater"),
+        ]
       : pipe(`M450 176V${STEAM}H${RIGHT}`, "steam"),
     h("rect.vessel", { x: 340, y: 174, width: 140, height: 64, rx: 32 }),
     h("path.water", { d: "M342 208H478a30 30 0 0 1-30 28H372a30 30 0 0 1-30-28z" }),
@@ -83,5 +102,10 @@ export function drawBoiler(unit) {
     ],
   ];
   const bottom = Math.max(580, ...placed.map((at) => at.y + boxHeight(at.port)));
-  return schematic(unit, [Math.min(STEAM - 16, ...placed.map((at) => at.y)) - 4, bottom + 4], drawing, placed);
+  return schematic(
+    unit,
+    [Math.min(STEAM - 16, ...placed.map((at) => at.y)) - 4, bottom + 4],
+    drawing,
+    placed,
+  );
 }

@@ -9,10 +9,15 @@ const [LEFT, RIGHT] = [530, 670];
 const GAP = 14;
 
 // Each is given its top and bottom.
-const block = (top, bottom) => h("rect.vessel", { x: LEFT, y: top, width: RIGHT - LEFT, height: bottom - top, rx: 10 });
-const turbine = (top, bottom) => h("path.vessel", { d: `M${LEFT} ${top + 22}L${RIGHT} ${top - 8}V${bottom + 8}L${LEFT} ${bottom - 22}z` });
+const block = (top, bottom) =>
+  h("rect.vessel", { x: LEFT, y: top, width: RIGHT - LEFT, height: bottom - top, rx: 10 });
+const turbine = (top, bottom) =>
+  h("path.vessel", {
+    d: `M${LEFT} ${top + 22}L${RIGHT} ${top - 8}V${bottom + 8}L${LEFT} ${bottom - 22}z`,
+  });
 // Flows meet on one bar.
-const manifold = (top, bottom) => h("rect.tap", { x: 590, y: top + 10, width: 20, height: bottom - top - 20, rx: 10 });
+const manifold = (top, bottom) =>
+  h("rect.tap", { x: 590, y: top + 10, width: 20, height: bottom - top - 20, rx: 10 });
 const BODIES = {
   turbine,
   gas_turbine: turbine,
@@ -52,7 +57,11 @@ export function drawUnit(unit) {
   });
   const unseen = all.flat().length - placed.length;
   const name = words(unit.kind) + (unseen ? `, with ${unseen} more streams below` : "");
-  const drawing = [pipes, shape(middle - body / 2, middle + body / 2), label(600, middle + body / 2 + 30, name)];
+  const drawing = [
+    pipes,
+    shape(middle - body / 2, middle + body / 2),
+    label(600, middle + body / 2 + 30, name),
+  ];
   drawing.push(h("text.label.title", { x: 600, y: middle - body / 2 - 16 }, unit.name));
   return schematic(unit, [0, height], drawing, placed);
 }

@@ -26,7 +26,7 @@ export const plural = (count, noun) => `${number(count, 0)} ${noun}${count === 1
 
 export function decimals(value) {
   const size = Math.abs(value ?? 0);
-  return size >= 1000 ? 0 : size >= 30 ? 1 : size >= 0.1 || size < 1e-6 ? 2 : 4;
+  return size >= 1000 ? 0 : size >= 10 ? 1 : size >= 0.1 || size < 1e-6 ? 2 : 4;
 }
 
 const formats = [0, 1, 2, 3, 4].map(
@@ -41,15 +41,18 @@ const formats = [0, 1, 2, 3, 4].map(
 export const number = (value, places = decimals(value)) =>
   known(value) ? formats[places].format(value).replace("-", "−") : "–";
 
-export const signed = (value, places) => (value > 0 ? "+" : "") + number(value, places);
+export const signed = (value, places) =>
+  (value >= 0.5 / 10 ** places ? "+" : "") + number(value, places);
 
 // Rounded up, so that an interval never looks narrower than it is.
 export const interval = (width, places) =>
   known(width) ? `± ${number(Math.ceil(width * 10 ** places - 1e-6) / 10 ** places, places)}` : "";
 
-let zone, clock, offsets;
+const HALF_YEAR = 182 * 86400000;
+let zone, newest, hour, clock, calendar, offsets;
 
-export function useZone(name) {
+export function useClock(name, time) {
+  newest = Date.parse(time);
   if (name === zone) return;
   zone = name;
   const day = { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
@@ -60,14 +63,24 @@ export function useZone(name) {
     timeZone = "UTC";
   }
   clock = new Intl.DateTimeFormat("en-GB", { ...day, timeZone });
+  hour = new Intl.DateTimeFormat("en-GB", { timeStyle: "short", timeZone });
+  calendar = new Intl.DateTimeFormat("en-GB", { ...day, year: "numeric", timeZone });
   offsets = new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" });
 }
 
-export const when = (time) => (time ? clock.format(new Date(time)) : "–");
+export function when(time) {
+  const date = new Date(time);
+  return time ? (Math.abs(Date.now() - date) > HALF_YEAR ? calendar : clock).format(date) : "–";
+}
+
+// Without the date, if it is within half a day of the newest result.
+export const lately = (time) =>
+  newest - Date.parse(time) < 12 * 3600000 ? hour.format(new Date(time)) : when(time);
 
 // The site's offset from UTC at `time`, in milliseconds and in words.
 export function offsetAt(time) {
-  const [, sign, hours, minutes] = offsets.format(new Date(time)).match(/([+-])(\d\d):(\d\d)$/) ?? [];
+  const [, sign, hours, minutes] =
+    offsets.format(new Date(time)).match(/([+-])(\d\d):(\d\d)$/) ?? [];
   const size = sign ? (Number(hours) * 60 + Number(minutes)) * 60000 : 0;
   const name = size ? `UTC${sign}${hours}:${minutes}` : "UTC";
   return { shift: sign === "-" ? -size : size, name };
@@ -76,5 +89,7 @@ export function offsetAt(time) {
 export function span(seconds) {
   if (seconds < 90) return `${Math.round(seconds)} s`;
   if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172800 ? `${Math.round(seconds / 360) / 10} h` : `${Math.round(seconds / 86400)} days`;
+  return seconds < 172800
+    ? `${Math.round(seconds / 360) / 10} h`
+    : `${Math.round(seconds / 86400)} days`;
 }

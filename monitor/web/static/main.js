@@ -3,7 +3,7 @@
 import { signIn, signOut } from "./actions.js";
 import { Refusal, get, token } from "./api.js";
 import { h, patch } from "./dom.js";
-import { offsetAt, span, useZone, when } from "./format.js";
+import { offsetAt, span, useClock, when } from "./format.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { journalPage } from "./pages/journal.js";
 import { meterPage, metersPage } from "./pages/meters.js";
@@ -42,7 +42,10 @@ function frame(section) {
   const tab = (target, text, count) =>
     h(
       "a",
-      { href: `#/${target}`, "aria-current": (section === "units" ? "" : section) === target && "page" },
+      {
+        href: `#/${target}`,
+        "aria-current": (section === "units" ? "" : section) === target && "page",
+      },
       text,
       count > 0 && h("span.count", count),
     );
@@ -58,8 +61,17 @@ function frame(section) {
       tab("journal", "Journal"),
       status?.panel && tab("panel", status.panel.title),
     ),
-    h("a.sounding", { href: "#/alarms" }, sounding.map((priority) => h("span.marked", symbol(priority), status.alarms[priority]))),
-    status?.time && h("span.clock", { title: "End of the newest window" }, `${when(status.time)} ${offsetAt(status.time).name}`),
+    h(
+      "a.sounding",
+      { href: "#/alarms" },
+      sounding.map((priority) => h("span.marked", symbol(priority), status.alarms[priority])),
+    ),
+    status?.time &&
+      h(
+        "span.clock",
+        { title: "End of the newest window" },
+        `${when(status.time)} ${offsetAt(status.time).name}`,
+      ),
     status?.user
       ? h("button", { onclick: signOut, title: `Signed in as ${status.user}` }, "Sign out")
       : h("button", { onclick: signIn }, "Sign in"),
@@ -76,7 +88,9 @@ function warnings(lost) {
     status?.panel?.notice && h("p", status.panel.notice),
     status?.storage_error && warn(status.storage_error),
     status?.overdue && warn(`No new result for ${span(status.result_age)}. What you see is old.`),
-    status?.outputs.filter((output) => output.error).map((output) => warn(`Alarms do not reach ${output.name}: ${output.error}`)),
+    status?.outputs
+      .filter((output) => output.error)
+      .map((output) => warn(`Alarms do not reach ${output.name}: ${output.error}`)),
   ];
 }
 
@@ -87,12 +101,16 @@ async function update() {
   let content, lost;
   try {
     status = await get("status");
-    useZone(status.timezone);
+    useClock(status.timezone, status.time);
     content = await page(state, status, name);
   } catch (error) {
     if (error.status === 401) {
       status = null;
-      content = h(".empty", h("p", "This page is private."), h("button.primary", { onclick: signIn }, "Sign in"));
+      content = h(
+        ".empty",
+        h("p", "This page is private."),
+        h("button.primary", { onclick: signIn }, "Sign in"),
+      );
     } else if (error instanceof Refusal && error.status < 500) content = empty(error.message);
     else {
       lost = true;

@@ -2,7 +2,7 @@
 
 import { part, refresh } from "./api.js";
 import { h } from "./dom.js";
-import { decimals, interval, known, number, unitText, when, words } from "./format.js";
+import { decimals, interval, known, lately, number, unitText, words } from "./format.js";
 
 const SHAPES = {
   high: ["M1 1h14v14H1z", "1"],
@@ -50,8 +50,8 @@ export function figure(kpi) {
 
 export function kpiNote(kpi) {
   if (!known(kpi?.value)) return "No steady period yet";
-  const quality = { corrected: "Corrected for a faulty meter", uncertain: "Uncertain" }[kpi.quality];
-  if (kpi.held) return `${quality ? `${words(kpi.quality)}, as` : "As"} of ${when(kpi.time)}`;
+  const quality = { corrected: "Corrected", uncertain: "Uncertain" }[kpi.quality];
+  if (kpi.held) return `${quality ? `${words(kpi.quality)}, as` : "As"} of ${lately(kpi.time)}`;
   return kpi.name?.endsWith("direct") ? "From the raw readings" : quality;
 }
 
@@ -64,14 +64,26 @@ export function table(columns, rows, attributes = () => ({})) {
     ".scroll",
     h(
       "table",
-      h("thead", h("tr", columns.map(([title, style]) => h("th", { class: style }, title)))),
-      h("tbody", rows.map((row) => h("tr", attributes(row), cells(row)))),
+      h(
+        "thead",
+        h(
+          "tr",
+          columns.map(([title, style]) => h("th", { class: style }, title)),
+        ),
+      ),
+      h(
+        "tbody",
+        rows.map((row) => h("tr", attributes(row), cells(row))),
+      ),
     ),
   );
 }
 
 export const facts = (pairs) =>
-  h("dl.facts", pairs.filter(([, text]) => text).map(([name, text]) => h("div", h("dt", name), h("dd", text))));
+  h(
+    "dl.facts",
+    pairs.filter(([, text]) => text).map(([name, text]) => h("div", h("dt", name), h("dd", text))),
+  );
 
 // The controls below keep their value in `state[name]`, and redraw the page when it changes.
 function change(state, name, value) {
@@ -84,7 +96,14 @@ export const segments = (state, name, label, choices) =>
     ".segments",
     { role: "group", "aria-label": label },
     choices.map(([value, text]) =>
-      h("button", { "aria-pressed": String(state[name] === value), onclick: () => change(state, name, value) }, text),
+      h(
+        "button",
+        {
+          "aria-pressed": String(state[name] === value),
+          onclick: () => change(state, name, value),
+        },
+        text,
+      ),
     ),
   );
 
@@ -106,10 +125,19 @@ export const chooser = (state, name, label, choices) =>
 export function pager(state, size, total) {
   const offset = state.offset ?? 0;
   const step = (text, to) =>
-    h("button", { disabled: to < 0 || to >= total, onclick: () => change(state, "offset", to) }, text);
+    h(
+      "button",
+      { disabled: to < 0 || to >= total, onclick: () => change(state, "offset", to) },
+      text,
+    );
   const range = `${number(Math.min(offset + 1, total), 0)} to ${number(Math.min(offset + size, total), 0)}`;
   return (
     (total > size || offset > 0) &&
-    h(".pager", `${range} of ${number(total, 0)}`, step("Previous", Math.min(offset, total + size - 1) - size), step("Next", offset + size))
+    h(
+      ".pager",
+      `${range} of ${number(total, 0)}`,
+      step("Previous", Math.min(offset, total + size - 1) - size),
+      step("Next", offset + size),
+    )
   );
 }

@@ -21,7 +21,8 @@ function shown(port) {
 }
 
 export const boxHeight = (port) => 32 + 20 * shown(port).length;
-export const pipe = (d, style = "") => h("path.pipe", { d, class: style, "marker-end": "url(#arrow)" });
+export const pipe = (d, style = "") =>
+  h("path.pipe", { d, class: style, "marker-end": "url(#arrow)" });
 export const label = (x, y, text) => h("text.label", { x, y }, text);
 
 function row(value) {
@@ -54,7 +55,8 @@ function box(port, index, style) {
       "h4",
       style && h("span.index", index + 1),
       h("span.name", { title }, title),
-      neighbour && h("span.neighbour", port.role === "inlet" ? "from " : "to ", unitLink(neighbour)),
+      neighbour &&
+        h("span.neighbour", port.role === "inlet" ? "from " : "to ", unitLink(neighbour)),
     ),
     shown(port).map(row),
   );
@@ -65,13 +67,20 @@ export function schematic(unit, [top, bottom], drawing, placed) {
   const height = bottom - top;
   const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 9, refY: 5, orient: "auto" };
   const size = { markerUnits: "userSpaceOnUse", markerWidth: 13, markerHeight: 13 };
-  const rest = unit.ports.filter((port) => port.values.length && !placed.some((at) => at.port === port));
+  const rest = unit.ports.filter(
+    (port) => port.values.length && !placed.some((at) => at.port === port),
+  );
   const stubs = placed.map(({ port, x, y }, index) =>
     h(
       "g.stub",
       { class: port.values.some(faulty) && "suspect" },
       h("rect", { x, y, width: BOX, height: boxHeight(port), rx: 8 }),
-      h("text", { x: x + BOX / 2, y: y + boxHeight(port) / 2 + 14 }, index + 1, port.values.some(faulty) && " ?"),
+      h(
+        "text",
+        { x: x + BOX / 2, y: y + boxHeight(port) / 2 + 14 },
+        index + 1,
+        port.values.some(faulty) && " ?",
+      ),
     ),
   );
   return h(
@@ -80,7 +89,11 @@ export function schematic(unit, [top, bottom], drawing, placed) {
       ".drawing",
       h(
         "svg",
-        { viewBox: `0 ${top} ${WIDTH} ${height}`, role: "img", "aria-label": `Schematic of ${unit.name}` },
+        {
+          viewBox: `0 ${top} ${WIDTH} ${height}`,
+          role: "img",
+          "aria-label": `Schematic of ${unit.name}`,
+        },
         h("marker", { ...arrow, ...size }, h("path", { d: "M0 0l10 5-10 5z" })),
         drawing,
         stubs,
@@ -89,6 +102,10 @@ export function schematic(unit, [top, bottom], drawing, placed) {
         box(port, index, `--x:${(100 * x) / WIDTH}%;--y:${(100 * (y - top)) / height}%`),
       ),
     ),
-    rest.length > 0 && h(".ports", rest.map((port) => box(port))),
+    rest.length > 0 &&
+      h(
+        ".ports",
+        rest.map((port) => box(port)),
+      ),
   );
 }

@@ -24,7 +24,11 @@ export async function alarmsPage(state, status) {
   return [
     heading("Alarms", h(".tools", segments(state, "group", "State", choices))),
     found.alarms.map((alarm) => card(alarm, status)),
-    !found.alarms.length && h("section.panel", empty(state.group === "current" ? "No alarms." : `No alarm is ${name.toLowerCase()}.`)),
+    !found.alarms.length &&
+      h(
+        "section.panel",
+        empty(state.group === "current" ? "No alarms." : `No alarm is ${name.toLowerCase()}.`),
+      ),
     pager(state, PAGE, found.total),
   ];
 }
@@ -58,21 +62,48 @@ const BUTTONS = {
 
 function button(alarm, action, status) {
   const [text, run] = BUTTONS[action];
-  return h("button", { key: action, class: action === "acknowledge" && "primary", onclick: () => run(alarm, status) }, text);
+  return h(
+    "button",
+    {
+      key: action,
+      class: action === "acknowledge" && "primary",
+      onclick: () => run(alarm, status),
+    },
+    text,
+  );
 }
 
 function card(alarm, status) {
   const history = [
     `Raised ${when(alarm.raised)}`,
-    words(alarm.state) + (alarm.by ? ` by ${alarm.by}` : "") + (alarm.shelved_until ? ` until ${when(alarm.shelved_until)}` : ""),
+    words(alarm.state) +
+      (alarm.by ? ` by ${alarm.by}` : "") +
+      (alarm.shelved_until ? ` until ${when(alarm.shelved_until)}` : ""),
     alarm.note,
   ];
   return h(
     "article.panel.alarm",
     { key: alarm.id, class: style(alarm) },
-    h(".panel-head", marked(alarm.priority), h("h2", alarm.title), h(".buttons", alarm.actions.map((action) => button(alarm, action, status)))),
-    facts([["Cause", alarm.cause], ["Consequence", alarm.consequence], ["Action", alarm.action]]),
-    h("p.note", history.filter(Boolean).map((text) => h("span", text)), unitLink(alarm.equipment), alarm.tags.map(meterLink)),
+    h(
+      ".panel-head",
+      marked(alarm.priority),
+      h("h2", alarm.title),
+      h(
+        ".buttons",
+        alarm.actions.map((action) => button(alarm, action, status)),
+      ),
+    ),
+    facts([
+      ["Cause", alarm.cause],
+      ["Consequence", alarm.consequence],
+      ["Action", alarm.action],
+    ]),
+    h(
+      "p.note",
+      history.filter(Boolean).map((text) => h("span", text)),
+      unitLink(alarm.equipment),
+      alarm.tags.map(meterLink),
+    ),
   );
 }
 

@@ -25,11 +25,21 @@ export async function journalPage(state) {
   ];
   const older = entries.length === PAGE;
   return [
-    heading("Journal", h("span.quiet", "Every change to an alarm or a work order, and every action")),
+    heading(
+      "Journal",
+      h("span.quiet", "Every change to an alarm or a work order, and every action"),
+    ),
     h(
       "section.panel",
-      entries.length ? table(columns, entries, (line) => ({ key: line.sequence })) : empty("Nothing has happened yet."),
-      (older || state.before) && h(".pager", turn("Newest", null, !state.before), turn("Older", entries.at(-1)?.sequence, !older)),
+      entries.length
+        ? table(columns, entries, (line) => ({ key: line.sequence }))
+        : empty("Nothing has happened yet."),
+      (older || state.before) &&
+        h(
+          ".pager",
+          turn("Newest", null, !state.before),
+          turn("Older", entries.at(-1)?.sequence, !older),
+        ),
     ),
   ];
 }

@@ -2,7 +2,20 @@ import { get } from "../api.js";
 import { sparkline } from "../chart.js";
 import { h } from "../dom.js";
 import { known, number, plural, span, unitText, words } from "../format.js";
-import { empty, figure, heading, kpiNote, marked, panel, searchBox, symbol, table, tile, unitHref, unitState } from "../parts.js";
+import {
+  empty,
+  figure,
+  heading,
+  kpiNote,
+  marked,
+  panel,
+  searchBox,
+  symbol,
+  table,
+  tile,
+  unitHref,
+  unitState,
+} from "../parts.js";
 import { alarmLines } from "./alarms.js";
 
 const MANY = 12; // from here on the cards are compact, and the abnormal ones come first
@@ -12,11 +25,15 @@ export async function overviewPage(state, status) {
   const site = await get("overview");
   const many = site.units.length > MANY;
   const wanted = (state.search ?? "").toLowerCase();
-  const units = site.units.filter((unit) => `${unit.name} ${unit.kind}`.toLowerCase().includes(wanted));
+  const units = site.units.filter((unit) =>
+    `${unit.name} ${unit.kind}`.toLowerCase().includes(wanted),
+  );
   const rank = (unit) => RANKS[unit.alarms.priority] ?? (unit.faulty_meters.length ? 0.5 : 0);
   if (many) units.sort((a, b) => rank(b) - rank(a));
   const steady = site.units.filter((unit) => unit.state === "steady").length;
-  const summary = status.time ? `${steady} of ${plural(site.units.length, "unit")} steady` : "Waiting for the first window of readings";
+  const summary = status.time
+    ? `${steady} of ${plural(site.units.length, "unit")} steady`
+    : "Waiting for the first window of readings";
   return [
     heading(status.site, h("span.quiet", summary), many && searchBox(state, "Find a unit")),
     h(".tiles", site.totals.map(total), meterTile(site.meters)),
@@ -25,7 +42,11 @@ export async function overviewPage(state, status) {
       h("a", { href: "#/alarms" }, site.more_alarms ? `${site.more_alarms} more` : "All alarms"),
       site.alarms.length ? alarmLines(site.alarms) : empty("No alarms."),
     ),
-    h(".cards", { key: "cards", class: many && "compact" }, units.map((unit) => card(unit, many))),
+    h(
+      ".cards",
+      { key: "cards", class: many && "compact" },
+      units.map((unit) => card(unit, many)),
+    ),
     !units.length && empty("No unit matches."),
     site.sources.length > 0 && panel("Data sources", null, sources(site.sources)),
   ];
@@ -33,7 +54,8 @@ export async function overviewPage(state, status) {
 
 function total(kpi) {
   const name = kpi.name === "efficiency" ? "Boiler efficiency" : words(kpi.name);
-  const count = kpi.units === kpi.of ? plural(kpi.of, "boiler") : `${kpi.units} of ${plural(kpi.of, "boiler")}`;
+  const count =
+    kpi.units === kpi.of ? plural(kpi.of, "boiler") : `${kpi.units} of ${plural(kpi.of, "boiler")}`;
   return tile(name, figure(kpi), kpi.held ? `${count}, as last steady` : count);
 }
 
@@ -45,26 +67,53 @@ function meterTile({ ok, suspect, bad, unchecked }) {
     unchecked > 0 && h("span", `${number(unchecked, 0)} unchecked`),
   ];
   const value = h(".figure", h("strong", number(ok, 0)), h("span", `of ${number(all, 0)}`));
-  return h("a.tile", { href: "#/meters" }, h("h3", "Meters checked and OK"), value, h("p.note", notes));
+  return h(
+    "a.tile",
+    { href: "#/meters" },
+    h("h3", "Meters checked and OK"),
+    value,
+    h("p.note", notes),
+  );
 }
 
 function card(unit, compact) {
   const [first, ...others] = unit.kpis;
   const { priority, active } = unit.alarms;
   const line = (kpi) =>
-    h("div", h("dt", words(kpi.name)), h("dd", { class: kpi.held && "held" }, number(kpi.value), known(kpi.value) && ` ${unitText(kpi.unit)}`));
+    h(
+      "div",
+      h("dt", words(kpi.name)),
+      h(
+        "dd",
+        { class: kpi.held && "held" },
+        number(kpi.value),
+        known(kpi.value) && ` ${unitText(kpi.unit)}`,
+      ),
+    );
   const faults = unit.faulty_meters;
   return h(
     "a.card",
     { key: unit.name, href: unitHref(unit.name), class: priority },
-    h(".card-head", h("h2", unit.name), !compact && h("span.quiet", words(unit.kind)), unitState(unit)),
-    first && h(".lead", h("div", h("h3", words(first.name)), figure(first)), sparkline(unit.recent)),
+    h(
+      ".card-head",
+      h("h2", unit.name),
+      !compact && h("span.quiet", words(unit.kind)),
+      unitState(unit),
+    ),
+    first &&
+      h(".lead", h("div", h("h3", words(first.name)), figure(first)), sparkline(unit.recent)),
     first && h("p.note", kpiNote(first)),
     !compact && h("dl.lines", others.map(line)),
     h(
       ".card-foot",
       priority && h("span.marked", symbol(priority), plural(active, "alarm")),
-      faults.length > 0 && marked(faults[0].status, faults.length > 2 ? plural(faults.length, "meter") : faults.map((meter) => meter.tag).join(", ")),
+      faults.length > 0 &&
+        marked(
+          faults[0].status,
+          faults.length > 2
+            ? plural(faults.length, "meter")
+            : faults.map((meter) => meter.tag).join(", "),
+        ),
       !priority && !faults.length && h("span.quiet", "No alarms"),
     ),
   );

@@ -22,8 +22,23 @@ function form({ action, title, text, button, fields }) {
     event.preventDefault();
     act(`panel/${part(action)}`, Object.fromEntries(new FormData(event.target)));
   };
-  return panel(title, null, h("form", { onsubmit }, text && h("p", text), fields.map(field), h(".buttons", h("button.primary", button))));
+  return panel(
+    title,
+    null,
+    h(
+      "form",
+      { onsubmit },
+      text && h("p", text),
+      fields.map(field),
+      h(".buttons", h("button.primary", button)),
+    ),
+  );
 }
 
 const row = ({ text, button, action, values }) =>
-  h(".alarm-line", { key: JSON.stringify([action, values]) }, h("span.title", text), button && h("button", { onclick: () => act(`panel/${part(action)}`, values) }, button));
+  h(
+    ".alarm-line",
+    { key: JSON.stringify([action, values]) },
+    h("span.title", text),
+    button && h("button", { onclick: () => act(`panel/${part(action)}`, values) }, button),
+  );

@@ -4,13 +4,30 @@ import { chart, loadTrend, ranges } from "../chart.js";
 import { h } from "../dom.js";
 import { drawBoiler } from "../draw_boiler.js";
 import { drawUnit } from "../draw_unit.js";
-import { decimals, interval, known, number, signed, unitText, when, words } from "../format.js";
-import { chooser, empty, figure, heading, kpiNote, marked, panel, table, tile, unitState } from "../parts.js";
+import { decimals, interval, known, lately, number, signed, unitText, words } from "../format.js";
+import {
+  chooser,
+  empty,
+  figure,
+  heading,
+  kpiNote,
+  marked,
+  panel,
+  table,
+  tile,
+  unitState,
+} from "../parts.js";
 import { alarmLines } from "./alarms.js";
 import { meterChart, meterTable } from "./meters.js";
 
-const RAW = [["efficiency_direct", "dash"], ["efficiency_indirect", "dot"]];
-const LOSS_NOTES = { blowdown_loss: "counted as useful heat", unaccounted_loss: "by the raw readings" };
+const RAW = [
+  ["efficiency_direct", "dash"],
+  ["efficiency_indirect", "dot"],
+];
+const LOSS_NOTES = {
+  blowdown_loss: "counted as useful heat",
+  unaccounted_loss: "by the raw readings",
+};
 
 export async function unitPage(state, status, name) {
   const unit = await get(`units/${part(name)}`);
@@ -24,19 +41,40 @@ export async function unitPage(state, status, name) {
   const trend = state.shown && (await trendOf(state, status, unit, kpis));
   const losses = unit.kpis.filter((kpi) => kpi.name.endsWith("_loss") && kpi.unit === "%");
   const held = unit.meters.find((meter) => meter.held);
-  const reconciled = held ? h("b.held", `Reconciled, as of ${when(held.time)}`) : h("b", "Reconciled");
+  const reconciled = held
+    ? h("b.held", `Reconciled, as of ${lately(held.time)}`)
+    : h("b", "Reconciled");
   const key = h("span.key", h("span.measured", "Measured"), reconciled);
   return [
-    heading(unit.name, h("span.quiet", words(unit.kind)), unitState(unit), h("span.quiet", unit.reason)),
+    heading(
+      unit.name,
+      h("span.quiet", words(unit.kind)),
+      unitState(unit),
+      h("span.quiet", unit.reason),
+    ),
     unit.alarms.length > 0 && panel("Alarms", null, alarmLines(unit.alarms)),
-    h(".tiles", { key: "tiles" }, unit.headline.map((kpi) => tile(words(kpi), figure(kpis.get(kpi)), kpiNote(kpis.get(kpi))))),
+    h(
+      ".tiles",
+      { key: "tiles" },
+      unit.headline.map((kpi) => tile(words(kpi), figure(kpis.get(kpi)), kpiNote(kpis.get(kpi)))),
+    ),
     panel("Schematic", key, unit.kind === "boiler" ? drawBoiler(unit) : drawUnit(unit)),
-    trend && panel("Trend", h(".tools", chooser(state, "shown", "Value to show", choices), ranges(state)), trend),
+    trend &&
+      panel(
+        "Trend",
+        h(".tools", chooser(state, "shown", "Value to show", choices), ranges(state)),
+        trend,
+      ),
     h(
       ".columns",
       { key: "checks" },
       losses.length > 0 && panel("Losses", h("span.quiet", "% of heat input"), lossBars(losses)),
-      unit.balances.length > 0 && panel("Balances", h("span.quiet", "Of the raw readings"), balances(unit.balances)),
+      unit.balances.length > 0 &&
+        panel(
+          "Balances",
+          h("span.quiet", "Of the raw readings, in one window"),
+          balances(unit.balances),
+        ),
     ),
     unit.meters.length > 0 && panel("Meters", null, meterTable(unit.meters, false)),
     h(
@@ -53,7 +91,10 @@ async function trendOf(state, status, unit, kpis) {
   if (state.shown.startsWith("tag:")) return meterChart(state, status, unit.name, name);
   const raw = name === "efficiency" ? RAW.filter(([other]) => kpis.has(other)) : [];
   const key = `${state.shown}/${state.hours}`;
-  const trend = await loadTrend(state, status, { unit: unit.name, kpi: [name, ...raw.map(([other]) => other)] });
+  const trend = await loadTrend(state, status, {
+    unit: unit.name,
+    kpi: [name, ...raw.map(([other]) => other)],
+  });
   const [main, ...others] = trend.series;
   return chart(key, trend, main.unit, [
     { name: words(name), values: main.value, uncertainty: main.uncertainty },
@@ -63,14 +104,25 @@ async function trendOf(state, status, unit, kpis) {
 
 function lossBars(losses) {
   if (!losses.some((loss) => known(loss.value))) return empty("No steady period yet.");
-  const longest = Math.max(10, ...losses.map((loss) => Math.abs(loss.value ?? 0)));
+  const longest = Math.max(10, ...losses.map((loss) => loss.value ?? 0));
   const bar = (loss) =>
     h(
       ".loss",
       { class: loss.held && "held" },
       h("span", words(loss.name), LOSS_NOTES[loss.name] && h("small", LOSS_NOTES[loss.name])),
-      h(".track", h("i", { class: LOSS_NOTES[loss.name] && "hollow", style: `width:${(100 * Math.abs(loss.value ?? 0)) / longest}%` })),
-      h("span.right", h("b", number(loss.value, 2)), " ", h("span.quiet", interval(loss.uncertainty, 2))),
+      h(
+        ".track",
+        h("i", {
+          class: LOSS_NOTES[loss.name] && "hollow",
+          style: `width:${(100 * Math.max(loss.value ?? 0, 0)) / longest}%`,
+        }),
+      ),
+      h(
+        "span.right",
+        h("b", number(loss.value, 2)),
+        " ",
+        h("span.quiet", interval(loss.uncertainty, 2)),
+      ),
     );
   const aside = (loss) => Number(loss.name in LOSS_NOTES);
   return h(".losses", [...losses].sort((a, b) => aside(a) - aside(b)).map(bar));
@@ -82,9 +134,20 @@ const balances = (rows) =>
   table(
     [
       ["Balance", "", (row) => words(row.name)],
-      ["Off by", "right", (row) => `${signed(row.value, decimals(row.uncertainty))} ${unitText(row.unit)}`],
+      [
+        "Off by",
+        "right",
+        (row) => `${signed(row.value, decimals(row.uncertainty))} ${unitText(row.unit)}`,
+      ],
       ["Expected", "right quiet", (row) => interval(row.uncertainty, decimals(row.uncertainty))],
-      ["Result", "", (row) => (row.fails ? marked("suspect", "Fails") : h("span.quiet", known(row.value) ? "Holds" : "Not checked"))],
+      [
+        "Result",
+        "",
+        (row) =>
+          row.fails
+            ? marked("suspect", "Fails")
+            : h("span.quiet", known(row.value) ? "Holds" : "Not checked"),
+      ],
     ],
     rows,
     dimmed,
@@ -103,7 +166,9 @@ const kpiTable = (rows) =>
   );
 
 const limitText = (row) =>
-  known(row.limit) ? `${row.side} ${number(row.limit)} ${unitText(row.unit)}` : h("span.quiet", "Learning");
+  known(row.limit)
+    ? `${row.side} ${number(row.limit)} ${unitText(row.unit)}`
+    : h("span.quiet", "Learning");
 
 const limits = (rows) =>
   table(
@@ -118,8 +183,14 @@ const limits = (rows) =>
 
 function relearn(unit) {
   const onclick = async () => {
-    const text = "Do this after a deliberate change, such as a new set point. These limits raise no alarm until they are learnt again.";
-    const values = await ask(`Learn ${unit.name}'s usual values again`, text, [{ name: "note", label: "Reason", required: true }], "Learn again");
+    const text =
+      "Do this after a deliberate change, such as a new set point. These limits raise no alarm until they are learnt again.";
+    const values = await ask(
+      `Learn ${unit.name}'s usual values again`,
+      text,
+      [{ name: "note", label: "Reason", required: true }],
+      "Learn again",
+    );
     if (values) act(`units/${part(unit.name)}/relearn`, values);
   };
   return unit.limits.some((limit) => limit.learnt) && h("button", { onclick }, "Learn again");
