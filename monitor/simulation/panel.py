@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import UTC, datetime
 
 from monitor.simulation.faults import EXAMPLES, SENSOR_KINDS, Fault, parse_fault, targets
-from monitor.simulation.files import timestamp
 from monitor.simulation.live import LivePlant
 from monitor.web.panels import Field, Form, Panel, Row
 
@@ -23,6 +23,10 @@ _PROCESS_WORDS = {
     "tube-leak": "Tube leak in {}",
     "fuel": "More {} in the fuel gas",
 }
+
+
+def _moment(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%d %b, %H:%M}"
 
 
 def _key(fault: Fault) -> str:
@@ -67,7 +71,7 @@ class FaultPanel:
     def rows(self) -> list[Row]:
         return [
             Row(
-                f"From {timestamp(self._plant.start + fault.start)}: {fault.describe()}",
+                f"From {_moment(self._plant.start + fault.start)}: {fault.describe()}",
                 button="Mend",
                 action="mend",
                 values={"fault": _key(fault)},
@@ -107,7 +111,7 @@ class FaultPanel:
         if len(pending) >= _MOST_FAULTS:
             raise ValueError(f"{_MOST_FAULTS} faults are in force already: mend one first.")
         simulation.faults.append(replace(fault, over=min(fault.over, _GROWTH)))
-        return f"Injected: {fault.describe()}. Watch the overview for the finding."
+        return f"Injected: {fault.describe()}."
 
     def _mend(self, key: str) -> str:
         for fault in self._pending():
