@@ -10,6 +10,7 @@ from monitor.equipment.streams import Water, water_stream
 from monitor.physics import water
 from monitor.physics.arrays import Number, first_known
 
+_DRUM_STEAM_ENTHALPY = 2.78e6  # J/kg, within 2 % from 3 to 100 bar; only for a leak
 _PRESSURE_DOUBT = 0.2  # of a pressure that is taken from another point in the boiler
 
 
@@ -107,6 +108,13 @@ class Waterside:
         )
         rated = self._rated
         self.steam_leak = layout.offer(f"{unit}.steam_leak", FLOW, rated, cause=steam, hidden=True)
+        self._drum_leak = None
+        if self.steam.phase != "saturated":
+            words = "steam escaping from the drum of {}"
+            vent = cause(words, "Check the drum's safety valves and vents for passing steam.", 0.15)
+            self._drum_leak = layout.offer(
+                f"{unit}.drum_leak", FLOW, rated, cause=vent, hidden=True
+            )
         self.tube_leak = layout.offer(f"{unit}.tube_leak", FLOW, rated, cause=tube, hidden=True)
         layout.offer(self.blowdown.flow, FLOW, cause=drain, hidden=not self.has_blowdown)
 
@@ -140,7 +148,10 @@ class Waterside:
 
     def leaked_heat(self, v: Values, h: Enthalpies) -> Number:
         into_gas = v[self.tube_leak] * (water.VAPOUR_ENTHALPY_25C - h.feedwater)
-        return v[self.steam_leak] * (h.steam - h.feedwater) + into_gas
+        heat = v[self.steam_leak] * (h.steam - h.feedwater) + into_gas
+        if self._drum_leak:
+            heat = heat + v[self._drum_leak] * (_DRUM_STEAM_ENTHALPY - h.feedwater)
+        return heat
 
     def economizer_duty(self, v: Values, h: Enthalpies) -> Number:
         return self._economizer_flow(v) * (self.economizer_outlet.enthalpy(v) - h.feedwater)
@@ -168,6 +179,7 @@ class Waterside:
     def balances(self, v: Values, h: Enthalpies) -> dict[str, Number]:
         made = v[self.steam.flow] + v[self.steam_leak]
         lost = v[self.blowdown.flow] + v[self.tube_leak]
+        lost = lost + v[self._drum_leak] if self._drum_leak else lost
         found = {"water": v[self.feedwater.flow] + self._outside_spray(v) - made - lost}
         if self.has_attemperator:
             found["attemperator"] = self.attemperator(v, h)
