@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rules.suspects import Explanation
+import numpy as np
+from numpy.typing import NDArray
+
+from rules.suspects import Array, Explanation, Indices
 
 _RIVAL = 0.02  # a suspect less likely than this is not named
 _CERTAIN = 0.9  # that the cause is an instrument at all
+_COMMON = 0.1  # odds of a process cause that must be ruled out, not just outweighed
 _MOST_ALTERNATIVES = 5
 
 
@@ -26,9 +30,7 @@ class Story(NamedTuple):
     certain: bool
 
 
-def by_owner(
-    explanations: Sequence[Explanation], owner: Sequence[int]
-) -> dict[frozenset[int], float]:
+def by_owner(explanations: Sequence[Explanation], owner: Indices) -> dict[frozenset[int], float]:
     """The probability of each set of culprits, the likeliest first."""
     sets: dict[frozenset[int], float] = {}
     for explanation in explanations:
@@ -48,8 +50,9 @@ def alternatives(sets: Mapping[frozenset[int], float]) -> list[frozenset[int]]:
 
 def tell(
     explanations: Sequence[Explanation],
-    owner: Sequence[int],
-    is_instrument: Sequence[bool],
+    owner: Indices,
+    is_instrument: NDArray[np.bool_],
+    odds: Array,
     named: frozenset[int] = frozenset(),
 ) -> list[Story]:
     """`named` were named alone before, and keep that on less evidence so as not to flicker."""
@@ -78,7 +81,8 @@ def tell(
         slack = 5 if member in named else 1
         if rivals < _RIVAL * slack:
             causes = {m: p for m, p in chances(without).items() if not is_instrument[m]}
-            certain = overall[member] >= _CERTAIN
+            common = sum(p for m, p in causes.items() if odds[details[m][0]] >= _COMMON)
+            certain = overall[member] >= _CERTAIN and common < _RIVAL / 4
             found = {member: overall[member]} | causes
             stories.append(Story(suspects(found), overall[member], certain))
     leads = frozenset(story.suspects[0].owner for story in stories)

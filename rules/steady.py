@@ -15,7 +15,7 @@ def tolerance_factor(span_seconds: float) -> float:
 
 
 def unrest(raw: Array, cleaned: Array, noise: Array, tolerance: Array) -> tuple[Array, Array]:
-    """Movement over what is allowed: across the span, and with its sign in the last cells.
+    """Movement over what is allowed: in all, and with its sign in the last cell alone.
 
     Above 1 the signal is not steady. What is allowed is the tolerance plus a multiple of the
     signal's own noise, wide enough for noise that is autocorrelated. The last axis runs over cells.
@@ -25,13 +25,16 @@ def unrest(raw: Array, cleaned: Array, noise: Array, tolerance: Array) -> tuple[
     parts = np.add.reduceat(cleaned, edges[:-1], axis=-1) / np.diff(edges)
     spread = np.ptp(parts, axis=-1) / (tolerance + _NOISE_ALLOWANCE * noise)
     # A move that has only just begun barely shows in the parts, and may pass for a spike.
-    last, before = (raw[..., n] - parts.mean(axis=-1) for n in (-1, -min(2, length)))
-    tail = np.nan_to_num(
-        np.sign(last) * np.minimum(np.abs(last), np.abs(before)) * (last * before > 0)
+    allowed = 0.4 * tolerance + _NOISE_ALLOWANCE * noise
+    last, before = (
+        np.nan_to_num((raw[..., n] - parts.mean(axis=-1)) / allowed) for n in (-1, -min(2, length))
     )
-    return spread, tail / (0.6 * tolerance + _NOISE_ALLOWANCE * noise)
+    return np.maximum(spread, np.minimum(np.abs(last), np.abs(before)) * (last * before > 0)), last
 
 
-def together(tails: Array) -> Array:
-    """The unrest of flows that start to move the same way, which shows sooner than in any one."""
-    return np.abs(tails.sum(axis=-1)) / max(tails.shape[-1], 1) ** 0.4
+def together(lasts: Array) -> Array:
+    """Above 1 when two flows leave their level the same way in one cell, which no spike does."""
+    if lasts.shape[-1] < 2:
+        return np.zeros(lasts.shape[:-1])
+    ordered = np.sort(lasts, axis=-1)
+    return 1.6 * np.maximum(ordered[..., -2], -ordered[..., 1])

@@ -15,7 +15,7 @@ from rules.evidence import Array, Change, Fit, Segment, Stack, compact, settled
 from rules.onsets import Course, likely_courses
 from rules.suspects import Explanation, Sources, Weighing, blend, limit_by_freedom, weigh
 
-_SURE = 0.98  # that an error is material, to open an episode
+_SURE = 0.9  # that an error is material, to open an episode
 CHANGE_SIGMAS = 4.5
 _CREDIBLE = 0.02
 _REVIEW = 18  # windows between reviews while nothing stirs
@@ -24,6 +24,7 @@ _CLOSE_WANDER = 0.3  # of the usual wander
 # No model is exact and in-spec errors vary with load, so more windows than these prove no more.
 _ENOUGH_WINDOWS = 24.0
 _ABSOLUTE_WINDOWS = 12.0
+_ERRATIC = 2.5  # times the usual noise that a fault's best course may leave unexplained
 _FREE = 1e3
 
 
@@ -44,6 +45,8 @@ class Episode:
     explanations: list[Explanation]
     errors: dict[int, tuple[float, float]] = field(default_factory=dict)  # in all, with sigma
     windows: int = 0  # since it was raised
+    shrunk: int = 0  # reviews in a row
+    erratic: bool = False  # its error follows no course, so its suspects stay as they were
 
     @property
     def best(self) -> Explanation:
@@ -60,6 +63,7 @@ class _Candidate(NamedTuple):
     absolute: bool
     weighing: Weighing
     fit: Fit
+    erratic: bool
 
 
 @dataclass
@@ -84,6 +88,9 @@ class Tracker:
         memory, least = self.memory, self._priors.persistence
         self._compare(segment, sources)
         memory.segments.append(segment)
+        for episode in memory.episodes:
+            if episode.erratic:
+                self._disregard(episode, sources, len(memory.segments) - 2 * least - 1)
         compact(memory.segments, 2 * least, [episode.course.onset for episode in memory.episodes])
         memory.since_review += 1
         for episode in memory.episodes:
@@ -98,6 +105,13 @@ class Tracker:
             return False
         self._review(sources, 2 * segment.middle - segment.start)
         return True
+
+    def _disregard(self, episode: Episode, sources: Sources, first: int = 0) -> None:
+        """Free an erratic error in each window before it is merged, or it would leak into others."""
+        segments, faulty = self.memory.segments, _with_siblings(episode.best.sources, sources)
+        for n in range(max(first, 0), len(segments) - 2 * self._priors.persistence):
+            if segments[n].start >= episode.course.onset:
+                segments[n] = segments[n].without(faulty)
 
     def _compare(self, segment: Segment, sources: Sources) -> None:
         memory, expected = self.memory, self.memory.expected
@@ -161,12 +175,13 @@ class Tracker:
         pending = []
         if new and new.weighing.material > 0.3:
             episode = Episode(memory.opened + 1, now, *new[:2], new.weighing.explanations)
+            episode.erratic = new.erratic
             self._note_errors(episode, new.fit)
             pending.append(episode)
             if self._confirmed(new, rest, others):
                 memory.opened += 1
                 memory.episodes.append(pending.pop())
-        for episode in holding:
+        for episode in (e for e in holding if not e.erratic):
             beside = [other for other in memory.episodes if other is not episode] + pending
             self._refine(episode, stack.loosened(self._courses(beside, sources)), sources, beside)
         self._learn(stack, sources)
@@ -210,7 +225,7 @@ class Tracker:
             if fit.excess < 1.3:
                 break
             excess *= fit.excess
-        return _Candidate(course, absolute, weighing, fit)
+        return _Candidate(course, absolute, weighing, fit, excess > _ERRATIC * self.memory.excess)
 
     def _merit(self, stack: Stack, course: Course, sources: Sources) -> float:
         """The log-likelihood of a course, under its best single explanation."""
@@ -301,20 +316,24 @@ class Tracker:
             now, limit = fit.change[source], sources.material[source]
             moved = abs(now - size) > max(2.5 * fit.change_sigma[source], 0.3 * abs(size))
             each = np.abs(self._shares(some, fit, [source]) * now)
-            within = abs(now) < 0.6 * limit
+            # Without a healthy past, every in-spec error is part of what is seen.
+            blur = 2.8 * np.hypot(fit.change_sigma[source], 1.0) * episode.absolute
+            within = abs(now) < max(0.6 * limit, blur)
             recalibrated = abs(now) < abs(size) / 2 and abs(fit.total[source]) < limit
             if (
                 moved
                 and (within or recalibrated)
-                and each.max() < max(0.6 * abs(size), 0.6 * limit)
+                and each.max() < max(0.6 * abs(size), 0.6 * limit, blur)
             ):
                 mended = episode.suspects if len(best.sources) == 1 else [source]
                 since = episode.course.onset if within and not episode.absolute else -np.inf
                 self.forget(_with_siblings(mended, sources), since, priors.persistence)
                 return False
-            if moved:
+            if moved or episode.erratic:
                 episode.errors[source] = (float(fit.total[source]), float(fit.total_sigma[source]))
-                standing &= now / size > 0.7
+            # A fault that has just shrunk may be on the mend. One that stays so is judged again.
+            standing &= not (moved and now / size < 0.7 and episode.shrunk < 2)
+            episode.shrunk = episode.shrunk + 1 if moved else 0
         return standing
 
     def _refine(
@@ -329,6 +348,10 @@ class Tracker:
         else:
             found = self._find_change(stack, sources, episode)
         if found is None or not found.weighing.explanations:
+            return
+        if found.erratic:
+            episode.erratic = True
+            self._disregard(episode, sources)
             return
         if found.weighing.material < 0.02:
             self.memory.episodes.remove(episode)

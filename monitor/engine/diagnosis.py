@@ -159,7 +159,8 @@ class Diagnosis:
             own = [told for told in self.told if told.episode == episode.number]
             alone = [told.owners[0] for told in own if len(told.finding.tags) == 1]
             named = frozenset(self._area.index[name] for name in alone if name in self._area.index)
-            stories = tell(episode.explanations, self.sources.owner, self._area.is_read, named)
+            owner, odds = self.sources.owner, self.sources.odds
+            stories = tell(episode.explanations, owner, self._area.is_read, odds, named)
             for position, story in enumerate(stories):
                 owners = [self._name(suspect.owner) for suspect in story.suspects]
                 told = next((t for t in own if not set(t.owners).isdisjoint(owners)), None)
@@ -190,7 +191,7 @@ class Diagnosis:
             story = story._replace(suspects=(first, *story.suspects[1:]))
         old = told.finding if told else None
         accused = old is not None and old.kind == "sensor_bias"
-        needed = 0.4 if accused else 0.5 if episode.windows >= _PATIENCE else 0.85
+        needed = 0.4 if accused else 0.5 if episode.windows >= _PATIENCE or story.certain else 0.9
         if old is not None and old.certain and story.instrument >= 0.75:
             story = story._replace(certain=len(owners) == 1 or owners[0] == told.owners[0])  # type: ignore[union-attr]
         identity = f"{owners[0].removeprefix('tag ')}@{now:.0f}"

@@ -133,7 +133,9 @@ class Reconciler:
             explanations: list[Explanation] = weigh(
                 weighted @ signature, weighted @ linear.residual[n], replace(described, odds=odds)
             ).explanations
-            stories.append(tell(explanations, sources.owner, area.is_read) if explanations else [])
+            stories.append(
+                tell(explanations, sources.owner, area.is_read, odds) if explanations else []
+            )
             if explanations:
                 verdicts[n] = self._widened(verdicts[n], explanations, stories[n])
         return stories

@@ -129,12 +129,17 @@ class WindowMaker:
         alive = (fresh[:, :, -grid.window :].any(axis=2) | held.resting) & ~np.isnan(reading)
         state, reason = self._states(off, alive, moving, signal)
         steady = (state == State.STEADY)[:, meters.unit] & (signal == Signal.GOOD) & alive
-        signal[self._noisy(screened.noise / sigma, steady)] = Signal.NOISY
+        noise = screened.noise / meters.sigma(
+            np.fmax(np.abs(mean), meters.is_flow * usual / 2), usual
+        )
+        signal[self._noisy(noise, steady)] = Signal.NOISY
+        # So much noise is seldom the kind that averages away.
+        error = np.where(noise > 1, np.maximum(screened.error, screened.noise), screened.error)
         lasted = np.where(signal == Signal.STUCK, held.unchanged, held.silent)
         spikes = screened.spikes[:, :, -grid.stride :].sum(axis=(0, 2))
         start = end - grid.window * grid.cell
         return Windows(
-            start, end, mean, reading, sigma, screened.error, signal, lasted, state, reason, spikes
+            start, end, mean, reading, sigma, error, signal, lasted, state, reason, spikes
         )
 
     def _usual(self, latest: Array) -> Array:
@@ -161,7 +166,7 @@ class WindowMaker:
         names = self._meters.names
         for position, unit in enumerate(self._meters.units):
             if len(unit.keys):
-                own = np.abs(moving[:, :, unit.keys]).max(axis=0)
+                own = moving[0][:, unit.keys]
                 flows = moving[1][:, unit.keys[self._meters.is_flow[unit.keys]]]
                 rows = np.flatnonzero((own.max(axis=1) > 1) | (together(flows) > 1))
                 state[rows, position] = State.TRANSIENT

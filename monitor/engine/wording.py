@@ -159,6 +159,10 @@ class Wording:
 
     def finding(self, story: Story, seen: Seen, accuse: bool, base: Finding) -> Finding:
         """`base` gives the identity and the times. Unless `accuse`, it is told as an imbalance."""
+        if accuse:  # the instruments first, as the kind of finding promises
+            story = story._replace(
+                suspects=tuple(sorted(story.suspects, key=lambda s: not self._tag(s)))
+            )
         first, equipment = story.suspects[0], self._equipment(story)
         tags = [tag for suspect in story.suspects if (tag := self._tag(suspect))]
         shown = story.suspects[:_MOST_LISTED]
