@@ -70,7 +70,7 @@ class _Influx:
             status = self._http.get(f"{self._url}/ping").status_code
         except httpx.HTTPError as error:
             raise self._unreachable(error) from None
-        if status >= 500:
+        if status in (502, 503, 504):  # any other answer shows that it is there
             raise Unreachable(f"{self._host} answered {status}")
 
     def close(self) -> None:

@@ -98,8 +98,9 @@ class _Subscription:
         patience = (
             TIMEOUT + granted.RevisedMaxKeepAliveCount * granted.RevisedPublishingInterval / 1e3
         )
+        await self._monitor()
         self._inlet.up()
-        retry_at = 0.0
+        retry_at = time.monotonic() + RETRY_EVERY
         while not self._ended and client.state is UaClientState.CONNECTED:
             if self._missing and time.monotonic() >= retry_at:
                 await self._monitor()

@@ -6,6 +6,7 @@ One thread writes, a whole Transaction at a time. Any thread may read.
 import sqlite3
 import threading
 import time
+import zlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
@@ -38,7 +39,7 @@ class Transaction:
         self.streams.add(stream)
         self._add(
             "INSERT INTO messages (stream, key, time, stored, payload) VALUES (?, ?, ?, ?, ?)",
-            *(stream, key, time, _now(), payload),
+            *(stream, key, time, _now(), _sealed(payload)),
         )
 
     def replace(self, stream: str, payload: bytes, time: float, key: str) -> None:
@@ -51,7 +52,7 @@ class Transaction:
         self.parts[owner] = dict(parts)
 
     def add_samples(self, packed: bytes, newest: float) -> None:
-        self._add("INSERT INTO samples (newest, data) VALUES (?, ?)", newest, packed)
+        self._add("INSERT INTO samples (newest, data) VALUES (?, ?)", newest, _sealed(packed))
 
     def forget_samples(self, before: float = float("inf")) -> None:
         self._add("DELETE FROM samples WHERE newest < ?", before)
@@ -68,6 +69,11 @@ class Transaction:
 
 def _now() -> float:
     return time.time()
+
+
+def _sealed(data: bytes) -> bytes:
+    """With a checksum: SQLite checks its own structure, and not what is stored in it."""
+    return zlib.crc32(data).to_bytes(4) + data
 
 
 class Store:
@@ -103,7 +109,7 @@ class Store:
                 for part in old.keys() - parts.keys()
             ]
             statements += [
-                ("REPLACE INTO state VALUES (?, ?, ?)", (owner, part, data))
+                ("REPLACE INTO state VALUES (?, ?, ?)", (owner, part, _sealed(data)))
                 for part, data in parts.items()
                 if old.get(part) != data
             ]
@@ -116,11 +122,12 @@ class Store:
     def state(self, owner: str) -> Mapping[str, bytes]:
         if owner not in self._parts:
             rows = self._read("SELECT part, data FROM state WHERE owner = ?", owner)
-            self._parts.setdefault(owner, dict(rows))
+            self._parts.setdefault(owner, {part: self._unsealed(data) for part, data in rows})
         return self._parts[owner]
 
     def samples(self) -> bytes:
-        return b"".join(data for (data,) in self._read("SELECT data FROM samples ORDER BY id"))
+        rows = self._read("SELECT data FROM samples ORDER BY id")
+        return b"".join(self._unsealed(data) for (data,) in rows)
 
     def requests(self) -> list[tuple[int, str]]:
         return self._read("SELECT id, body FROM requests WHERE answer IS NULL ORDER BY id")
@@ -143,7 +150,7 @@ class Store:
             f"{_COLUMNS} AND id > ? ORDER BY id LIMIT ?", stream, position, limit
         ) as rows:
             for row in rows:
-                found.append(Message(*row))
+                found.append(self._message(*row))
                 if (size := size + len(row[3])) > _BATCH_BYTES:
                     break
         return found
@@ -158,7 +165,7 @@ class Store:
         else:
             query += " AND key = ? ORDER BY time DESC, id DESC"
             values.append(key)
-        return [Message(*row) for row in self._read(f"{query} LIMIT ?", *values, limit)]
+        return [self._message(*row) for row in self._read(f"{query} LIMIT ?", *values, limit)]
 
     def between(self, stream: str, key: str, start: float, end: float) -> list[Message]:
         """A key's messages from `start` up to and including the first at or after `end`."""
@@ -167,7 +174,7 @@ class Store:
             f"{_COLUMNS} AND key = ? AND time >= ? ORDER BY time", stream, key, start
         ) as rows:
             for row in rows:
-                found.append(Message(*row))
+                found.append(self._message(*row))
                 if found[-1].time >= end:
                     break
         return found
@@ -211,6 +218,14 @@ class Store:
 
     def is_overfull(self) -> bool:
         return self._excess() > self.max_size // 10
+
+    def _message(self, number: int, key: str, time: float, payload: bytes) -> Message:
+        return Message(number, key, time, self._unsealed(payload))
+
+    def _unsealed(self, sealed: bytes) -> bytes:
+        if zlib.crc32(data := sealed[4:]).to_bytes(4) != sealed[:4]:
+            raise files.damaged(self.path, "a checksum does not match")
+        return data
 
     def _excess(self) -> int:
         ((used,),) = self._read(

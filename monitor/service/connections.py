@@ -5,6 +5,7 @@ import ssl
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 from urllib.parse import quote
@@ -103,6 +104,8 @@ def _mqtt(
         raise plant.error(("sources", name, "topics"), problem)
     zone = ZoneInfo(str(plant.settings.site.timezone))
     shape = Shape(**settings.payload.model_dump(), timezone=zone)
+    if settings.timestamps == "receipt":  # its times are not even read, so retained ones have none
+        shape = replace(shape, time="")
     broker = _broker(plant, name, settings, instance)
     return MqttSource(broker, bindings, shape, settings.topics, round(settings.session_expiry))
 

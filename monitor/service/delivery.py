@@ -38,6 +38,16 @@ class Outbox:
             if stream in streams:
                 news.set()
 
+    async def settle(self) -> None:
+        """Gives the consumers that are working a moment to catch up."""
+        deadline = time.monotonic() + _FINISH
+        while time.monotonic() < deadline and any(
+            self.health.get(name, SinkHealth()).up and self._store.after(stream, position, 1)
+            for (stream, name), position in self._positions.items()
+            if (stream, name) in self._news
+        ):
+            await asyncio.sleep(0.05)
+
     async def drain(
         self,
         consumer: Consumer,
@@ -69,7 +79,8 @@ class Outbox:
                         async with asyncio.timeout(every()):
                             await news.wait()
         finally:
-            del self._news[consumer], self.health[name]
+            del self._news[consumer]
+            self.health.pop(name, None)
 
     async def _attempt(
         self,
@@ -99,7 +110,7 @@ class Outbox:
     def _report(self, name: str, health: SinkHealth) -> None:
         if not health.up:
             event(logging.WARNING, "sink_down", health.error, sink=name)
-        elif not self.health[name].up:
+        elif not self.health.get(name, health).up:
             event(logging.INFO, "sink_up", "delivering again", sink=name)
         self.health[name] = health
 

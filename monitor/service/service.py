@@ -275,6 +275,8 @@ class Service:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _shut_down(self) -> None:
+        if not self._failure:
+            await self._outbox.settle()
         await self._disconnect(self.links)
         self.worker.stop()
         await asyncio.wait([self._engine_ended])

@@ -138,7 +138,8 @@ class Worker:
             more = pipeline.close_windows(self._now)
             self._behind, took = bool(more), time.monotonic() - started
             # In a fast stream, fewer and larger solves leave time for taking it in.
-            self._next_look = self._now + max(_LOOK_EVERY, min(2 * took, 0.5))
+            rest = min(25 * took, 0.1) if more is None else min(2 * took, 0.5)
+            self._next_look = self._now + max(_LOOK_EVERY, rest)
             if more is not None:
                 self.solve_seconds.observe(took)
                 self._tidy()

@@ -41,7 +41,8 @@ def test_history_streamed_tag_by_tag_without_a_pause(recording, mosquitto, influ
     assert (finding["kind"], finding["tags"], finding["open"]) == ("sensor_bias", FAULTY, 1)
     assert 6 < finding["bias"] < 10
     (sensor,) = influxdb.query(
-        f"SELECT * FROM sensor WHERE \"tag\" = '{FAULTY}' AND reconciled > 0 ORDER BY time DESC LIMIT 1"
+        f"SELECT * FROM sensor WHERE \"tag\" = '{FAULTY}' AND reconciled > 0 "
+        "ORDER BY time DESC LIMIT 1"
     )
     assert (sensor["status"], sensor["site"]) == ("suspect", "Simulated plant")
     assert 1.06 < sensor["measured"] / sensor["reconciled"] < 1.10

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from adapters.errors import Rejected, Unavailable
+from adapters.sources.sparkplug_payload import Payload
 from monitor.engine.engine import Engine
 from monitor.errors import InputError
 from monitor.plant.loader import load_plant
@@ -148,6 +149,44 @@ async def test_bare_numbers_take_the_time_of_receipt(recording, make_plant, brok
         (stored,) = await service.results("B1")
         assert abs(await until(lambda: service.health().sources["broker"].skew)) < 30
     assert np.nanmedian(stored.measured, axis=0) == pytest.approx(list(values.values()))
+
+
+async def test_a_clock_that_is_not_trusted_is_not_read(make_plant, broker):
+    plant = make_plant({"timestamps": "receipt"}, lambda tag: {"address": f"odd/{tag}"})
+    with Publisher(broker) as publisher:
+        publisher.send("odd/FT-101", {"value": 1, "time": 1e9}, retain=True)
+        async with Service(plant, [], port=0) as service:
+            await until(lambda: service.health().ready)
+            publisher.send("odd/FT-101", {"value": 1, "time": "never set"})
+            await until(lambda: service.links["broker"].inlet.samples)
+    assert service.tally.counts("source") == {("broker", "retained"): 1}
+
+
+async def test_a_sparkplug_nodes_death_is_a_gap_until_its_next_birth(recording, make_plant, broker):
+    source = {"type": "sparkplug", "host": broker.host, "port": broker.port}
+    plant = make_plant(source, lambda _: {"address": "site/edge"})
+
+    def session(rows):
+        for seq, (time, values) in enumerate(rows):
+            payload = Payload(timestamp=int(time * 1000), seq=seq)
+            for alias, (tag, value) in enumerate(values.items()):
+                payload.metrics.add(
+                    name=None if seq else tag.encode(), alias=alias, double_value=value
+                )
+            yield f"spBv1.0/site/{'NDATA' if seq else 'NBIRTH'}/edge", payload.SerializeToString()
+        yield "spBv1.0/site/NDEATH/edge", b""
+
+    async with Service(plant, [], port=0) as service:
+        await until(lambda: service.health().ready)
+        with Publisher(broker) as publisher:
+            publisher.send_all([*session(recording.rows[:60]), *session(recording.rows[120:182])])
+        await until(lambda: service.closed_until == recording.rows[180][0])
+        (stored,) = await service.results("B1")
+    minutes = (stored.end - recording.rows[0][0]) / 60
+    blank = np.isnan(stored.measured).all(axis=1)
+    assert blank[(minutes >= 80) & (minutes <= 120)].tolist() == [True] * 9
+    assert not blank[(minutes >= 20) & (minutes <= 60) | (minutes >= 140)].any()
+    assert service.tally.counts("source") == {}
 
 
 def test_a_full_queue_drops_only_what_cannot_wait_at_its_source(monkeypatch):

@@ -19,7 +19,7 @@ from tests.support import servers
 from tests.support.peers import Publisher, Recorder, running, until
 
 T0 = 1_772_409_600.0
-_clients = count()
+_numbers = count(1)
 
 
 class MqttRig:
@@ -32,7 +32,7 @@ class MqttRig:
         return Binding(tag, f"plant/{tag}")
 
     def broker(self):
-        return Broker(self.server.host, self.server.port, f"c{next(_clients)}", self.version)
+        return Broker(self.server.host, self.server.port, f"c{next(_numbers)}", self.version)
 
     def source(self, bindings):
         return MqttSource(self.broker(), bindings, Shape())
@@ -113,8 +113,9 @@ async def exchange(rig, inlet, *readings):
         await asyncio.to_thread(rig.send, ("b", -1.0, T0, True))
         await asyncio.sleep(0.1)
     inlet.samples.clear()
-    await asyncio.to_thread(rig.send, *readings, ("b", -2.0, T0 + 1, True))
-    await until(lambda: -2.0 in inlet.values("b"))
+    last = float(next(_numbers))  # a value that has not changed would not be reported
+    await asyncio.to_thread(rig.send, *readings, ("b", last, T0 + 1, True))
+    await until(lambda: last in inlet.values("b"))
     return [sample for sample in inlet.samples if sample[0] != "b" and sample[3] is Kind.READING]
 
 

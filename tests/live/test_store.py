@@ -77,6 +77,16 @@ def test_a_corrupt_database_is_named_and_left_as_it_is(tmp_path, offset):
     assert store.path.read_bytes() == before
 
 
+def test_damage_inside_a_value_is_noticed(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        tx = Transaction()
+        tx.save("engine", {"part": b"what was learnt"})
+        store.commit(tx)
+    store.path.write_bytes(store.path.read_bytes().replace(b"learnt", b"burnt!"))
+    with closing(Store(tmp_path)) as store, pytest.raises(StoreError, match="is corrupt"):
+        store.state("engine")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [("user_version = 2", "format 2, from a newer"), ("application_id = 1", "not Steamwarden's")],
