@@ -11,10 +11,12 @@ from math import isnan, nan
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from monitor.equipment.quantities import Quantity
+from monitor.equipment.wiring import Wiring
 from monitor.physics.arrays import Number
 
 Values = Mapping[str, Number]
 Formula = Callable[[Values], Number]
+StandIns = dict[str, tuple[Number, Number]]
 Shared = TypeVar("Shared")
 
 
@@ -48,19 +50,27 @@ class Layout:
         self.atmosphere: float = settings.site.atmospheric_pressure
         self.variables: dict[str, Variable] = {}
         self.building = ""
-        self._given = set(given)
-        self._parents = {name.rpartition(".")[0] for name in given}
+        self.wiring = Wiring(settings.equipment, given)
+        self.names: dict[str, None] = {}  # all that a plant file may write, aliases included
+        self._densities: dict[str, Formula] = {}
         self._shared: dict[str, Any] = {}
 
     def given(self, name: str) -> bool:
         """Whether a tag measures this variable, or a value is assumed for it."""
-        return name in self._given
+        return self.wiring.given(name)
 
     def mentions(self, stream: str) -> bool:
-        return stream in self._parents
+        return self.wiring.mentions(stream)
 
     def offer(self, name: str, quantity: Quantity, typical: float = nan, **more: Any) -> str:
-        """Let the plant file name a variable. Each end of a stream may add what it knows."""
+        """Let the plant file name a variable. Each end of a stream may add what it knows.
+
+        Connected ports share variables, so read it by the name that is returned.
+        """
+        self.names[name] = None
+        if "density" in more:
+            self._densities[name] = more["density"]
+        name = self.wiring.variable(name)
         unit = name.partition(".")[0]
         owner = unit if unit in self.settings.equipment else self.building
         known = self.variables.get(name, Variable(name, quantity, owner))
@@ -68,6 +78,18 @@ class Layout:
             more["typical"] = typical
         self.variables[name] = replace(known, **more)
         return name
+
+    def withdraw(self, name: str) -> None:
+        """Take back a variable that means nothing here."""
+        self.variables.pop(name, None)
+        self.names.pop(name, None)
+
+    def find(self, name: str) -> Variable | None:
+        """The variable that a plant file means, with the density at the place that it names."""
+        variable = self.variables.get(self.wiring.variable(name))
+        stream, _, quantity = name.rpartition(".")
+        density = self._densities.get(f"{self.wiring.stream(stream)}.{quantity}")
+        return replace(variable, density=density) if variable and density else variable
 
     def shared(self, name: str, make: Callable[[], Shared]) -> Shared:
         """The one object for a stream, whichever of its ends asks first."""
@@ -80,11 +102,17 @@ class Equipment:
     kind: ClassVar[str]
     UNITS: ClassVar[dict[str, str]]  # in which each balance and KPI is shown
     headline: ClassVar[str] = ""  # the KPI whose uncertainty matters most
+    steady_allowance: ClassVar[float] = 1.0  # times the drift that a boiler may show
     ADVISORY: ClassVar[tuple[str, ...]] = ()  # settings that do not enter its balances
+
+    @classmethod
+    def wire(cls, name: str, settings: Any, wiring: Wiring) -> None:
+        """Describe its ports. This is called for all equipment before any is built."""
+        raise NotImplementedError
 
     def __init__(self, name: str, settings: Any, layout: Layout) -> None:
         self.name = name
-        self.ports: tuple[str, ...] = ()  # the streams of its own that others may name
+        self.ports = layout.wiring.ports(name)  # the streams of its own that others may name
         self.inlets: tuple[str, ...] = ()
         self.outlets: tuple[str, ...] = ()
         self.steady_keys: tuple[str, ...] = ()  # variables that must hold still
@@ -96,7 +124,7 @@ class Equipment:
     def unit_of(self, result: str) -> str:
         return self.UNITS[result]
 
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+    def stand_ins(self, v: Values) -> StandIns:
         """A default and its 95 % half-width, for variables that are not known. Those are NaN."""
         return {}
 

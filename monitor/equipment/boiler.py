@@ -9,6 +9,7 @@ from monitor.equipment.base import Cause, Equipment, Layout, Values
 from monitor.equipment.fireside import Fire, Fireside
 from monitor.equipment.quantities import POWER
 from monitor.equipment.waterside import Enthalpies, Waterside
+from monitor.equipment.wiring import Wiring
 from monitor.errors import SettingError
 from monitor.physics import combustion, gases
 from monitor.physics.arrays import Number, first_known
@@ -55,13 +56,21 @@ class Boiler(Equipment):
         **dict.fromkeys(("drum_saturation", "steam_saturation"), "K"),
         "fuel_per_steam": "kg/t",
         "o2_ratio": "",
+        **dict.fromkeys(("fuel_heat", "economizer_duty"), "MW"),
+        "economizer_ua": "kW/K",
     }
+
+    @classmethod
+    def wire(cls, name: str, settings: BoilerSettings, wiring: Wiring) -> None:
+        for port in settings.fuels:
+            if port in _PORTS or "." in port:
+                text = "choose another name for this fuel's port"
+                raise SettingError(("equipment", name, "fuels", port), text)
+        Fireside.wire(name, settings.fuels, wiring)
+        Waterside.wire(name, wiring)
 
     def __init__(self, name: str, settings: BoilerSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
-        for port in settings.fuels:
-            if port in _PORTS or "." in port:
-                raise SettingError(("fuels", port), "choose another name for this fuel's port")
         self.rated_steam = settings.rated_steam
         heat = self.rated_steam * _HEAT_PER_STEAM / _USUAL_EFFICIENCY
         self.fire = fire = Fireside(name, settings.fuels, layout, heat)
@@ -76,7 +85,6 @@ class Boiler(Equipment):
         self._casing = layout.offer(f"{name}.casing_loss", POWER, 0.005 * heat, cause=escape)
 
         fuels = tuple(feed.flow for feed in fire.feeds)
-        self.ports = tuple(f"{name}.{port}" for port in (*_PORTS, *settings.fuels))
         self.inlets = (*(feed.port for feed in fire.feeds), f"{name}.air", water.feedwater.name)
         self.inlets += (water.spray.name,) * water.has_spray
         self.outlets = (water.steam.name, f"{name}.stack")
@@ -146,6 +154,7 @@ class Boiler(Equipment):
             "casing_loss": v[self._casing] / heat,
             "excess_air": fire.air["O2"] / combustion.oxygen_demand(fire.fuel.atoms) - 1,
             "heat_input": heat,
+            "fuel_heat": fire.fuel.lhv,
             "useful_heat": useful,
             "load": steam / self.rated_steam,
             "steam_flow": steam,
@@ -156,6 +165,9 @@ class Boiler(Equipment):
             found["co_loss"] = fire.unburnt / heat
         if water.has_blowdown:
             found["blowdown_loss"] = v[water.blowdown.flow] * (h.blowdown - h.feedwater) / heat
+        if water.has_economizer:
+            gas = v[self._gas_inlet], v[self.fire.stack_temperature]
+            found |= water.economizer_kpis(v, h, *gas, gases.mass(fire.flue))
         return found
 
     def raw_kpis(self, v: Values) -> dict[str, Number]:

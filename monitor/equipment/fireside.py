@@ -17,6 +17,7 @@ from monitor.equipment.quantities import (
     TRACE,
 )
 from monitor.equipment.streams import water_stream
+from monitor.equipment.wiring import STEAM, Wiring
 from monitor.errors import SettingError, offer
 from monitor.physics import combustion, gases, water
 from monitor.physics.arrays import Number, first_known
@@ -42,6 +43,15 @@ class Fire(NamedTuple):
 
 
 class Fireside:
+    @staticmethod
+    def wire(unit: str, fuels: dict[str, str], wiring: Wiring) -> None:
+        for port in fuels:
+            wiring.port(unit, port, "inlet", "fuel")
+        wiring.port(unit, "air", "inlet", "air")
+        wiring.port(unit, "stack", "outlet", "flue gas")
+        wiring.port(unit, "economizer_gas_inlet", "inside", "flue gas")
+        wiring.keep(wiring.port(unit, "atomizing_steam", "inlet", STEAM))
+
     def __init__(self, unit: str, fuels: dict[str, str], layout: Layout, heat: float) -> None:
         """`fuels` names the fuel at each port, and `heat` is the input at full load."""
         self.feeds = []

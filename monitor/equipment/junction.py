@@ -8,6 +8,7 @@ from pydantic import Field
 
 from monitor.equipment.base import Cause, Equipment, Layout, Values
 from monitor.equipment.quantities import FLOW
+from monitor.equipment.wiring import Wiring
 from monitor.physics.arrays import Number
 from monitor.plant.fields import Section
 
@@ -23,9 +24,16 @@ class Junction(Equipment):
     UNITS: ClassVar = {"mass": "t/h", "throughput": "t/h", "imbalance": "%"}
     headline = "throughput"
 
+    @classmethod
+    def wire(cls, name: str, settings: JunctionSettings, wiring: Wiring) -> None:
+        wiring.listed(name, "inlets", "inlet", settings.inlets)
+        wiring.listed(name, "outlets", "outlet", settings.outlets)
+        wiring.mass_only.add(name)
+
     def __init__(self, name: str, settings: JunctionSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
-        self.inlets, self.outlets = settings.inlets, settings.outlets
+        self.inlets = tuple(map(layout.wiring.stream, settings.inlets))
+        self.outlets = tuple(map(layout.wiring.stream, settings.outlets))
         self._in = [layout.offer(f"{stream}.flow", FLOW) for stream in self.inlets]
         self._out = [layout.offer(f"{stream}.flow", FLOW) for stream in self.outlets]
         leak = Cause(

@@ -35,3 +35,11 @@ TRACE = Quantity("fraction", _SHARE, "ppm", 0, 0.1, 0.01, 3e-4, 3e-4)
 HUMIDITY = Quantity("humidity", _SHARE, "kg/kg", 0, 0.1, 0.05, 0.005, 0.005)
 FACTOR = Quantity("factor", _SHARE, "%", 0, inf, 1, 0.06, 0.02)
 LEVEL = Quantity("level", ("fraction", "length"), "", -inf, inf, 1, 0.1, 0.1)
+SOLIDS = Quantity("fraction", _SHARE, "ppm", 0, 0.1, 1, 0.25, 0.05, proportional=True)
+
+# What a balance is allowed to be out by. These may have either sign.
+HEAT_SLACK = Quantity("slack", ("power",), "MW", -inf, inf, 1e6, 0, 0)
+FLOW_SLACK = Quantity("slack", ("mass_flow",), "t/h", -inf, inf, 1, 0, 0)
+ENTHALPY_SLACK = Quantity("slack", ("specific_energy",), "kJ/kg", -inf, inf, 5e5, 0, 0)
+TEMPERATURE_SLACK = Quantity("slack", ("temperature",), "K", -inf, inf, 100, 0, 0)
+SHARE_SLACK = Quantity("slack", _SHARE, "%", -inf, inf, 1, 0, 0)

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.equipment import properties
 from monitor.equipment.base import Cause, Layout, Values
 from monitor.equipment.quantities import FLOW, LEVEL
-from monitor.equipment.streams import Water, water_stream
+from monitor.equipment.streams import Phase, Water, water_stream
+from monitor.equipment.wiring import STEAM, WATER, Wiring
 from monitor.physics import water
 from monitor.physics.arrays import Number, first_known
 
@@ -24,9 +26,19 @@ class Enthalpies(NamedTuple):
 
 
 class Waterside:
+    @staticmethod
+    def wire(unit: str, wiring: Wiring) -> None:
+        for port in ("feedwater", "spray"):
+            wiring.keep(wiring.port(unit, port, "inlet", WATER))
+        wiring.keep(wiring.port(unit, "steam", "outlet", STEAM))
+        wiring.keep(wiring.port(unit, "blowdown", "outlet", WATER))
+        wiring.keep(wiring.port(unit, "economizer_outlet", "inside", WATER))
+        for port in ("drum", "superheater_outlet"):
+            wiring.keep(wiring.port(unit, port, "inside", STEAM))
+
     def __init__(self, unit: str, rated: float, spray_from: str, layout: Layout) -> None:
         def port(name: str, share: float, temperature: float, liquid: bool = True) -> Water:
-            phase = "liquid" if liquid else "vapour"
+            phase: Phase = "liquid" if liquid else "vapour"
             return water_stream(layout, f"{unit}.{name}", phase, share * rated, 2e6, temperature)
 
         given = layout.given
@@ -155,6 +167,19 @@ class Waterside:
 
     def economizer_duty(self, v: Values, h: Enthalpies) -> Number:
         return self._economizer_flow(v) * (self.economizer_outlet.enthalpy(v) - h.feedwater)
+
+    def economizer_kpis(
+        self, v: Values, h: Enthalpies, gas_in: Number, gas_out: Number, gas_flow: Number
+    ) -> dict[str, Number]:
+        """The gas's temperatures are in kelvin. It is taken to run against the water."""
+        duty, hot_end = self.economizer_duty(v, h), gas_in - v[self.economizer_outlet.temperature]
+        mean = properties.log_mean(hot_end, gas_out - v[self.feedwater.temperature])
+        return {
+            "economizer_duty": duty,
+            "economizer_ua": duty / mean,
+            "economizer_gas_flow": gas_flow,
+            "economizer_water_flow": self._economizer_flow(v),
+        }
 
     def attemperator(self, v: Values, h: Enthalpies) -> Number:
         steam, spray = v[self.steam.flow] + v[self.steam_leak], v[self.spray.flow]

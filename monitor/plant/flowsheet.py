@@ -1,6 +1,5 @@
 """From the plant file's settings to variables, and the functions that tie them together."""
 
-from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -107,45 +106,22 @@ class Flowsheet:
 
 
 def _build_equipment(settings: PlantSettings, layout: Layout) -> dict[str, Equipment]:
-    equipment: dict[str, Equipment] = {}
     for name, section in settings.equipment.items():
         if not name or not name.isprintable() or "." in name:
             raise SettingError(
                 ("equipment", name), "its name must be printable, with no full stop."
             )
+        EQUIPMENT[section.type].wire(name, section, layout.wiring)
+    layout.wiring.close()
+    equipment: dict[str, Equipment] = {}
+    for name, section in settings.equipment.items():
         layout.building = name
         try:
             equipment[name] = EQUIPMENT[section.type](name, section, layout)
         except SettingError as error:
-            raise SettingError(("equipment", name, *error.path), str(error)) from None
-    for side in ("inlets", "outlets"):
-        taken: Counter[str] = Counter()
-        for name, unit in equipment.items():
-            for stream in getattr(unit, side):
-                _check_stream(equipment, unit, side, stream, taken[stream])
-                taken[stream] += 1
-            if both := set(unit.inlets) & set(unit.outlets):
-                raise SettingError(
-                    ("equipment", name), f"{both.pop()!r} both enters and leaves it."
-                )
+            own = () if error.path[:1] == ("equipment",) else ("equipment", name)
+            raise SettingError((*own, *error.path), str(error)) from None
     return equipment
-
-
-def _check_stream(
-    equipment: dict[str, Equipment], unit: Equipment, side: str, stream: str, taken: int
-) -> None:
-    path, owner = ("equipment", unit.name, side), equipment.get(stream.partition(".")[0])
-    if stream in equipment:
-        raise SettingError(path, f"{stream!r} is equipment. Name one of its ports, or a stream.")
-    if owner is not None and owner is not unit and stream not in owner.ports:
-        raise SettingError(
-            path, f"{owner.name} has no port {stream!r}.{offer(stream, owner.ports)}"
-        )
-    if taken:
-        verb = "enters" if side == "inlets" else "leaves"
-        raise SettingError(
-            path, f"{stream!r} already {verb} other equipment, or is listed twice. Use a junction."
-        )
 
 
 def _read_correlations(settings: PlantSettings) -> dict[tuple[str, str], float]:

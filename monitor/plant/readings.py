@@ -48,10 +48,10 @@ def canonical(name: str) -> str:
 
 
 def find_variable(layout: Layout, name: str, path: tuple[str, ...]) -> Variable:
-    if found := layout.variables.get(canonical(name)):
+    if found := layout.find(canonical(name)):
         return found
     stream = name.rpartition(".")[0]
-    shown = [known for known, variable in layout.variables.items() if not variable.hidden]
+    shown = [known for known in layout.names if (v := layout.find(known)) and not v.hidden]
     siblings = [known for known in shown if known.rpartition(".")[0] == stream]
     tail = nearest(name.rpartition(".")[2], [known.rpartition(".")[2] for known in siblings])
     hint = tail.replace("'", f"'{stream}.", 1) if tail else offer(name, shown)

@@ -8,9 +8,11 @@ from pydantic import Field, field_validator, model_validator
 from monitor.equipment.table import AnyEquipment
 from monitor.errors import SettingError, nearest
 from monitor.plant.fields import NUMBER_OR_TEXT, Duration, Pressure, Section, Temperature
+from monitor.plant.fluids import Fluids
 from monitor.plant.fuels import AnyFuel
 from monitor.plant.history import TagColumn
 from monitor.plant.live import LiveSections, TagLink
+from monitor.plant.performance import PerformanceSections
 from monitor.plant.response import ResponseSections
 from monitor.plant.units import Conventions
 
@@ -96,13 +98,14 @@ class Correlation(Section):
     coefficient: float = Field(gt=-1, lt=1, description="Between the errors of each two of them.")
 
 
-class PlantSettings(LiveSections, ResponseSections):
+class PlantSettings(LiveSections, ResponseSections, PerformanceSections):
     """A Steamwarden plant file."""
 
     version: Literal[1]
     site: Site = Field(default_factory=Site)
     analysis: Analysis = Field(default_factory=Analysis)
     fuels: dict[str, AnyFuel] = Field(default_factory=dict)
+    fluids: Fluids = Field(default_factory=dict)
     equipment: dict[str, AnyEquipment] = Field(min_length=1)
     assumed: dict[str, Assumption] = Field(default_factory=dict)
     tags: dict[str, TagSettings] = Field(min_length=1)

@@ -74,6 +74,8 @@ _BASES = {
     "m**2": "area",
     "kg/m**3": "density",
     "W/K": "conductance",
+    "W/m**2/K": "heat_transfer",
+    "m**2*K/W": "thermal_resistance",
     "kg/kg": "fraction",
 }
 _TEMPERATURES = {

@@ -1,0 +1,63 @@
+"""Steam known by its enthalpy, and the driving force in an exchanger. All in SI."""
+
+from collections.abc import Callable
+
+import numpy as np
+import seuif97
+
+from monitor.physics.arrays import Array, Number, once_per_distinct_row
+from monitor.physics.water import ZERO_CELSIUS
+
+_ERROR_CODES_BELOW = -900.0
+# IF97's backward equations have a seam at exactly 4 MPa, which is a common assumed pressure.
+_MEGAPASCAL = 1e6 * (1 - 1e-6)
+
+
+def _call(function: Callable[[float, float], float], pressure: Array, other: Array) -> Array:
+    values = map(function, (pressure / _MEGAPASCAL).ravel().tolist(), other.ravel().tolist())
+    found = np.fromiter(values, float, other.size).reshape(other.shape)
+    return np.where((found > _ERROR_CODES_BELOW) & np.isfinite(pressure + other), found, np.nan)
+
+
+@once_per_distinct_row
+def temperature(pressure: Number, enthalpy: Number) -> Array:
+    """K, of water or steam in any phase."""
+    return _call(seuif97.ph2t, pressure, enthalpy / 1e3) + ZERO_CELSIUS
+
+
+@once_per_distinct_row
+def density(pressure: Number, enthalpy: Number) -> Array:
+    """kg/m3, of water or steam in any phase."""
+    return 1 / _call(seuif97.ph2v, pressure, enthalpy / 1e3)
+
+
+@once_per_distinct_row
+def isentropic_drop(pressure: Number, enthalpy: Number, end_pressure: Number) -> Array:
+    """J/kg that steam gives up in an ideal expansion."""
+    entropy = _call(seuif97.ph2s, pressure, enthalpy / 1e3)
+    return enthalpy - 1e3 * _call(seuif97.ps2h, end_pressure, entropy)
+
+
+def log_mean(one: Number, other: Number) -> Array:
+    """Of two temperature differences; NaN unless both are above zero."""
+    with np.errstate(all="ignore"):
+        growth = np.asarray(one / other - 1.0)
+        ratio = np.where(np.abs(growth) < 1e-9, 1.0, growth / np.log1p(growth))
+    return np.where((one > 0) & (other > 0), other * ratio, np.nan)
+
+
+def shell_mean(
+    hot_in: Number, hot_out: Number, cold_in: Number, cold_out: Number, shells: int
+) -> Array:
+    """The mean temperature difference, F x LMTD, of shells in series with 2, 4, ... tube passes.
+
+    Each shell has the same UA, so the end differences grow by one factor from shell to shell, and
+    Underwood's equation for one shell then holds for each.
+    """
+    near, far = hot_out - cold_in, hot_in - cold_out
+    with np.errstate(all="ignore"):
+        factor = np.asarray(far / near) ** (1 / shells)
+        share = 1 / sum(factor**n for n in range(shells))  # of the duty, in the first shell
+        spread = share * np.hypot(hot_in - hot_out, cold_out - cold_in)
+        ends = near * (1 + factor)
+        return log_mean(ends + spread, ends - spread) / (2 * shells * share)
