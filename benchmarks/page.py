@@ -59,6 +59,7 @@ def large_site() -> Iterator[Service]:
         write_plant(path := Path(folder, "plant.yaml"), broker.port)
         service, width = Service(load_plant(path), port=0), values.shape[1]
         with portal.wrap_async_context_manager(service):
+            wait_until(lambda: service.health().ready)
             for hour in np.split(np.arange(len(rows)), HOURS):
                 tags, at = np.tile(np.arange(width), len(hour)), np.repeat(times[hour], width)
                 portal.call(service.feed, tags, at, values[hour].ravel())

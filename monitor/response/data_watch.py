@@ -40,13 +40,15 @@ class DataWatch:
         self._blank: set[str] = set(state.get("blank", ())) & known
         self._down = {s: why for s, why in state.get("down", {}).items() if s in self._units}
         self._lost_at: dict[str, dict[str, float]] = state.get("lost_at", {})
+        # The very first windows are too empty to have readings, though nothing is lost.
+        self._filling: float = state.get("filling", plant.settings.analysis.window)
         self._blank_for: dict[str, float] = {}
         self._flipped: dict[str, float] = {}
         self._started: float | None = None
 
     def save(self) -> bytes:
         state = {"idle": self.idle, "blank": sorted(self._blank), "down": self._down}
-        return json.dumps(state | {"lost_at": self._lost_at}).encode()
+        return json.dumps(state | {"lost_at": self._lost_at, "filling": self._filling}).encode()
 
     def source_of(self, tag: str) -> str:
         settings = self._plant.settings
@@ -54,6 +56,7 @@ class DataWatch:
         return (settings.tags[tag].source if tag in settings.tags else None) or only
 
     def step(self, results: Results, window: int, seconds: float) -> None:
+        self._filling = max(self._filling - seconds, 0.0)
         for unit, state in zip(results.equipment, results.state[window].tolist(), strict=True):
             if state == State.OFF:
                 self.idle[unit] = 0.0
@@ -63,6 +66,7 @@ class DataWatch:
                     del self.idle[unit]
             blank = (
                 state == State.NO_DATA
+                and not self._filling
                 and unit in self._tags
                 and unit not in self.idle
                 and bool(np.isnan(results.measured[window, self._tags[unit]]).all())

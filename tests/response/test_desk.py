@@ -169,6 +169,12 @@ def test_a_lost_source_gives_one_alarm_and_no_orders(shift):
     assert len(shift.events("raised")) == 1
 
 
+def test_the_first_windows_are_not_lost_data(tmp_path):
+    shift = Shift(tmp_path)
+    assert shift.run(0.25, state=State.NO_DATA) == []
+    assert shift.run(0.5, state=State.NO_DATA) == ["data_lost"]
+
+
 def test_the_wall_clock_notices_a_link_that_stays_down_or_silent(shift):
     def after(seconds, link):
         shift.office.desk.tick(shift.time + seconds, {"dcs": link})
@@ -236,7 +242,7 @@ def test_a_bad_setting_is_named_with_its_line(tmp_path, section, message):
 def test_an_order_goes_out_only_once_approved_and_can_be_sent_again_if_refused(tmp_path):
     shift = Shift(
         tmp_path,
-        f"work_orders: {{approval: true, fuel_price: 36 EUR/MWh, targets: {{cmms: {HOOK}}}}}",
+        f"work_orders: {{approval: true, targets: {{cmms: {HOOK}}}}}\nprices: {{fuel: 36 EUR/MWh}}",
     )
     shift.run(5, finding(shift.time, "B1-FT1"))
     key = shift.office.view.orders[0].request.key
