@@ -16,6 +16,7 @@ from monitor.engine.samples import Samples, SampleStatus, Waiting, into_cells
 from monitor.engine.signal_findings import SignalFindings
 from monitor.engine.windows import WindowMaker, no_windows
 from monitor.errors import InputError, offer
+from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 
 __all__ = ["Engine", "SampleStatus"]
@@ -51,6 +52,8 @@ class Engine:
             plant, self._clock, self._waiting, self._windows, self._signals, self._areas
         )
         self._unsent: list[Finding] = self._saver.restore(saved) if saved else []
+        self.performance = Performance(plant)
+        self._unsent += self.performance.restore(saved or {}, self.closed_until or -inf)
 
     @property
     def closed_until(self) -> float | None:
@@ -67,6 +70,7 @@ class Engine:
     def findings(self) -> tuple[Finding, ...]:
         """Those that are open."""
         told = [told.finding for area in self._areas for told in area.diagnosis.told]
+        told += self.performance.findings
         return tuple(sorted([*self._signals.open, *told], key=lambda finding: finding.raised))
 
     def add(
@@ -117,7 +121,7 @@ class Engine:
 
     def save(self, samples: bool = True) -> dict[str, bytes]:
         """All the state, in parts. A part that has not changed keeps its bytes."""
-        return self._saver.save(samples, self._unsent)
+        return self._saver.save(samples, self._unsent) | self.performance.save()
 
     def _step_of(self, time: float) -> int:
         """The step that holds this time. Its bounds are computed as everywhere else."""
@@ -168,4 +172,5 @@ class Engine:
                 columns = np.flatnonzero(np.isin(reconciler.area.tag, tags)).tolist()
                 reconciler.frozen += [(finding.raised, n, finding.began) for n in columns]
             findings += reconciler.run(windows, results)
+        findings += self.performance.run(results)
         return replace(results, findings=tuple(sorted(findings, key=lambda f: f.updated)))

@@ -10,6 +10,7 @@ from monitor.engine.publishing import blank_results
 from monitor.engine.reconciler import Reconciler
 from monitor.engine.results import Results, State
 from monitor.engine.windows import Windows, units_off
+from monitor.performance.stage import Performance
 from monitor.physics.arrays import Array
 from monitor.plant.model import Plant
 from rules.rhythm import Signal
@@ -49,7 +50,9 @@ def as_windows(meters: Meters, times: Array, values: Array) -> Windows:
     )
 
 
-def reconcile_rows(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results:
+def reconcile_rows(
+    plant: Plant, times: ArrayLike, values: ArrayLike, *, performance: Performance | None = None
+) -> Results:
     """`values` has a column per tag, in the tag's unit, with NaN for a missing reading."""
     meters, values = Meters(plant), np.asarray(values, float)
     windows = as_windows(meters, np.asarray(times, float), values)
@@ -57,4 +60,5 @@ def reconcile_rows(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results
     results, findings = blank_results(plant, windows, bad), []
     for area in plant.areas:
         findings += Reconciler(plant, area, meters, alone=True).run(windows, results)
+    (performance or Performance(plant, alone=True)).run(results)
     return replace(results, findings=tuple(sorted(findings, key=lambda finding: finding.raised)))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from monitor.engine.results import Column
 from monitor.errors import InputError
+from monitor.performance.parts import Parts, check_settings
 from monitor.plant.areas import Area, connected_groups
 from monitor.plant.document import Document, Keys
 from monitor.plant.flowsheet import Flowsheet
@@ -28,10 +29,22 @@ class Plant:
         order = {name: position for position, name in enumerate(self.equipment)}
 
         def by_unit(columns: list[Column]) -> tuple[Column, ...]:
-            return tuple(sorted(columns, key=lambda column: order[column.equipment]))
+            return tuple(
+                sorted(columns, key=lambda column: order.get(column.equipment, len(order)))
+            )
 
+        self.tags_of: dict[str, list[int]] = {name: [] for name in self.equipment}
+        self.tags_on: dict[str, list[int]] = {}  # by the variable that they measure
+        for position, tag in enumerate(self.tags):
+            self.tags_of[tag.equipment].append(position)
+            self.tags_on.setdefault(tag.variable, []).append(position)
+        self.reconciled_kpis: dict[str, set[str]] = {name: set() for name in self.equipment}
+        for column in (column for area in self.areas for column in area.kpi_columns):
+            self.reconciled_kpis[column.equipment].add(column.name)
+        check_settings(self)
         self.kpi_columns = by_unit(
             [c for a in self.areas for c in (*a.kpi_columns, *a.raw_columns)]
+            + [column for part in Parts(self).by_key.values() for column in part.columns]
         )
         self.balance_columns = by_unit([c for area in self.areas for c in area.balance_columns])
         self.sensor_columns = tuple(Column(t.equipment, t.name, t.unit.text) for t in self.tags)

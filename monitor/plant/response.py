@@ -1,9 +1,9 @@
 """The plant file's settings for alarms, work orders and the web page."""
 
 import re
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from monitor.errors import nearest
 from monitor.plant.fields import Duration, Section, split_amount
@@ -11,21 +11,6 @@ from monitor.plant.live import Host, HttpUrl, Port, TlsOption
 from monitor.plant.secrets import Secret
 from rules.alarm_catalogue import FINDING_RULES, LIMIT_RULES
 from rules.alarms import Priority
-
-_GIGAJOULES = {"gj": 1.0, "mwh": 3.6, "kwh": 0.0036, "mmbtu": 1.055056, "therm": 0.1055056}
-
-
-class Price(NamedTuple):
-    per_gigajoule: float
-    currency: str
-
-
-def _price(text: Any) -> Price:
-    number, unit = split_amount(text)
-    currency, _, energy = (part.strip() for part in unit.partition("/"))
-    if number <= 0 or not currency or energy.lower() not in _GIGAJOULES:
-        raise ValueError(f"write {text!r} like '9 EUR/GJ'; or per MWh, kWh, MMBtu or therm")
-    return Price(number / _GIGAJOULES[energy.lower()], currency)
 
 
 def _amount(text: str) -> str:
@@ -40,9 +25,6 @@ def _topic(text: str) -> str:
 
 
 Amount = Annotated[str, AfterValidator(_amount)]
-FuelPrice = Annotated[
-    Price, PlainValidator(_price), WithJsonSchema({"type": "string", "examples": ["9 EUR/GJ"]})
-]
 
 
 class Credentials(Section):
@@ -192,7 +174,6 @@ class WorkOrderSettings(Section):
     after: Duration = Field(4 * 3600.0, description="How long a confirmed fault must last.")
     quiet: Duration = Field(7 * 86400.0, description="Health needed before a meter's next order.")
     approval: bool = False
-    fuel_price: FuelPrice | None = None
     targets: dict[str, Annotated[AnyTarget, Field(discriminator="type")]] = Field(
         default_factory=dict
     )

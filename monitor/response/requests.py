@@ -99,8 +99,8 @@ def _cost(plant: Plant, effect: float | None, duty: tuple[float, float] | None) 
         return text
     heat_input, efficiency = duty
     energy = abs(effect) / efficiency * heat_input * _GIGAJOULES_PER_MW_DAY
-    price = plant.settings.work_orders.fuel_price
-    money = f" ({_roughly(energy * price.per_gigajoule, price.currency)})" if price else ""
+    price = plant.settings.prices.fuel
+    money = f" ({_roughly(energy * price.amount, price.currency)})" if price else ""
     fuel = _roughly(energy, "GJ")
     return f"{text} At the last steady load that misstates the fuel used by {fuel}{money} a day."
 

@@ -25,9 +25,9 @@ def test_a_meter_fault_reaches_everyone_once_and_clears_when_mended(
             pager: {{type: alertmanager, url: "{alertmanager.url}"}}
             broker: {{type: mqtt, host: 127.0.0.1, port: {mosquitto.port}}}
             dcs: {{type: opcua, port: {port}, username: dcs, password: opc-pass, acknowledge: true}}
+        prices: {{fuel: 9 EUR/GJ}}
         work_orders:
           after: 2 h
-          fuel_price: 9 EUR/GJ
           targets:
             maximo:
               {{type: maximo, url: "{maximo.url}/maximo", api_key: {maximo.api_key}, site_id: S1}}

@@ -1,0 +1,112 @@
+"""A unit's efficiency against its load: what is expected, and what it does now."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.engine.results import Column
+from monitor.performance.part import Part
+from monitor.performance.track import Model, Story, Track
+from monitor.performance.view import Figure, Mask, Reading, View
+from monitor.physics.arrays import Array, Number
+from rules.curves import Curve, Term, fit_curve
+from rules.decline import DOUBT, DRIVERS, TIME, VALUE, Decline
+
+LOAD = 0  # among the drivers
+_FEWEST_POINTS = 6
+_LATEST = 12  # points that set the curve's present level
+_LEAST_NOISE = 3e-4
+
+
+@dataclass(frozen=True)
+class PartLoad:
+    """A fitted curve, at the unit's present level and its usual other conditions."""
+
+    curve: Curve
+    baseline: Curve | None
+    points: Array
+    doubt: float  # of the level, from the meters, as a share
+
+    @property
+    def seen(self) -> tuple[float, float]:
+        loads = self.points[self.curve.kept, DRIVERS + LOAD]
+        return float(loads.min()), float(loads.max())
+
+    def drivers(self, loads: Number) -> Array:
+        drivers = np.tile(self.curve.usual, (np.size(loads), 1))
+        drivers[:, LOAD] = loads
+        return drivers
+
+    def efficiency(self, loads: Number) -> Figure:
+        logarithm, sigma = self.curve.at(self.drivers(loads))
+        value = np.exp(logarithm)
+        return Figure(value, value * np.hypot(2 * sigma, self.doubt))
+
+    def expected(self, loads: Number) -> Array | None:
+        return np.exp(self.baseline.at(self.drivers(loads))[0]) if self.baseline else None
+
+
+class Efficiency:
+    def __init__(
+        self,
+        owner: Part,
+        kpi: str,
+        terms: Sequence[Term],
+        drivers: int,
+        threshold: float,
+        explain: Callable[[], tuple[str, str]],
+        meters: list[int],
+        alone: bool,
+    ) -> None:
+        """`explain` gives a finding's further evidence, and its action."""
+        self.unit, self.kpi, self._explain = owner.name, kpi, explain
+        threshold = owner.plant.settings.performance.of(self.unit).degradation or threshold
+        model = Model("degradation", terms, drivers, _LEAST_NOISE, threshold)
+        self.track = Track(owner.plant, self.unit, model, self._tell, meters, alone)
+        owner.tracks["degradation"] = self.track
+        owner.columns.append(Column(self.unit, "efficiency_deviation", "%"))
+
+    def run(self, view: View, drivers: Array, usable: Mask, excused: Number = 0.0) -> None:
+        """`excused` is the share of the efficiency that another finding accounts for."""
+        actual: Reading = view.kpi(self.unit, self.kpi)
+        usable = usable & actual.trusted & (drivers[:, LOAD] > 0)
+        expected, sureness = self.track.follow(view, actual, drivers, usable, excused)
+        doubt = np.hypot(actual.doubt, expected * sureness)
+        view.put(self.unit, "efficiency_deviation", actual.value - expected, doubt, actual.quality)
+
+    def fitted(self) -> PartLoad | None:
+        points, terms = self.track.journal.points, self.track.model.terms
+        if self.track.finding:  # what it did before says little of it now
+            since = points[points[:, TIME] >= self.track.finding.began]
+            points = since if len(since) >= _FEWEST_POINTS else points
+        if len(points) < _FEWEST_POINTS:
+            return None
+        curve = fit_curve(terms, points[:, DRIVERS:], points[:, VALUE], _LEAST_NOISE)
+        latest = points[-_LATEST:]
+        coefficients = curve.coefficients.copy()
+        coefficients[0] += np.median(latest[:, VALUE] - curve.at(latest[:, DRIVERS:])[0])
+        curve, doubt = replace(curve, coefficients=coefficients), np.median(latest[:, DOUBT])
+        return PartLoad(curve, self.track.baseline.curve, points, float(doubt))
+
+    def shift(self, driver: int) -> float:
+        """How far a driver has moved since the baseline, at equal load."""
+        before, now = self.track.baseline.reference[:, DRIVERS:], self.track.lately[:, DRIVERS:]
+        usual = before[:, LOAD].mean()
+
+        def design(drivers: Array) -> Array:
+            return np.column_stack([np.ones(len(drivers)), drivers[:, LOAD] / usual - 1])
+
+        line = np.linalg.lstsq(design(before), before[:, driver], rcond=0.02)[0]
+        return float(np.median(now[:, driver] - design(now) @ line))
+
+    def _tell(self, decline: Decline) -> Story:
+        now = float(np.exp(np.median(self.track.lately[:, VALUE])))
+        points = now / (1 - decline.share) - now
+        evidence, action = self._explain()
+        name = self.kpi.replace("_", " ")
+        return Story(
+            f"{self.unit} has lost {points:.1f} points of {name}.",
+            f"It is {now:.1f} %, lastingly below its baseline for these loads. {evidence}".strip(),
+            action,
+        )

@@ -1,0 +1,58 @@
+"""Which parts a plant has, and the check of the settings that they read."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from monitor.errors import SettingError, offer
+from monitor.performance.advice import Group
+from monitor.performance.boiler import BoilerPart
+from monitor.performance.machines import MACHINES, ExchangerPart, MachinePart
+from monitor.performance.network import Network
+from monitor.performance.part import Part
+from monitor.performance.site import SitePart
+
+if TYPE_CHECKING:
+    from monitor.plant.model import Plant
+
+_FOR_BOILERS = ("min_steam", "max_steam", "group", "excess_air", "stack_temperature", "blowdown")
+
+
+class Parts:
+    def __init__(self, plant: "Plant", alone: bool = False) -> None:
+        self.network = network = Network(plant.equipment, plant.reconciled_kpis)
+        self.boilers = [BoilerPart(plant, unit.name, alone) for unit in network.of_kind("boiler")]
+        self.machines = [
+            MachinePart(plant, unit.name, alone)
+            for unit in network.of_kind(*MACHINES)
+            if MACHINES[unit.kind].kpi in plant.reconciled_kpis[unit.name]
+        ]
+        self.exchangers = [
+            ExchangerPart(plant, u.name, alone) for u in network.of_kind("exchanger")
+        ]
+        self.site = SitePart(plant, network, alone)
+        sharing = defaultdict(list)
+        for boiler in self.boilers:
+            sharing[boiler.targets.group or network.collector(boiler.steam)].append(boiler)
+        self.groups = [Group(plant, n, own) for n, own in sharing.items() if n and len(own) > 1]
+        units = (*self.boilers, *self.machines, *self.exchangers)
+        self.by_key: dict[str, Part] = {f"unit/{part.name}": part for part in units}
+        self.by_key |= {f"group/{group.name}": group for group in self.groups}
+        self.by_key["site"] = self.site
+
+
+def check_settings(plant: "Plant") -> None:
+    settings = plant.settings
+    for fuel in settings.prices.fuels:
+        if fuel not in settings.fuels:
+            text = f"unknown fuel {fuel!r}.{offer(fuel, settings.fuels)}"
+            raise SettingError(("prices", "fuels", fuel), text)
+    for name, own in settings.performance.units.items():
+        path = ("performance", "units", name)
+        if name not in plant.equipment:
+            raise SettingError(path, f"unknown equipment {name!r}.{offer(name, plant.equipment)}")
+        unit: Any = plant.equipment[name]
+        if unit.kind != "boiler":
+            for key in own.model_fields_set.intersection(_FOR_BOILERS):
+                raise SettingError((*path, key), f"applies to boilers, and {name} is not one.")
+        elif (own.min_steam or 0) > (own.max_steam or unit.rated_steam):
+            raise SettingError((*path, "min_steam"), f"is above the `rated_steam` of {name}.")

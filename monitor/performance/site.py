@@ -1,0 +1,202 @@
+"""The site as a whole: its totals, its cascade, and the steam that it lets down or vents."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from monitor.engine.results import Column, State
+from monitor.performance.cascade import Cascade, Key, Read
+from monitor.performance.energy_flows import flow_keys
+from monitor.performance.journal import Journal
+from monitor.performance.machines import Willans
+from monitor.performance.network import Network
+from monitor.performance.part import Part
+from monitor.performance.pricing import GIGAJOULES_PER_MW_DAY, Loss, Tariff, fuel_loss, scaled
+from monitor.performance.track import slot_of
+from monitor.performance.view import Figure, Reading, View, total
+from monitor.physics.arrays import Array
+
+if TYPE_CHECKING:
+    from monitor.plant.model import Plant
+
+_SETTLED = 0.9  # of the units, for a window to stand for the site
+_UNKNOWN_TURBINE = 0.15  # the doubt in an assumed isentropic efficiency
+_SMALLEST_LOSS = 1e-3  # MW
+
+
+class SitePart(Part):
+    def __init__(self, plant: "Plant", network: Network, alone: bool) -> None:
+        name = "site"
+        while name in plant.equipment:
+            name += "_total"
+        super().__init__(plant, name)
+        self._network, kpis = network, plant.reconciled_kpis
+
+        def each(kpi: str, *kinds: str) -> list[Key]:
+            return [(unit.name, kpi) for unit in network.of_kind(*kinds) if kpi in kpis[unit.name]]
+
+        fired = ("boiler", "gas_turbine", "hrsg")
+        self._sums = {
+            Column(name, "fuel_heat", "MW"): each("fuel_heat", *fired),
+            Column(name, "power", "MW"): each("power", "turbine", "gas_turbine"),
+            Column(name, "co2", "t/h"): each("co2", *fired),
+            Column(name, "steam_flow", "t/h"): each("steam_flow", "boiler", "hrsg"),
+        }
+        fuel, power, _, _ = self._sums.values()
+        # One unit's totals would only repeat its own.
+        several = len({unit for unit, _ in (*fuel, *power)}) > 1
+        self._sums = {column: keys for column, keys in self._sums.items() if keys and several}
+        self.columns += self._sums
+        self._gained = each("useful_heat", "boiler", "hrsg") + each("power", "gas_turbine")
+        self._wasted = each("condenser_duty", "turbine") + each("heat_loss", "vent")
+        self._fuel = fuel if fuel and power else []
+        self.columns += [Column(name, "cogeneration_efficiency", "%")] * bool(self._fuel)
+        self.cascade = Cascade(network, plant.settings.performance.turbine_efficiency)
+        if self.cascade.exists:
+            self.columns.append(Column(name, "minimum_boiler_steam", "t/h"))
+            self.columns.append(Column(name, "potential_power", "MW"))
+
+        keys = [*flow_keys(network), *self.cascade.keys, *self._wasted]
+        keys += each("steam_flow", "turbine", "letdown", "vent") + each(
+            "isentropic_drop", "letdown"
+        )
+        keys += [(name, column.name) for column in self.columns]
+        self._keys = {key: at for at, key in enumerate(dict.fromkeys(keys))}
+        self._journal = Journal(slot_of(plant, alone), 24, 1 + 2 * len(self._keys))
+        self.journals["site"] = self._journal
+
+    def basis(self) -> list[Any]:
+        return [list(self._keys)]
+
+    def run(self, view: View) -> None:
+        def read(key: Key) -> Reading:
+            unit, name = key
+            if not unit:
+                return view.variable(name)
+            reading = view.kpi(unit, name)
+            return reading if unit == self.name else view.unless_off(unit, reading)
+
+        def summed(keys: list[Key]) -> Reading:
+            return total([read(key) for key in keys], len(view.end))
+
+        for column, keys in self._sums.items():
+            view.put(self.name, column.name, *summed(keys))
+        if self._fuel:
+            # What a steam turbine delivers it takes from the steam, so it is already counted.
+            fuel, gained, wasted = summed(self._fuel), summed(self._gained), summed(self._wasted)
+            share = 100 * (gained.value - wasted.value) / fuel.value
+            doubt = np.hypot(100 * np.hypot(gained.doubt, wasted.doubt), share * fuel.doubt)
+            quality = np.maximum(fuel.quality, wasted.quality)
+            view.put(self.name, "cogeneration_efficiency", share, doubt / fuel.value, quality)
+        if self.cascade.exists:
+            targets = self.cascade.targets(read, len(view.end))
+            view.put(self.name, "minimum_boiler_steam", *targets.steam)
+            view.put(self.name, "potential_power", *targets.power)
+
+        steady, off = view.share_in(State.STEADY), view.share_in(State.OFF)
+        rows = self._journal.choose(view.end, (steady > 0) & (steady + off >= _SETTLED))
+        if len(rows):
+            columns = [view.end[rows]]
+            for reading in map(read, self._keys):
+                columns += [
+                    np.where(reading.trusted, reading.value, np.nan)[rows],
+                    reading[1][rows],
+                ]
+            self._journal.add(np.column_stack(columns))
+
+    def _reader(self, points: Array) -> Read:
+        def read(key: Key) -> Reading:
+            at = 1 + 2 * self._keys[key]
+            return Reading(points[:, at], points[:, at + 1], np.zeros(len(points), np.int8))
+
+        return read
+
+    def means(self, now: float) -> Read:
+        """One row: the last day's means. Only its fullest points count, so that they balance."""
+        points = self._journal.last_day(now)
+        known = np.isfinite(points)
+        points = (
+            points[known.sum(axis=1) >= np.median(known.sum(axis=1))] if len(points) else points
+        )
+        with np.errstate(invalid="ignore"):
+            means = np.nansum(points, axis=0) / np.isfinite(points).sum(axis=0)
+        return self._reader(means[None])
+
+    def losses(
+        self, now: float, lines: Mapping[str, Willans], tariff: Tariff, efficiency: float
+    ) -> Iterator[Loss]:
+        """`efficiency` is that of the boilers, as a fraction."""
+        read, network = self._reader(self._journal.last_day(now)), self._network
+        spare = {
+            unit.name: np.maximum(3.6 * unit.rated_steam - read((unit.name, "steam_flow")).value, 0)
+            for unit in network.of_kind("turbine")
+        }
+        for station in network.of_kind("letdown"):
+            if loss := self._let_down(station, read, spare, lines, tariff, efficiency):
+                yield loss
+        for vent in network.of_kind("vent"):
+            heat, flow = (_mean(*read((vent.name, kpi))[:2]) for kpi in ("heat_loss", "steam_flow"))
+            if heat.value > max(heat.doubt, _SMALLEST_LOSS):
+                text, fuel = f"{flow.value:.1f} t/h to the air", scaled(heat, 1 / efficiency)
+                yield fuel_loss(self.plant, vent.name, "venting", text, fuel, tariff)
+
+    def _let_down(
+        self,
+        station: Any,
+        read: Read,
+        spare: dict[str, Array],
+        lines: Mapping[str, Willans],
+        tariff: Tariff,
+        efficiency: float,
+    ) -> Loss | None:
+        """The power that turbines between the same mains have room to make from its steam."""
+        network, settings = self._network, self.plant.settings
+        above = network.main_of(station.inlets[0], downstream=False)
+        below = network.main_of(station.outlets[0], downstream=True)
+        if not above or not below or (station.name, "isentropic_drop") not in self._keys:
+            return None
+        flow = read((station.name, "steam_flow"))
+        left, ideal = flow.value, read((station.name, "isentropic_drop")).value / 3600
+        power, doubt, names = 0 * left, 0 * left, []
+        for turbine in network.of_kind("turbine"):
+            ends = [network.main_of(outlet, downstream=True) for outlet in turbine.outlets]
+            if (
+                network.main_of(turbine.inlets[0], downstream=False) is not above
+                or below not in ends
+            ):
+                continue
+            line, moved = lines.get(turbine.name), np.minimum(left, spare[turbine.name])
+            assumed = Figure(settings.performance.turbine_efficiency, _UNKNOWN_TURBINE)
+            share = line.marginal if line else assumed
+            idle = read((turbine.name, "steam_flow")).value == 0
+            gain = moved * ideal * share.value - (line.intercept.value * idle if line else 0)
+            moved = np.where(gain < 0, 0, moved)  # too little to keep it turning
+            power, doubt = power + np.maximum(gain, 0), doubt + moved * ideal * share.doubt
+            left, spare[turbine.name] = left - moved, spare[turbine.name] - moved
+            names += [turbine.name] * bool((moved > 0).any())
+        metering = np.divide(flow.doubt, flow.value, out=0 * left, where=flow.value > 0)
+        megawatts = _mean(power, np.hypot(doubt, power * metering))
+        if not megawatts.value > max(megawatts.doubt, _SMALLEST_LOSS):
+            return None
+        # The power comes out of the steam, and the boilers must put that heat back.
+        energy, burnt = scaled(megawatts, 24), GIGAJOULES_PER_MW_DAY / 24 / efficiency
+        price, grid = settings.prices.power, settings.performance.grid_co2
+        worth = 3.6 * price.amount if price else np.nan
+        passed = _mean(flow.value - left, flow.doubt).value
+        return Loss(
+            station.name,
+            "let_down",
+            f"{passed:.1f} t/h that {' and '.join(names)} could have taken",
+            scaled(energy, -burnt),
+            scaled(energy, worth - burnt * tariff.cost(self.plant)),
+            scaled(energy, grid - burnt * tariff.co2),
+            energy,
+        )
+
+
+def _mean(value: Array, doubt: Array) -> Figure:
+    known = np.isfinite(value + doubt)
+    if not known.any():
+        return Figure(np.nan, np.nan)
+    return Figure(float(value[known].mean()), float(doubt[known].mean()))

@@ -1,0 +1,130 @@
+"""Fouling of a heat-transfer surface: its UA against a clean one's at the same flows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.engine.results import Column
+from monitor.equipment.properties import log_mean
+from monitor.performance.part import Part
+from monitor.performance.track import Model, Story, Track
+from monitor.performance.view import Figure, View
+from monitor.physics.arrays import Array
+from rules.curves import Term, difference, logarithm, logarithm_squared
+from rules.decline import VALUE, Decline
+
+_HOT_FLOW, _COLD_FLOW, _HOT_INLET, _COLD_INLET = range(4)
+_TEMPERATURES = (Term(_HOT_INLET, difference, 0, 0.001), Term(_COLD_INLET, difference, 0, 0.001))
+# A film coefficient grows with flow to the power 0.6 across tubes, and 0.8 inside them. In an
+# economizer nearly all the resistance is on the gas side; between liquids it is shared.
+_GAS_TO_WATER = (
+    Term(_HOT_FLOW, logarithm, 0.6, 0.2),
+    Term(_HOT_FLOW, logarithm_squared, 0, 0.15),
+    Term(_COLD_FLOW, logarithm, 0.03, 0.1),
+    *_TEMPERATURES,
+)
+_BETWEEN_LIQUIDS = (
+    Term(_HOT_FLOW, logarithm, 0.3, 0.2),
+    Term(_HOT_FLOW, logarithm_squared, 0, 0.1),
+    Term(_COLD_FLOW, logarithm, 0.3, 0.2),
+    Term(_COLD_FLOW, logarithm_squared, 0, 0.1),
+    *_TEMPERATURES,
+)
+
+
+class Design(NamedTuple):
+    words: str  # as a sentence names it
+    prefix: str  # of its KPIs
+    terms: Sequence[Term]
+    temperatures: Sequence[str]  # the variables hot in, hot out, cold in and cold out
+    area: float | None
+    remedy: str
+
+
+def effectiveness(units: Array, ratio: Array) -> Array:
+    """Of a counter-flow exchanger, from its transfer units and its ratio of capacity rates."""
+    ratio = np.minimum(ratio, 1 - 1e-6)
+    decay = np.exp(-units * (1 - ratio))
+    return (1 - decay) / (1 - ratio * decay)
+
+
+class Surface:
+    def __init__(self, owner: Part, design: Design, alone: bool) -> None:
+        self.design, self.unit, plant = design, owner.name, owner.plant
+        threshold = plant.settings.performance.of(self.unit).fouling
+        model = Model("fouling", design.terms, 4, 0.004, threshold)
+        meters = [n for name in design.temperatures for n in plant.tags_on.get(name, ())]
+        self.track = Track(plant, self.unit, model, self._tell, meters, alone)
+        owner.tracks["fouling"] = self.track
+        owner.columns += [
+            Column(self.unit, f"{design.prefix}cleanliness", "%"),
+            Column(
+                self.unit,
+                f"{design.prefix}fouling_resistance",
+                "m2 K/kW" if design.area else "K/MW",
+            ),
+        ]
+
+    def run(self, view: View) -> Figure:
+        """The heat, in MW, that a clean surface would add between the same inlets."""
+        prefix = self.design.prefix
+        hot_in, hot_out, cold_in, cold_out = (
+            view.variable(name).value for name in self.design.temperatures
+        )
+        ua, fall, rise = view.kpi(self.unit, f"{prefix}ua"), hot_in - hot_out, cold_out - cold_in
+        driving = log_mean(hot_in - cold_out, hot_out - cold_in)
+        duty = np.where((fall > 0) & (rise > 0), view.kpi(self.unit, f"{prefix}duty").value, np.nan)
+        # Capacity rates stand for the flows: they hold whatever passes, metered or not.
+        drivers = np.column_stack([duty / fall, duty / rise, hot_in, cold_in])
+        clean, sureness = self.track.follow(view, ua, drivers, ua.trusted)
+        share, doubt = ua.value / clean, np.hypot(ua.doubt / ua.value, sureness)
+        view.put(self.unit, f"{prefix}cleanliness", 100 * share, 100 * share * doubt, ua.quality)
+        size = self.design.area or 1e3
+        resistance = size / ua.value - size / clean
+        view.put(
+            self.unit, f"{prefix}fouling_resistance", resistance, size * doubt / clean, ua.quality
+        )
+
+        larger = np.maximum(fall, rise)
+        units, ratio = larger / driving, np.minimum(fall, rise) / larger
+        now = effectiveness(units, ratio)
+        lost, more = (
+            duty * (effectiveness(units / share * factor, ratio) / now - 1)
+            for factor in (1.0, 1 + doubt)
+        )
+        return Figure(lost, more - lost)
+
+    def _tell(self, decline: Decline) -> Story:
+        ua = float(np.exp(np.median(self.track.lately[:, VALUE])))
+        words = self.design.words
+        return Story(
+            f"{words} has lost {100 * decline.share:.0f} % of its heat transfer.",
+            f"Its UA is {ua:,.1f} kW/K, where {ua / (1 - decline.share):,.1f} kW/K is expected at "
+            "these flows from its baseline.",
+            self.design.remedy,
+        )
+
+
+def economizer_of(owner: Part, alone: bool) -> Surface | None:
+    unit: Any = owner.plant.equipment[owner.name]
+    if "economizer_ua" not in owner.plant.reconciled_kpis[unit.name]:
+        return None
+    ports = ("economizer_gas_inlet", "stack", "feedwater", "economizer_outlet")
+    usual = [f"{unit.name}.{port}.temperature" for port in ports]
+    design = Design(
+        f"The economizer of {unit.name}",
+        "economizer_",
+        _GAS_TO_WATER,
+        getattr(unit, "surface_temperatures", usual),
+        owner.plant.settings.performance.of(unit.name).economizer_area,
+        "Blow soot or wash the economizer, and check that its bypass is shut.",
+    )
+    return Surface(owner, design, alone)
+
+
+def exchanger_of(owner: Part, alone: bool) -> Surface:
+    unit: Any = owner.plant.equipment[owner.name]
+    remedy = "Check that its bypasses are shut, and plan its cleaning."
+    ends = [end.temperature for side in (unit.hot, unit.cold) for end in (side.inlet, side.outlet)]
+    return Surface(owner, Design(unit.name, "", _BETWEEN_LIQUIDS, ends, unit.area, remedy), alone)
