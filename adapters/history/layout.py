@@ -96,6 +96,18 @@ def _with_quality(
     return [replace(value, quality=found(value)) for value in values]
 
 
+def _values_lead(columns: Columns, times: list[TimeColumn], values: list[ValueColumn]) -> bool:
+    """Whether each time column belongs to the values before it, rather than those after it."""
+    if len(times) < 2:
+        return False
+    first, last = times[0].position, max(times[-1].positions)
+    ends_in_time = not any(map(columns.has_numbers, range(last + 1, columns.width)))
+    evenly = max(times[0].positions) + 1 == times[1].position - first
+    return min(value.position for value in values) < first or (
+        first > 0 and ends_in_time and evenly
+    )
+
+
 class LayoutFinder:
     def __init__(
         self, head: Head, names: Names, sheet: Sheet, options: ReadOptions, need_times: bool
@@ -230,7 +242,7 @@ class LayoutFinder:
         columns = Columns(head, header, shift)
         times, taken = self._times(columns, single=False)
         values = self._value_columns(columns, taken, header)
-        values_first = bool(times) and min(v.position for v in values) < times[0].position
+        values_first = _values_lead(columns, times, values)
         for index, value in enumerate(values):
             before = [time for time in times if time.position < value.position]
             after = [time for time in times if time.position > value.position]

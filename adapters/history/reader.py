@@ -15,7 +15,7 @@ from adapters.history.rows import Rows, Sheet
 from adapters.history.spool import Spool
 from adapters.history.stamps import StampReader
 from adapters.history.table import Table
-from adapters.history.text import read_lines
+from adapters.history.text import GZIP, check_gzip, read_lines
 from adapters.history.workbook import workbook_sheets
 from adapters.history.zones import is_zone
 
@@ -58,7 +58,7 @@ class Reader:
     def read(self, paths: Sequence[Path], progress: Progress) -> None:
         self._check_options()
         sizes = [_size(path) for path in paths]
-        done, problems = 0, []
+        done, problems, first_is_empty = 0, [], False
         for path, size in zip(paths, sizes, strict=True):
 
             def advance(share: float, done: int = done, size: int = size) -> None:
@@ -74,9 +74,12 @@ class Reader:
                 empty = None not in results
                 lack = "no rows of data" if empty else "no tag of the plant file"
                 problems.append(f"{path} has {lack}.")
+                first_is_empty = empty if len(problems) == 1 else first_is_empty
             done += size
         if len(problems) == len(paths):
-            raise HistoryError(problems[0] + self._advice())
+            raise HistoryError(
+                problems[0] + (" Export it again." if first_is_empty else self._advice())
+            )
         for problem in problems:
             self.record.warn(problem)
 
@@ -96,8 +99,6 @@ class Reader:
             ) from None
 
     def _advice(self) -> str:
-        if any(tag.files for tag in self.record.tags) or not self.record.names:
-            return " Export it again."
         for tag in self.wanted:
             if near := near_names(tag, self.record.names):
                 if (tag.column or tag.name) in near[0].split()[1:]:
@@ -126,6 +127,8 @@ class Reader:
             only, note = self.options.sheet, self.record.note
             yield from workbook_sheets(path, label, names, only, note, progress)
             return
+        if start.startswith(GZIP):
+            check_gzip(path, label)
         spellings = [tag.column or tag.name for tag in self.wanted]
         encoding = self.options.encoding
         with closing(read_lines(path, label, encoding, spellings, progress, _SNIFF)) as chunks:

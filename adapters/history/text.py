@@ -13,6 +13,7 @@ from adapters.history import limits
 from adapters.history.model import HistoryError
 
 CHUNK = 4_000_000
+GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -72,6 +73,19 @@ def _decode(data: bytes, names: Sequence[str]) -> str:
     return data.decode(best, "replace") if best else fallback
 
 
+def check_gzip(path: Path, label: str) -> None:
+    """Unpacking is far quicker than parsing, so a bad archive is refused before any of that."""
+    with path.open("rb") as raw, gzip.GzipFile(fileobj=raw) as stream:
+        try:
+            while stream.read(CHUNK):
+                remedy = "unpack it and pass the plain file"
+                limits.check_unpacked(label, stream.tell(), raw.tell(), remedy)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise HistoryError(
+                f"{label}: the gzip data is damaged or cut short. Copy or export it again."
+            ) from None
+
+
 def read_lines(
     path: Path,
     label: str,
@@ -83,8 +97,7 @@ def read_lines(
     """Whole lines, a few megabytes at a time, each ending in a line feed but perhaps the last."""
     size = path.stat().st_size
     with path.open("rb") as raw:
-        packed = raw.peek(2)[:2] == b"\x1f\x8b"
-        stream = gzip.GzipFile(fileobj=raw) if packed else raw
+        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP) else raw
         line = 1
         try:
             start = stream.read(4096)
@@ -100,9 +113,6 @@ def read_lines(
                 if not text.endswith("\n"):
                     text += file.readline(limits.LINE_LENGTH + 1)
                 _check_lines(text, label, line)
-                if packed:
-                    remedy = "unpack it and pass the plain file"
-                    limits.check_unpacked(label, stream.tell(), raw.tell(), remedy)
                 if not known and not text.isascii():
                     text = _decode(text.encode("latin-1").removeprefix(codecs.BOM_UTF8), names)
                 for junk in _JUNK:
@@ -110,10 +120,6 @@ def read_lines(
                 line += text.count("\n")
                 progress(raw.tell() / size)
                 yield text
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise HistoryError(
-                f"{label}: the gzip data is damaged or cut short. Copy or export it again."
-            ) from None
         except UnicodeError:
             raise HistoryError(
                 f"{label} is not valid {known} text. It is damaged, or needs another --encoding."

@@ -88,6 +88,12 @@ def forms():
         "time per tag, after the values": [
             row[::-1] for row in time_per_tag([[c for tag in TAGS for c in ("Time", tag)]])
         ],
+        "time per tag, after the values, another tag first": [
+            [*(row[2:4] if at else ["FT-900", "Time"]), *row]
+            for at, row in enumerate(
+                row[::-1] for row in time_per_tag([[c for tag in TAGS for c in ("Time", tag)]])
+            )
+        ],
         "a file per tag": {f"{at}.csv": one_tag(at, ["time", tag]) for at, tag in enumerate(TAGS)},
         "a file named for each tag": {
             f"{tag}.csv": one_tag(at, ["Timestamp", "Value"]) for at, tag in enumerate(TAGS)
