@@ -76,6 +76,7 @@ def meter_json(board: Board, position: int, accused: Mapping[str, list[Finding]]
         "measured": number(measured),
         "reconciled": values["value"],
         **{key: values[key] for key in ("uncertainty", "unit", "time", "held")},
+        "compared": number(compared),
         "difference": number(difference),
         "difference_unit": unit,
         "finding": findings[0].headline if findings else None,

@@ -63,7 +63,7 @@ def windows(plant, after, count, values=(), state=State.STEADY, findings=(), eve
     def table(columns, read, states_with_values=(State.STEADY,)):
         value = np.full((count, len(columns)), np.nan)
         for n, column in enumerate(columns):
-            if states[column.equipment] in states_with_values:
+            if states.get(column.equipment) in states_with_values:
                 value[:, n] = read(known[column.equipment], column)
         return Table(tuple(columns), value, 0 * value + 0.3, np.zeros(value.shape, np.int8))
 

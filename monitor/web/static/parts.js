@@ -25,6 +25,9 @@ export function symbol(kind) {
 export const marked = (kind, text = words(kind)) =>
   Object.hasOwn(SHAPES, kind) ? h("span.marked", symbol(kind), text) : h("span.quiet", text);
 
+// Beside a held value goes the reading of the same window: today's would look like an error.
+export const reading = (meter) => (meter.held ? meter.compared : meter.measured);
+
 export const meterStatus = (status) => marked(status, status === "ok" ? "OK" : words(status));
 export const unitState = (unit) => h("span.chip", { class: unit.state }, words(unit.state));
 export const unitHref = (name) => `#/units/${part(name)}`;

@@ -3,7 +3,7 @@
 
 import { h } from "./dom.js";
 import { decimals, interval, number, unitText, words } from "./format.js";
-import { meterHref, symbol, unitLink } from "./parts.js";
+import { meterHref, reading, symbol, unitLink } from "./parts.js";
 
 export const WIDTH = 1200;
 export const BOX = 216;
@@ -39,7 +39,11 @@ function row(value) {
       title: `${source}. Reconciled: ${reconciled}`,
     },
     h("span.name", faulty(value) ? [symbol(value.status), value.tag] : name),
-    h("span.measured", value.tag && number(value.measured, places)),
+    h(
+      "span.measured",
+      { class: value.held && "held" },
+      value.tag && number(reading(value), places),
+    ),
     h("b", { class: value.held && "held" }, number(value.reconciled, places)),
     h("span.unit", unit),
   );

@@ -12,6 +12,7 @@ import {
   meterStatus,
   pager,
   panel,
+  reading,
   searchBox,
   segments,
   table,
@@ -69,7 +70,11 @@ export function meterTable(meters, withUnit) {
     ["Tag", "", about],
     withUnit && ["Equipment", "wide", (meter) => unitLink(meter.equipment)],
     ["Status", "", (meter) => meterStatus(meter.status)],
-    ["Measured", "right wide", (meter) => number(meter.measured, places(meter))],
+    [
+      "Measured",
+      "right wide",
+      (meter) => h("span", { class: meter.held && "held" }, number(reading(meter), places(meter))),
+    ],
     [
       "Reconciled",
       "right wide",
@@ -111,8 +116,8 @@ export async function meterPage(state, status, tag) {
       ".tiles",
       tile(
         "Measured",
-        figure({ value: meter.measured, unit: meter.unit }),
-        "Mean of the newest window",
+        figure({ value: reading(meter), unit: meter.unit, held: meter.held }),
+        meter.held ? `Now ${number(meter.measured)}` : "Mean of the newest window",
       ),
       tile("Reconciled", figure(reconciled), kpiNote(reconciled)),
       tile(

@@ -41,9 +41,7 @@ export async function unitPage(state, status, name) {
   const trend = state.shown && (await trendOf(state, status, unit, kpis));
   const losses = unit.kpis.filter((kpi) => kpi.name.endsWith("_loss") && kpi.unit === "%");
   const held = unit.meters.find((meter) => meter.held);
-  const reconciled = held
-    ? h("b.held", `Reconciled, as of ${lately(held.time)}`)
-    : h("b", "Reconciled");
+  const reconciled = [h("b", "Reconciled"), held && h("span.held", `as of ${lately(held.time)}`)];
   const key = h("span.key", h("span.measured", "Measured"), reconciled);
   return [
     heading(
