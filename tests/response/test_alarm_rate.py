@@ -54,6 +54,9 @@ def test_no_alarm_chatters_and_the_rate_is_far_below_one_in_ten_minutes(tmp_path
     assert min(gaps) >= 45 * 60
     assert rules["busy"] > 10
     defaults = [alarm.changed - START for alarm in sounded if alarm.condition.rule != "busy"]
+    assert len(defaults) <= 2 * len(faults)
     during = [[f.start <= time <= f.end + 4 * 3600 for f in faults] for time in defaults]
     assert np.any(during, axis=1).all(), "an alarm without a fault"
     assert np.any(during, axis=0).all(), "a fault without an alarm"
+    ordered = [order.request.tag for order in desk.planner.orders.values()]
+    assert ordered == [fault.target for fault in faults if fault.kind != "steam-leak"]
