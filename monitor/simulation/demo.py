@@ -94,7 +94,8 @@ async def run_demo(
         settings = {
             "sources": {SOURCE: server.source() | {"sampling": "0 s", "lateness": "0 s"}},
             "storage": {"max_size": "500 MB"},
-            "work_orders": {"after": "1 h", "fuel_price": "9 EUR/GJ"},
+            "work_orders": {"after": "1 h"},
+            "prices": {"fuel": "9 EUR/GJ", "co2": "70 EUR/t"},
         }
         path.write_text(plant.plant_file(settings), encoding="utf-8")
         service = Service(load_plant(path), [response, _Announcer], port=_usable(port))

@@ -25,7 +25,7 @@ def _boilers(scenario: Scenario) -> Sections:
     }
     if len(names) > 1:
         inlets = [f"{name}.steam" for name in names]
-        equipment[HEADER] = {"type": "junction", "inlets": inlets, "outlets": [OUTLET]}
+        equipment[HEADER] = {"type": "header", "inlets": inlets, "outlets": [OUTLET]}
     assumed = {
         "blowdown.flow": (3.6 * design.BLOWDOWN, "t/h", f"{100 * design.BLOWDOWN_ACCURACY:g} %"),
         "casing_loss": (design.CASING_LOSS / 1e6, "MW", f"{100 * design.CASING_LOSS_ACCURACY:g} %"),
