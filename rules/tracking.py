@@ -107,7 +107,7 @@ class Tracker:
         return True
 
     def _disregard(self, episode: Episode, sources: Sources, first: int = 0) -> None:
-        """Free an erratic error in each window before it is merged, or it would leak into others."""
+        """Free an erratic error in each window before it merges, or it would leak into others."""
         segments, faulty = self.memory.segments, _with_siblings(episode.best.sources, sources)
         for n in range(max(first, 0), len(segments) - 2 * self._priors.persistence):
             if segments[n].start >= episode.course.onset:

@@ -192,8 +192,15 @@ class Diagnosis:
         old = told.finding if told else None
         accused = old is not None and old.kind == "sensor_bias"
         needed = 0.4 if accused else 0.5 if episode.windows >= _PATIENCE or story.certain else 0.9
-        if old is not None and old.certain and story.instrument >= 0.75:
-            story = story._replace(certain=len(owners) == 1 or owners[0] == told.owners[0])  # type: ignore[union-attr]
+        if not self._area.is_read[first.owner]:
+            needed += 0.3
+        if (
+            told
+            and told.finding.certain
+            and told.owners[0] == owners[0]
+            and first.probability >= 0.75
+        ):
+            story = story._replace(certain=True)  # what was confirmed does not flicker
         identity = f"{owners[0].removeprefix('tag ')}@{now:.0f}"
         base = replace(
             old or blank_finding(identity, now, now), updated=now, began=episode.course.onset
@@ -219,7 +226,8 @@ class Diagnosis:
         for n, sets in enumerate(options):
             choices += [other.union(*bests[:n], *bests[n + 1 :]) for other in sets[1:]]
         index = self._area.index
-        suspects, doubtful = set(), set()
+        suspects: set[int] = set()
+        doubtful: set[int] = set()
         for told in self.told:
             columns = [index[name] for name in told.owners if name in index]
             suspects.update(columns[:1] if told.finding.certain else columns)

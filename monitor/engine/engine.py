@@ -128,25 +128,22 @@ class Engine:
         step = floor(time / self._grid.step)
         return step + ((step + 1) * self._grid.step <= time) - (step * self._grid.step > time)
 
+    def _follows_on(self) -> bool:
+        """Whether the next window is near enough to the last sample to be closed in its turn."""
+        steps = self._clock.steps
+        return steps is not None and steps < self._step_of(self._clock.newest + self._silence)
+
     def _next_step(self) -> int | None:
-        steps, earliest = self._clock.steps, self._waiting.earliest
-        if (
-            steps is not None
-            and (steps + 1) * self._grid.step <= self._clock.newest + self._silence
-        ):
-            return steps
-        return None if earliest == inf else self._step_of(earliest)
+        if self._follows_on():
+            return self._clock.steps
+        return None if self._waiting.earliest == inf else self._step_of(self._waiting.earliest)
 
     def _heard_until(self, end: float) -> float:
         """The last sample before `end` that no long silence cuts off from the next window."""
         waiting = self._waiting.in_order().time
         times = waiting[: np.searchsorted(waiting, end)]
-        if (
-            self._next_step() == self._clock.steps
-            and self._clock.newest + self._silence
-            >= ((self._clock.steps or 0) + 1) * self._grid.step
-        ):
-            times = np.concatenate([[self._clock.newest], times])
+        if self._follows_on():
+            times = np.append(self._clock.newest, times)
         breaks = np.flatnonzero(np.diff(times) > self._silence - self._grid.step)
         return float(times[breaks[0] if len(breaks) else -1])
 

@@ -30,7 +30,7 @@ class Posed(NamedTuple):
     steady: Mask  # per unit
 
     def take(self, rows: Any) -> "Posed":
-        return Posed(self.problem[rows], *(array[rows] for array in self[1:]))  # type: ignore[arg-type]
+        return Posed(self.problem[rows], *(array[rows] for array in self[1:]))
 
 
 def _hints(area: Area, functions: Functions, x: Array) -> dict[int, list]:
@@ -46,7 +46,7 @@ def _hints(area: Area, functions: Functions, x: Array) -> dict[int, list]:
 
 def _fill(area: Area, functions: Functions, x: Array) -> bool:
     filled = False
-    unknown = np.isnan(x).any(axis=0)
+    unknown = np.isnan(x).sum(axis=0)
     for column, hints in _hints(area, functions, x).items():
         for hint in hints if unknown[column] else ():
             usable = np.isnan(x[:, column]) & np.isfinite(hint)
@@ -57,7 +57,7 @@ def _fill(area: Area, functions: Functions, x: Array) -> bool:
 
 def _stand_in(area: Area, known: Array) -> tuple[Array, Array]:
     x, sigma, unknown = known.copy(), np.zeros(known.shape), np.isnan(known)
-    wanted = unknown.any(axis=0)
+    wanted = unknown.sum(axis=0)
     for _ in range(2):  # one default may rest on another
         for column, hints in _hints(area, area.stand_ins, x).items():
             if wanted[column]:
@@ -72,7 +72,7 @@ def _stand_in(area: Area, known: Array) -> tuple[Array, Array]:
 
 def _through_links(area: Area, x: Array, sigma: Array) -> tuple[Array, Array]:
     """Values and sigmas with what second transmitters and volume meters say filled in."""
-    linked, _ = _stand_in(area, x)
+    linked, _ = _stand_in(area, np.where(np.isnan(x), area.assumed, x))
     x, sigma = x.copy(), sigma.copy()
     for link, value in zip(area.links, area.link_guesses.evaluate(linked).T, strict=True):
         column, alias = area.index[link.variable], area.index[link.alias]

@@ -110,7 +110,7 @@ class Reconciler:
         errors = np.nan_to_num(diagnosis.sources.units(posed.take(rows), diagnosis.reference))
         errors *= np.array([verdicts[row].offsets for row in rows])
         value = posed.problem.value.copy()
-        np.subtract.at(value, np.ix_(rows, diagnosis.sources.owner), errors)
+        np.subtract.at(value, (np.array(rows)[:, None], diagnosis.sources.owner), errors)
         return replace(posed.problem, value=value)
 
     def _explain(

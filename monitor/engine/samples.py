@@ -96,4 +96,5 @@ def into_cells(
         places, first, size = np.unique(place, return_index=True, return_counts=True)
         middle[places] = (value[first + (size - 1) // 2] + value[first + size // 2]) / 2
     bad = np.bincount(samples.tag[status == Signal.BAD], minlength=tags)
-    return Cells(*(array.reshape(count, tags) for array in (middle, last, signal)), bad)
+    shape = (count, tags)
+    return Cells(middle.reshape(shape), last.reshape(shape), signal.reshape(shape), bad)

@@ -91,7 +91,7 @@ class Saver:
 
         changes = [finding_from(plain) for plain in unsent]
         names = {self._tags[position][0] for position in moved[moved >= 0]}
-        ended = []
+        ended: list[Finding] = []
         for finding in map(finding_from, standing):
             (self._signals.open if names.issuperset(finding.tags) else ended).append(finding)
         for key in parts:
@@ -216,5 +216,9 @@ def _episode(plain: dict[str, Any]) -> Episode:
         Explanation(tuple(s), p, tuple(e), tuple(d)) for s, p, e, d in plain["explanations"]
     ]
     errors = {source: tuple(error) for source, error in plain["errors"]}
-    changed = {"course": Course(*plain["course"]), "explanations": explanations, "errors": errors}
+    changed: dict[str, Any] = {
+        "course": Course(*plain["course"]),
+        "explanations": explanations,
+        "errors": errors,
+    }
     return Episode(**plain | changed)

@@ -47,7 +47,7 @@ _WORDS = {
         "sensor_noisy",
         3.0,
         "become noisy",
-        "The scatter is several times what it was, while the unit's other signals are calm.",
+        "The scatter is several times what it was, and far more than in the unit's other signals.",
         "Check for loose wiring, gas or water in the impulse lines, and a changed damping.",
     ),
     Signal.LOST: _Words(
@@ -78,8 +78,8 @@ class SignalFindings:
 
     def follow(self, windows: Windows) -> list[Finding]:
         changes: list[Finding] = []
-        troubled = ~np.isin(windows.signal, (Signal.GOOD, Signal.NONE))
-        stirs = troubled.any(axis=1).tolist()
+        troubled: np.ndarray = ~np.isin(windows.signal, (Signal.GOOD, Signal.NONE))
+        stirs = np.count_nonzero(troubled, axis=1).tolist()
         unit_state = windows.state[:, self._meters.unit]
         state, busy = self.state, self.state["lasted"].any()
         for row, now in enumerate(windows.end.tolist()):

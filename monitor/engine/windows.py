@@ -109,7 +109,7 @@ class WindowMaker:
     def close(self, first_step: int, cells: Cells) -> Windows:
         grid, meters = self.grid, self._meters
         held = self.rhythm.follow(first_step * grid.stride, cells.middle, cells.last, cells.signal)
-        end = (first_step + 1 + np.arange(len(held.signal))) * grid.step
+        end: Array = (first_step + 1 + np.arange(len(held.signal))) * grid.step
         values = self._spans("tail", held.value)
         fresh = self._spans("tail_fresh", ~np.isnan(cells.middle))
         usual = self._usual(values[:, :, -1])
@@ -191,8 +191,10 @@ class WindowMaker:
         ratio = np.exp(level - usual / np.clip(lessons, 1, _NOISE_LESSON)) * steady
         noisy = (ratio > _NOISY_RATIO) & (noise > 1) & (lessons > _NOISE_LESSON / 6)
         if noisy.any():
-            # When its neighbours swing as well, the process is what moves.
+            # A noisy meter in a control loop shakes its neighbours, but less. When they swing
+            # as much, the process is what moves.
             for unit in self._meters.units:
-                restless = (ratio[:, unit.keys] > _NOISY_RATIO * 0.6).sum(axis=1) > 1
-                noisy[np.ix_(restless, unit.every)] = False
+                own = ratio[:, unit.every]
+                second = np.sort(own, axis=1)[:, -2:][:, :1] * (len(unit.every) > 1)
+                noisy[:, unit.every] &= own > 1.4 * second
         return noisy

@@ -8,6 +8,7 @@ from monitor.physics import fuels, gases
 from monitor.physics.arrays import Number
 from monitor.plant.fuels import GasFuel, OilFuel
 
+_STABLE_FUEL_ODDS = 0.02
 _HEAVY_OIL_GRAVITY = 0.97
 _ALL_ANALYSED = 0.99  # of the gas; below this the rest makes up the difference
 
@@ -25,7 +26,7 @@ class Fired(NamedTuple):
 class Feed:
     lhv: float  # J/kg, as the plant file describes it
 
-    def __init__(self, port: str, layout: Layout, heat: float, varies: bool) -> None:
+    def __init__(self, port: str, layout: Layout, heat: float, odds: float) -> None:
         self.port = port
         self.flow = layout.offer(f"{port}.flow", FLOW, heat / self.lhv)
         self.temperature = layout.offer(f"{port}.temperature", TEMPERATURE, 298.15)
@@ -33,7 +34,7 @@ class Feed:
         change = Cause(
             f"a change in the heating value of {port}",
             f"Have a sample of {port} analysed.",
-            1.0 if varies else 0.02,
+            odds,
             0.06,
         )
         self.strength = layout.offer(f"{port}.heating_value_factor", FACTOR, 1.0, cause=change)
@@ -58,7 +59,10 @@ class Feed:
 class GasFeed(Feed):
     def __init__(self, port: str, gas: GasFuel, layout: Layout, heat: float) -> None:
         self.lhv = float(fuels.gas_fuel(gas.composition).lhv)
-        super().__init__(port, layout, heat, gas.varies)
+        # A gas with hydrogen in it is a refinery's own, and seldom stays the same for long.
+        odds = 0.1 if gas.composition.get("H2", 0) > 0.05 else _STABLE_FUEL_ODDS
+        odds = 1.0 if gas.varies else odds
+        super().__init__(port, layout, heat, odds)
         layout.offer(self.flow, FLOW, density=self._density, molar_mass=self._molar_mass)
         self._gas = gas
         offered = {
@@ -72,7 +76,7 @@ class GasFeed(Feed):
         shift = Cause(
             f"a change in the hydrogen content of {port}",
             f"Have a sample of {port} analysed.",
-            1.0 if gas.varies else 0.02,
+            odds,
             0.1,
             signed=True,
         )
@@ -121,7 +125,7 @@ class OilFeed(Feed):
     def __init__(self, port: str, oil: OilFuel, layout: Layout, heat: float) -> None:
         self._fuel, self._accuracy = oil.as_fired()
         self.lhv = self._fuel.lhv
-        super().__init__(port, layout, heat, oil.varies)
+        super().__init__(port, layout, heat, 1.0 if oil.varies else _STABLE_FUEL_ODDS)
         self._gravity = oil.gravity or _HEAVY_OIL_GRAVITY
         if oil.gravity is not None:
             layout.offer(self.flow, FLOW, density=self._density)

@@ -1,9 +1,10 @@
 """Ideal gases: enthalpy above 25 degC and heating values, per mole.
 
 Heat capacities follow Aly and Lee (1981), good from 200 to 1500 K, with the constants of Perry's
-Handbook as tabulated by Kahya (2014, Table B.1 and equation B.5). Lower heating values are Kahya's
-Table 3.2, except that C5 and C6 take the value for the vapour, not the liquid, and that the
-table's blanks are filled from NASA's enthalpies of formation.
+Handbook as tabulated by Kahya (2014, Table B.1 and equation B.5). Those of CO2 were 1.3 % out, and
+are refitted to NASA's data. Lower heating values are Kahya's Table 3.2, except that C5 and C6 take
+the value for the vapour, not the liquid, and that the table's blanks are filled from NASA's
+enthalpies of formation.
 """
 
 from collections.abc import Callable
@@ -42,7 +43,7 @@ def _species(names: str, lhv_kj: float, aly_lee: tuple[float, ...], **atoms: int
 SPECIES = {
     "H2": _species("hydrogen", 241.8, (27620, 9560, 2466.0, 3760, 567.6), H=2),
     "N2": _species("nitrogen", 0, (29110, 8610, 1701.6, 100, 909.8), N=2),
-    "CO2": _species("carbon_dioxide", 0, (29370, 34540, 1428.0, 26400, 588.0), C=1, O=2),
+    "CO2": _species("carbon_dioxide", 0, (30700, 31538, 1332.6, 21710, 599.7), C=1, O=2),
     "O2": _species("oxygen", 0, (29100, 10040, 2526.5, 9360, 1153.8), O=2),
     "CO": _species("carbon_monoxide", 283.0, (29110, 8770, 3085.1, 8460, 1538.2), C=1, O=1),
     "H2S": _species("hydrogen_sulfide hydrogen_sulphide", 518.0,

@@ -16,7 +16,7 @@ from monitor.errors import InputError
 Keys = tuple[str | int, ...]
 
 LARGEST_FILE = 8_000_000
-MOST_VALUES = 1_000_000  # aliases can multiply a small file
+MOST_VALUES = 300_000  # aliases can multiply a small file
 DEEPEST = 20
 
 

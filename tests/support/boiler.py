@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 START = 1772409600.0  # 2026-03-02T00:00:00Z
 DAY = 86400.0
 GAS = {"CH4": 0.9, "C2H6": 0.06, "N2": 0.04}
-AIR = {"N2": 0.7902, "O2": 0.2095, "CO2": 0.0003}
+AIR = {"N2": 0.7808, "O2": 0.2095, "CO2": 0.0004, "Ar": 0.0093}
 RATED, BLOWDOWN, CASING, HUMIDITY = 80.0, 1.2, 0.45, 0.008  # t/h, t/h, MW, kg/kg
 
 # name: variable, unit, accuracy, noise. Those of flows and pressures are percent of reading.
@@ -105,7 +105,7 @@ def _properties():
     from CoolProp.CoolProp import PropsSI
 
     celsius = np.arange(5.0, 520.0, 5.0)
-    wanted = {"CH4", "C2H6", "N2", "O2", "CO2", "H2O"}
+    wanted = {"CH4", "C2H6", "N2", "O2", "CO2", "H2O", "Ar"}
     species = [s for s in cantera.Species.list_from_file("nasa_gas.yaml") if s.name in wanted]
     gas = {s.name: np.array([s.thermo.h(c + 273.15) / 1e3 for c in celsius]) for s in species}
 
@@ -131,7 +131,7 @@ def operate(steam, o2, air_temperature, leak=0.0, blowdown=BLOWDOWN, fouling=0.0
         return sum(n * np.interp(temperature, celsius, table[name]) for name, n in moles.items())
 
     load = steam / RATED
-    burnt = {"CO2": 1.02, "H2O": 1.98, "O2": -2.01, "N2": 0.04}  # per mole of gas
+    burnt = {"CO2": 1.02, "H2O": 1.98, "O2": -2.01, "N2": 0.04, "Ar": 0.0}  # per mole of gas
     air = (2.01 + o2 / 100 * (1.02 - 2.01 + 0.04)) / (AIR["O2"] - o2 / 100)
     dry_air = air * sum(share * mass[name] for name, share in AIR.items())
     supplied = {name: air * x for name, x in AIR.items()} | {
