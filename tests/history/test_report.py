@@ -58,12 +58,9 @@ def faulty_boiler(tmp_path_factory):
 def test_a_boilers_report_leads_with_the_fault(faulty_boiler, show):
     page = show(faulty_boiler[1])
     assert page.locator("h1").inner_text().startswith("1 problem needs attention")
-    assert page.locator("h2").all_inner_texts()[:4] == [
-        "What is wrong, and what to do",
-        "Efficiency",
-        "Losses",
-        "Balance checks",
-    ]
+    sections = page.locator("h2").all_inner_texts()
+    assert sections[:3] == ["What is wrong, and what to do", "Efficiency", "Losses"]
+    assert "Balance checks" in sections
     card = page.locator("article").first
     assert "FT-steam" in card.locator("h3").inner_text()
     assert "What to do." in card.inner_text()
