@@ -116,8 +116,8 @@ class Outbox:
 
     async def feed(self, name: str, sink: Sink, archive: Archive, site: str, resend: float) -> None:
         """A server may acknowledge what it has only in memory. So it is watched for `resend`
-        seconds after each write, and if it goes down in that time the write is repeated."""
-        consumer = RESULTS, name
+        seconds after each write, and if either end dies in that time the write is repeated."""
+        consumer, safe, positions = (RESULTS, name), (f"{RESULTS}/safe", name), self._positions
         unsure: deque[tuple[float, int]] = deque()  # when written, and the position before
 
         def points(messages: list[Message]) -> Iterator[Point]:
@@ -136,23 +136,26 @@ class Outbox:
         async def deliver(messages: list[Message]) -> None:
             while unsure and unsure[0][0] < time.monotonic() - resend:
                 unsure.popleft()
+            positions[safe] = unsure[0][1] if unsure else positions[consumer]
             sending = asyncio.ensure_future(asyncio.to_thread(send, messages))
             try:
                 await asyncio.shield(sending)
             except asyncio.CancelledError:
                 await asyncio.wait([sending], timeout=_FINISH)
                 if sending.done() and not sending.exception() and messages:
-                    self._positions[consumer] = messages[-1].id
+                    positions[consumer] = messages[-1].id
                 raise
             except Unreachable:
                 if unsure:
-                    self._positions[consumer] = unsure[0][1]
+                    positions[consumer] = unsure[0][1]
                     unsure.clear()
                 raise
             if messages:
-                unsure.append((time.monotonic(), self._positions[consumer]))
+                unsure.append((time.monotonic(), positions[consumer]))
 
+        positions[consumer] = await asyncio.to_thread(self._store.cursor, safe) or 0
         try:
             await self.drain(consumer, deliver, 1000, lambda: _PING_EVERY if unsure else 30.0)
         finally:
+            positions[safe] = positions[consumer]
             sink.close()
