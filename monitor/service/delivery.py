@@ -153,7 +153,8 @@ class Outbox:
             if messages:
                 unsure.append((time.monotonic(), positions[consumer]))
 
-        positions[consumer] = await asyncio.to_thread(self._store.cursor, safe) or 0
+        stored = await asyncio.to_thread(self._store.cursor, safe)
+        positions[consumer] = stored or 0
         try:
             await self.drain(consumer, deliver, 1000, lambda: _PING_EVERY if unsure else 30.0)
         finally:
