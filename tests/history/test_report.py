@@ -43,7 +43,9 @@ def show(browser):
 def draw_all(page):
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     charts = page.locator(".chart:visible")
-    expect(page.locator(".chart:visible:has(.trace)")).to_have_count(charts.count(), timeout=60000)
+    expect(page.locator(".chart:visible:has(.trace, .sankey-node)")).to_have_count(
+        charts.count(), timeout=60000
+    )
     assert not {"undefined", "nan", "NaN", "None"} & set(page.locator("body").inner_text().split())
 
 
