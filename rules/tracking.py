@@ -18,7 +18,7 @@ from rules.suspects import Explanation, Sources, Weighing, blend, limit_by_freed
 _SURE = 0.9  # that an error is material, to open an episode
 CHANGE_SIGMAS = 4.5
 _CREDIBLE = 0.02
-_REVIEW = 18  # windows between reviews while nothing stirs
+_REVIEW = 36  # windows between reviews while nothing stirs
 _STEADY_PLANT = 2.0  # excess noise below which a plant may be taken to hold its errors closely
 _CLOSE_WANDER = 0.3  # of the usual wander
 # No model is exact and in-spec errors vary with load, so more windows than these prove no more.
@@ -95,10 +95,12 @@ class Tracker:
         memory.since_review += 1
         for episode in memory.episodes:
             episode.windows += 1
-        young = memory.expected is None or any(e.windows < 2 * _REVIEW for e in memory.episodes)
+        # A young episode still has much to learn, so it is reviewed more often.
+        youngest = min((episode.windows for episode in memory.episodes), default=np.inf)
+        due = least if memory.expected is None else min(max(youngest / 8, least), _REVIEW)
         stirred = memory.stirring - least
         if not (
-            memory.since_review >= (least if young else _REVIEW)
+            memory.since_review >= due
             or 0 <= stirred <= 2
             or (stirred > 0 and stirred % (2 * least) == 0)
         ):

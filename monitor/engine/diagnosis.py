@@ -206,13 +206,13 @@ class Diagnosis:
             old or blank_finding(identity, now, now), updated=now, began=episode.course.onset
         )
         new = self._wording.finding(story, seen, story.instrument >= needed, base)
+        if told and not _differs(told.finding, new) and set(owners) == set(told.owners):
+            return
+        self.changes.append(new := self._wording.with_effect(new, story, seen))
         if told is None:
             self.told.append(Told(episode.number, owners, new))
-        elif _differs(told.finding, new) or set(owners) != set(told.owners):
-            told.owners, told.finding = owners, new
         else:
-            return
-        self.changes.append(new)
+            told.owners, told.finding = owners, new
 
     def _verdict(self) -> Verdict:
         if not self.memory.episodes:

@@ -67,6 +67,9 @@ def _stand_in(area: Area, known: Array) -> tuple[Array, Array]:
                     x[:, column] = np.where(usable, value, x[:, column])
                     sigma[:, column] = np.where(usable, half_width / HALF_WIDTH, sigma[:, column])
                     taken |= usable
+        filled = (unknown & ~np.isnan(x)).sum(axis=0)
+        if not any(filled[columns].any() for columns in area.stand_ins.columns):
+            break
     return x, sigma
 
 

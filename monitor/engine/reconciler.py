@@ -180,7 +180,8 @@ class Reconciler:
                 self.diagnosis.changes.append(self._wording.hopeless(stories, seen, base))
                 return
             accuse = story.instrument >= 0.5
-            self.diagnosis.changes.append(self._wording.finding(story, seen, accuse, base))
+            finding = self._wording.finding(story, seen, accuse, base)
+            self.diagnosis.changes.append(self._wording.with_effect(finding, story, seen))
 
 
 def _distinct_tests(linear: Linear) -> np.ndarray:

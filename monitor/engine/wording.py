@@ -187,10 +187,6 @@ class Wording:
             )
         if len(shown) > 1 and not (error and story.certain):
             action = f"To settle it, check the likeliest first. {action}"
-        effect = self._effect(first, seen) if alone else None
-        if effect and abs(effect[1]) >= 0.05:
-            method = effect[0].name.removeprefix("efficiency_")
-            evidence += f" It moves the raw {method} efficiency by {number(effect[1], '+')} points."
         return Finding(
             base.id,
             "sensor_bias" if accuse else "imbalance",
@@ -209,8 +205,18 @@ class Wording:
             bias=error.size if error else None,
             bias_uncertainty=error.half_width if error else None,
             unit=error.unit if error else "",
-            efficiency_effect=effect[1] if effect else None,
         )
+
+    def with_effect(self, finding: Finding, story: Story, seen: Seen) -> Finding:
+        meter = next((suspect for suspect in story.suspects if self._tag(suspect)), None)
+        effect = self._effect(meter, seen) if meter and finding.bias is not None else None
+        if effect is None:
+            return finding
+        (kpi, points), evidence = effect, finding.evidence
+        if abs(points) >= 0.05:
+            method = kpi.name.removeprefix("efficiency_")
+            evidence += f" It moves the raw {method} efficiency by {number(points, '+')} points."
+        return replace(finding, evidence=evidence, efficiency_effect=points)
 
     def hopeless(self, stories: Sequence[Story], seen: Seen, base: Finding) -> Finding:
         """For readings that no one or two faults would mend."""

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Number = Any  # a float, or an array of them
 
+_WORTH_SKIPPING = 64  # values
+
 
 def once_per_distinct_row(function: Callable[..., Array]) -> Callable[..., Array]:
     """Skip the rows of 2-D arguments that repeat the first row.
@@ -21,9 +23,11 @@ def once_per_distinct_row(function: Callable[..., Array]) -> Callable[..., Array
     @wraps(function)
     def wrapper(*arguments: Number) -> Array:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-        if any(array.shape != arrays[0].shape for array in arrays):
-            arrays = list(np.broadcast_arrays(*arrays))
-        if arrays[0].ndim != 2 or len(arrays[0]) < 4:
+        shape = arrays[0].shape
+        if any(array.shape != shape for array in arrays):
+            shape = np.broadcast(*arrays).shape
+            arrays = [array if array.shape == shape else np.full(shape, array) for array in arrays]
+        if len(shape) != 2 or shape[0] < 4 or shape[0] * shape[1] < _WORTH_SKIPPING:
             return function(*arrays)
         differs = np.zeros(len(arrays[0]), dtype=bool)
         for array in arrays:

@@ -22,11 +22,19 @@ _CLEAR_OF_SATURATION = 0.01  # K; keeps seuif97 on the named side of the line
 
 
 def _call(function: Callable[[float, float], float], first: Number, second: Number) -> Array:
-    first, second = np.broadcast_arrays(first, second)
-    values = np.fromiter(
-        map(function, first.ravel().tolist(), second.ravel().tolist()), float, first.size
-    ).reshape(first.shape)
-    return np.where((values > _ERROR_CODES_BELOW) & np.isfinite(first + second), values, np.nan)
+    total = np.asarray(first + second)
+    firsts, seconds = (
+        (x if np.shape(x) == total.shape else np.full(total.shape, x)).ravel().tolist()
+        for x in (np.asarray(first), np.asarray(second))
+    )
+    values = np.fromiter(map(function, firsts, seconds), float, total.size).reshape(total.shape)
+    values[~((values > _ERROR_CODES_BELOW) & np.isfinite(total))] = np.nan
+    return values
+
+
+# Straight lines through these stay within 0.2 K of the saturation curve.
+_SKETCH_MEGAPASCAL = np.geomspace(6.2e-4, 22.06, 200)
+_SKETCH_CELSIUS = _call(seuif97.px2t, _SKETCH_MEGAPASCAL, 0.0)
 
 
 @once_per_distinct_row
@@ -46,12 +54,14 @@ def _in_phase(
 ) -> Array:
     """A property of the liquid (side -1) or vapour (+1), continued straight across saturation."""
     megapascal, celsius = pressure / 1e6, temperature - ZERO_CELSIUS
-    edge = _call(seuif97.px2t, megapascal, 0.0) + side * _CLEAR_OF_SATURATION
-    across = side * (celsius - edge) < 0
-    value = _call(function, megapascal, np.where(across, edge, celsius))
-    if across.any():
-        inside = _call(function, megapascal, edge + side)
-        value = np.where(across, value + (inside - value) * side * (celsius - edge), value)
+    value = _call(function, megapascal, celsius)
+    near = side * (celsius - np.interp(megapascal, _SKETCH_MEGAPASCAL, _SKETCH_CELSIUS)) < 1
+    if near.any():
+        megapascal, celsius = np.asarray(megapascal)[near], np.asarray(celsius)[near]
+        edge = _call(seuif97.px2t, megapascal, 0.0) + side * _CLEAR_OF_SATURATION
+        at_edge, inside = (_call(function, megapascal, edge + step) for step in (0.0, side))
+        beyond = side * (celsius - edge)
+        value[near] = np.where(beyond < 0, at_edge + (inside - at_edge) * beyond, value[near])
     return value
 
 

@@ -1,5 +1,7 @@
 """The same samples give the same results, however they arrive and whenever the engine stops."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -25,7 +27,7 @@ def test_shuffled_pieces_and_restarts_change_nothing(plant):
     history, random = make_history(2, 1, FAULTS), np.random.default_rng(0)
     cuts = [START, *np.sort(random.uniform(START, START + 2 * DAY, 40)), START + 2 * DAY]
     engine, parts = Engine(plant), []
-    for start, end in zip(cuts, cuts[1:], strict=False):
+    for start, end in pairwise(cuts):
         piece = samples(plant, history, start, end)
         order = random.permutation(np.tile(np.arange(len(piece[0])), 2))  # each comes twice
         assert engine.add(*(column[order] for column in piece)) == 0
