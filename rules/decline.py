@@ -72,8 +72,11 @@ class Baseline:
         else:
             declined = bool(low[-lasting:].any()) and _share(low[telling], lasting) >= _AGREEING
         if declined:
-            telling = telling if len(telling) else np.arange(len(points))[-lasting:]
-            well = np.flatnonzero(deviation[: telling[0]] > -threshold / 2)
+            # Sized by the poor points alone, so that it does not dwindle while it clears.
+            poor = deviation <= -threshold / 2
+            told = poor & (low | sure)
+            telling = np.flatnonzero(told if told.any() else poor)[-lasting:]
+            well = np.flatnonzero(~poor[: telling[0]])
             began = points[well[-1] + 1 if len(well) else 0, TIME]
             share = -np.expm1(np.median(deviation[telling]))
             return Decline(float(share), float(np.median(doubt[telling]) * (1 - share)), began)

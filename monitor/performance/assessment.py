@@ -82,7 +82,7 @@ def assess(plant: "Plant", parts: Parts, now: float) -> Assessment:
         curves,
         lines,
         tuple(losses),
-        tuple(group.advise(now, boilers) for group in parts.groups),
+        tuple(group.advise(now, boilers) for group in parts.groups if np.isfinite(now)),
         site.cascade.describe(means) if site.cascade.exists else None,
         tuple(energy_flows(parts.network, lambda key: float(means(key).value[0]))),
     )

@@ -182,15 +182,16 @@ class BoilerPart(Part):
             if not len(own):
                 continue
             fuel, doubt, actual, target = own.mean(axis=0)
-            if fuel > (doubt if cause == "fouling" else 0):
+            # Fouling is measured against a baseline, so a clean surface scatters about zero.
+            if fuel > doubt if cause == "fouling" else actual > target and fuel > doubt / 4:
                 text = detail.format(actual, target)
                 yield fuel_loss(self.plant, self.name, cause, text, Figure(fuel, doubt), tariff)
 
     def _explain(self) -> tuple[str, str]:
         stack, air = self.efficiency.shift(_STACK), self.efficiency.shift(_EXCESS_AIR)
         evidence = (
-            f"At equal load the stack temperature has moved by {stack:+.0f} K, and the excess air "
-            f"by {air:+.0f} points."
+            f"At equal load the stack temperature has moved by {round(stack):+d} K, and the "
+            f"excess air by {round(air):+d} points."
         )
         checks = ["Inspect the heating surfaces for soot and scale."] * (stack > 4)
         checks += ["Tune the burners, and look for air leaks."] * (air > 4)

@@ -11,12 +11,21 @@ from monitor.performance.track import Model, Story, Track
 from monitor.performance.view import Figure, Mask, Reading, View
 from monitor.physics.arrays import Array, Number
 from rules.curves import Curve, Term, fit_curve
-from rules.decline import DOUBT, DRIVERS, TIME, VALUE, Decline
+from rules.decline import DOUBT, DRIVERS, EXCUSED, TIME, VALUE, Decline
 
 LOAD = 0  # among the drivers
 _FEWEST_POINTS = 6
 _LATEST = 12  # points that set the curve's present level
 _LEAST_NOISE = 3e-4
+_LEAST_SPREAD = 0.03  # of the loads, to tell a slope
+
+
+def _by_load(points: Array, column: int, wanted: Array) -> Array:
+    """A column at the loads of other points: on a line, or level if the load hardly varied."""
+    usual = points[:, DRIVERS + LOAD].mean()
+    load, value = points[:, DRIVERS + LOAD] / usual - 1, points[:, column]
+    slope = load @ value / (load @ load + len(load) * _LEAST_SPREAD**2)
+    return value.mean() + slope * (wanted[:, DRIVERS + LOAD] / usual - 1)
 
 
 @dataclass(frozen=True)
@@ -82,8 +91,11 @@ class Efficiency:
             points = since if len(since) >= _FEWEST_POINTS else points
         if len(points) < _FEWEST_POINTS:
             return None
-        curve = fit_curve(terms, points[:, DRIVERS:], points[:, VALUE], _LEAST_NOISE)
-        latest = points[-_LATEST:]
+        latest, drivers = points[-_LATEST:], points[:, DRIVERS:]
+        # Each point is brought to the fouling that there is now.
+        fouling = _by_load(points[-2 * _LATEST :], EXCUSED, points)
+        value = points[:, VALUE] + points[:, EXCUSED] - fouling
+        curve = fit_curve(terms, drivers, value, _LEAST_NOISE)
         coefficients = curve.coefficients.copy()
         coefficients[0] += np.median(latest[:, VALUE] - curve.at(latest[:, DRIVERS:])[0])
         curve, doubt = replace(curve, coefficients=coefficients), np.median(latest[:, DOUBT])
@@ -91,14 +103,9 @@ class Efficiency:
 
     def shift(self, driver: int) -> float:
         """How far a driver has moved since the baseline, at equal load."""
-        before, now = self.track.baseline.reference[:, DRIVERS:], self.track.lately[:, DRIVERS:]
-        usual = before[:, LOAD].mean()
-
-        def design(drivers: Array) -> Array:
-            return np.column_stack([np.ones(len(drivers)), drivers[:, LOAD] / usual - 1])
-
-        line = np.linalg.lstsq(design(before), before[:, driver], rcond=0.02)[0]
-        return float(np.median(now[:, driver] - design(now) @ line))
+        now, column = self.track.lately, DRIVERS + driver
+        before = _by_load(self.track.baseline.reference, column, now)
+        return float(np.median(now[:, column] - before))
 
     def _tell(self, decline: Decline) -> Story:
         now = float(np.exp(np.median(self.track.lately[:, VALUE])))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _HOUR = 3600.0
 _REVIEW_EVERY = 3  # points
-_RETELL = 0.2  # a finding is updated when its size has changed by this share
+_RETELL = 0.1  # a finding is updated when its size has changed by this share
 
 
 class Story(NamedTuple):

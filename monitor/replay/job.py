@@ -12,6 +12,7 @@ from monitor.engine.engine import Engine, SampleStatus
 from monitor.engine.results import Results
 from monitor.engine.rows import reconcile_rows
 from monitor.errors import InputError
+from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 from monitor.replay.holding import Holding
 from monitor.replay.outputs import REPORT, OutputFiles, staged
@@ -22,9 +23,10 @@ from monitor.report.run import Run
 
 # Called with what is being done, and how much of it is done, from 0 to 1.
 Progress = Callable[[str, float], None]
+Batch = tuple[Results, Performance, float]  # and the share of the history that is done
 
 
-def _windows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
+def _windows(plant: Plant, history: History) -> Iterator[Batch]:
     holding = Holding(plant, history.record)
     if holding.guessed:
         history.record.note(
@@ -38,12 +40,15 @@ def _windows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
         if holding.guessed:
             ends = holding.ends(samples, history.period()[1] if last else span.end)
             engine.add(*ends, np.full(len(ends.tags), SampleStatus.LOST))
-        yield engine.finish() if last else engine.advance(span.end), number / len(history.spans)
+        results = engine.finish() if last else engine.advance(span.end)
+        yield results, engine.performance, number / len(history.spans)
 
 
-def _rows(plant: Plant, history: History) -> Iterator[tuple[Results, float]]:
+def _rows(plant: Plant, history: History) -> Iterator[Batch]:
+    performance = Performance(plant, alone=True)
     for number, span in enumerate(history.spans, 1):
-        yield reconcile_rows(plant, *history.rows(span)), number / len(history.spans)
+        results = reconcile_rows(plant, *history.rows(span), performance=performance)
+        yield results, performance, number / len(history.spans)
 
 
 def run_job(
@@ -74,12 +79,15 @@ def run_job(
             review(plant, history.record)
             digest = Digest(plant)
             progress("Reconciling", 0)
-            for results, share in (_rows if by_row else _windows)(plant, history):
+            for batch in (_rows if by_row else _windows)(plant, history):
+                results, performance, share = batch
                 files.write(results)
                 digest.add(results)
                 also(results)
                 progress("Reconciling", share)
-            run = Run(plant, digest, history.record, data, history.period(), by_row)
+            run = Run(
+                plant, digest, history.record, data, history.period(), by_row, performance.assess()
+            )
             files.write_findings(list(digest.findings.values()))
             write_report(run, folder / REPORT)
     except HistoryError as error:

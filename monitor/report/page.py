@@ -17,6 +17,7 @@ from monitor.report.sections import (
     efficiency,
     findings,
     meters,
+    performance,
     results,
     survey,
 )
@@ -34,6 +35,9 @@ SECTIONS = (
     Section("findings", "What is wrong, and what to do", findings.findings),
     Section("efficiency", "Efficiency", efficiency.efficiency),
     Section("losses", "Losses", efficiency.losses),
+    Section("savings", "What could be saved", performance.savings),
+    Section("expectation", "Against expectation", performance.expectation),
+    Section("site", "The site", performance.site),
     Section("balances", "Balance checks", balances.balances),
     Section("meters", "Meters", meters.readings),
     Section("survey", "What the balances can see", survey.instruments),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from adapters.history.model import Record
 from monitor.engine.results import Finding, State
+from monitor.performance.assessment import Assessment
 from monitor.plant.model import Plant
 from monitor.report.digest import Digest, Series
 from monitor.report.wording import plural
@@ -37,6 +38,7 @@ class Run:
     files: Sequence[Path]
     period: tuple[float, float]
     by_row: bool
+    assessment: Assessment  # at its end
 
     @property
     def step_word(self) -> str:

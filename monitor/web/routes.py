@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from monitor.web.actions import add_actions
 from monitor.web.api import add_readings
+from monitor.web.performance import add_performance
 
 if TYPE_CHECKING:
     from monitor.response.extension import Response
@@ -47,6 +48,7 @@ def add_routes(app: FastAPI, response: "Response") -> None:
 
     api, page = APIRouter(prefix=API, route_class=Guarded), APIRouter(route_class=Guarded)
     add_readings(api, response)
+    add_performance(api, response.service)
     add_actions(api, response)
     files = {
         path.relative_to(_STATIC).as_posix(): path

@@ -13,6 +13,7 @@ PAGES = {
     "": ".card .spark",
     "units/B1": ".chart .scatterlayer .trace",
     "units/header": ".port.placed",
+    "performance": ".chart .sankey-node",
     "meters": "tr.suspect",
     f"meters/{quote(MARKUP, safe='')}": ".chart .scatterlayer .trace",
     "alarms": "article.alarm",
@@ -50,7 +51,7 @@ def test_every_page_opens_fits_a_phone_and_keeps_markup_as_text(page, site):
             expect(page.locator(proof).first).to_be_attached()
             assert page.evaluate("document.documentElement.scrollWidth") <= width, route
         text = page.locator("main").inner_text()
-        assert MARKUP in text, route
+        assert MARKUP in text or route == "performance", route
         assert not {"undefined", "NaN", "null", "false"} & set(text.split()), route
         assert page.locator("main img").count() == 0 and page.evaluate("window.ran") is None
 

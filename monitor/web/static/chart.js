@@ -16,7 +16,7 @@ const RANGES = [
 const drawn = new WeakMap();
 let library;
 
-function plotly() {
+export function plotly() {
   library ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "static/plotly.js" });
     script.onload = () => resolve(window.Plotly);

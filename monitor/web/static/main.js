@@ -10,6 +10,7 @@ import { meterPage, metersPage } from "./pages/meters.js";
 import { ordersPage } from "./pages/orders.js";
 import { overviewPage } from "./pages/overview.js";
 import { panelPage } from "./pages/panel.js";
+import { performancePage } from "./pages/performance.js";
 import { unitPage } from "./pages/unit.js";
 import { empty, symbol } from "./parts.js";
 
@@ -17,6 +18,7 @@ const EVERY = 2000;
 const PAGES = new Map([
   ["", overviewPage],
   ["units/", unitPage],
+  ["performance", performancePage],
   ["meters", metersPage],
   ["meters/", meterPage],
   ["alarms", alarmsPage],
@@ -55,6 +57,7 @@ function frame(section) {
     h(
       "nav",
       tab("", "Overview"),
+      tab("performance", "Performance"),
       tab("meters", "Meters"),
       tab("alarms", "Alarms", status?.alarms.unacknowledged),
       tab("work-orders", "Work orders", status?.work_orders.need_attention),

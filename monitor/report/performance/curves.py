@@ -1,0 +1,150 @@
+"""Part-load curves, side by side and one by one, and the turbines' Willans lines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.performance.assessment import Assessment, UnitCurve
+from monitor.performance.machines import Willans
+from monitor.performance.part_load import LOAD
+from monitor.performance.view import Figure
+from monitor.physics.arrays import Array
+from monitor.report.blocks import Block, Chart, Table, Text
+from monitor.report.charts import GREY, Trace, axis, dots, plain, points
+from monitor.report.performance.savings import figure
+from monitor.report.wording import NOTHING, title
+from rules.decline import DRIVERS, VALUE
+
+MOST_CHARTS = 12
+MOST_COMPARED = 12
+_ALONG = 30  # points on a curve
+_LOADS = (50, 75, 100)  # percent, at which boilers are compared if they share no range
+
+
+def _line(name: str, x: Array, y: Array, colour: str, dash: str = "solid") -> Trace:
+    line = {"color": colour, "width": 2, "dash": dash}
+    return {"name": plain(name), "x": points(x), "y": points(y), "mode": "lines", "line": line}
+
+
+def _band(x: Array, found: Figure, colour: str) -> Trace:
+    low, high = found.value - found.doubt, found.value + found.doubt
+    return {
+        "x": points(np.concatenate([x, x[::-1]])),
+        "y": points(np.concatenate([high, low[::-1]])),
+        "mode": "none",
+        "fill": "toself",
+        "fillcolor": f"{colour}22",
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _at(curve: UnitCurve, percent: float) -> str:
+    least, most = curve.fitted.seen
+    load = percent / 100 * curve.rated
+    if not least - 0.005 * curve.rated <= load <= most + 0.005 * curve.rated:
+        return NOTHING
+    value, doubt = curve.fitted.efficiency(load)
+    return figure(Figure(value[0], doubt[0]))
+
+
+def comparison(found: Assessment, colours: Sequence[str]) -> list[Block]:
+    """At equal load, as a boiler that runs harder would otherwise look worse or better for it."""
+    boilers = [curve for curve in found.curves if curve.kind == "boiler"]
+    if not boilers:
+        return []
+    ranges = np.array([100 * np.array(curve.fitted.seen) / curve.rated for curve in boilers])
+    low, high = ranges[:, 0].max(), ranges[:, 1].min()
+    loads = sorted(set(np.linspace(low, high, 3).round())) if low <= high else list(_LOADS)
+    rows = []
+    for curve, (least, most) in zip(boilers, ranges, strict=True):
+        along = np.linspace(*curve.fitted.seen, _ALONG)
+        best = 100 * along[curve.fitted.efficiency(along).value.argmax()] / curve.rated
+        kept = curve.fitted.curve.kept
+        seen, screened = f"{least:.0f} to {most:.0f}", f"{(~kept).sum()} of {len(kept)}"
+        rows.append(
+            (curve.equipment, *(_at(curve, x) for x in loads), f"{best:.0f}", seen, screened)
+        )
+    headings = ("Boiler", *(f"At {x:.0f} % load" for x in loads), "Best load, %", "Loads seen, %")
+    blocks: list[Block] = [
+        Text("Efficiency in percent, from each boiler's curve through its latest steady hours."),
+        Table((*headings, "Outliers"), rows, "l" + "r" * len(headings)),
+    ]
+    if 1 < len(boilers) <= MOST_COMPARED:
+        traces = []
+        for at, curve in enumerate(boilers):
+            along, colour = np.linspace(*curve.fitted.seen, _ALONG), colours[at % len(colours)]
+            percent, efficiency = 100 * along / curve.rated, curve.fitted.efficiency(along)
+            traces += [
+                _band(percent, efficiency, colour),
+                _line(curve.equipment, percent, efficiency.value, colour),
+            ]
+        layout = {"xaxis": axis("Load, %"), "yaxis": axis("Efficiency, %")}
+        blocks.append(Chart("The boilers side by side, with 95 % intervals", traces, layout, 320))
+    return blocks
+
+
+def part_load(found: Assessment, colours: Sequence[str]) -> list[Block]:
+    def shortfall(curve: UnitCurve) -> float:
+        load = curve.fitted.curve.usual[LOAD]
+        expected = curve.fitted.expected(load)
+        return 0.0 if expected is None else (expected / curve.fitted.efficiency(load).value)[0]
+
+    shown, blocks = list(found.curves), list[Block]()
+    if len(shown) > MOST_CHARTS:
+        shown = sorted(shown, key=shortfall, reverse=True)[:MOST_CHARTS]
+        blocks.append(Text(f"The {MOST_CHARTS} units that are furthest below their baselines."))
+    return blocks + [_part_load(curve, colours[0], len(shown) > 1) for curve in shown]
+
+
+def _part_load(curve: UnitCurve, colour: str, half: bool) -> Chart:
+    fitted = curve.fitted
+    along, kept = np.linspace(*fitted.seen, _ALONG), fitted.curve.kept
+    load, value = fitted.points[:, DRIVERS + LOAD], np.exp(fitted.points[:, VALUE])
+    now = fitted.efficiency(along)
+    traces = [_band(along, now, colour), dots("Steady hours", load[kept], value[kept], GREY)]
+    traces[-1]["marker"]["size"] = 5
+    if not kept.all():
+        traces.append(dots("Screened out", load[~kept], value[~kept], GREY))
+        traces[-1]["marker"] |= {"symbol": "x-thin-open", "size": 6}
+    traces.append(_line("Now", along, now.value, colour))
+    if (expected := fitted.expected(along)) is not None:
+        traces.append(_line("Baseline", along, expected, "#20272e", "dash"))
+    layout = {"xaxis": axis(f"{title(curve.load.name)}, {curve.load.unit}"), "yaxis": axis("%")}
+    caption = f"{curve.equipment}: {curve.efficiency.replace('_', ' ')} against load"
+    return Chart(caption, traces, layout, 280, half)
+
+
+def willans(found: Assessment, colours: Sequence[str]) -> list[Block]:
+    if not found.willans:
+        return []
+    rows = [
+        (
+            name,
+            figure(Figure(1e3 * line.slope.value, 1e3 * line.slope.doubt)),
+            figure(line.intercept),
+            f"{line.flows.min():.1f} to {line.flows.max():.1f}",
+        )
+        for name, line in found.willans.items()
+    ]
+    traces = [
+        trace
+        for at, (name, line) in enumerate(list(found.willans.items())[:MOST_COMPARED])
+        for trace in _willans(name, line, colours[at % len(colours)])
+    ]
+    layout = {"xaxis": axis("Inlet steam, t/h"), "yaxis": axis("Power, MW")}
+    return [
+        Text(
+            "Each turbine's Willans line: power is the slope times the inlet steam, less the "
+            "intercept, at its usual steam conditions and share of extraction."
+        ),
+        Table(("Turbine", "Slope, kWh/t", "Intercept, MW", "Flows seen, t/h"), rows, "lrrr"),
+        Chart("Willans lines", traces, layout),
+    ]
+
+
+def _willans(name: str, line: Willans, colour: str) -> list[Trace]:
+    ends = np.array([line.flows.min(), line.flows.max()])
+    seen: Trace = dots(name, line.flows, line.powers, colour) | {"showlegend": False}
+    seen["marker"] |= {"size": 5, "opacity": 0.5}
+    return [seen, _line(name, ends, line.slope.value * ends - line.intercept.value, colour)]

@@ -1,0 +1,137 @@
+"""The site's totals, its energy flows and its steam cascade."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.performance.assessment import Assessment
+from monitor.performance.cascade import CONDENSER_PRESSURE, SteamCascade
+from monitor.performance.energy_flows import Node
+from monitor.physics import water
+from monitor.report.blocks import Block, Chart, Table, Text
+from monitor.report.charts import GREY, Trace, axis, plain, points
+from monitor.report.performance.savings import figure
+from monitor.report.wording import number, title
+
+_INK = "#20272e"
+
+
+def totals(found: Assessment, colours: Sequence[str]) -> list[Block]:
+    if not found.totals:
+        return []
+    headings = [f"{title(column.name)}, {column.unit}" for column, _ in found.totals]
+    return [Table(headings, [[figure(own) for _, own in found.totals]], "l" * len(headings))]
+
+
+def energy_flows(found: Assessment, colours: Sequence[str]) -> list[Block]:
+    if not found.flows:
+        return []
+    entering, leaving = defaultdict[Node, float](float), defaultdict[Node, float](float)
+    for link in found.flows:
+        leaving[link.source] += link.megawatts
+        entering[link.target] += link.megawatts
+    nodes = list(dict.fromkeys(node for link in found.flows for node in link[:2]))
+    place = {node: at for at, node in enumerate(nodes)}
+    roles = {"source": colours[1], "use": colours[0], "power": colours[2], "loss": GREY}
+    sizes = (number(max(entering[node], leaving[node]), 3) for node in nodes)
+    trace = {
+        "type": "sankey",
+        "valuesuffix": " MW",
+        "valueformat": ".3~r",
+        "textfont": {"color": _INK},
+        "node": {
+            "label": [plain(f"{n.name} {size}") for n, size in zip(nodes, sizes, strict=True)],
+            "color": [roles.get(node.role, "#59646f") for node in nodes],
+            "line": {"width": 0},
+            "thickness": 12,
+            "pad": 16,
+        },
+        "link": {
+            "source": [place[link.source] for link in found.flows],
+            "target": [place[link.target] for link in found.flows],
+            "value": points(np.array([link.megawatts for link in found.flows])),
+            "color": [
+                roles.get(link.target.role, roles.get(link.source.role, colours[0])) + "40"
+                for link in found.flows
+            ],
+        },
+    }
+    height = int(np.clip(160 + 20 * len(nodes), 300, 720))
+    layout = {"margin": {"l": 4, "r": 4, "t": 8, "b": 16}}
+    return [Chart("Energy flows in MW. Steam counts above the feedwater", [trace], layout, height)]
+
+
+def cascade(found: Assessment, colours: Sequence[str]) -> list[Block]:
+    own = found.cascade
+    if own is None:
+        return []
+    names = [main.name for main in own.mains]
+    if not own.pinch:
+        pinch = "The processes raise all the steam that they use, so there is no site pinch."
+    elif own.pinch == names[-1]:
+        pinch = f"The site pinch is below {own.pinch}: no steam need be vented or condensed."
+    else:
+        pinch = (
+            f"The site pinch is between {own.pinch} and {names[names.index(own.pinch) + 1]}. "
+            "Saving steam below it saves no fuel: it only adds to the surplus."
+        )
+    targets = [
+        ("Boiler steam, t/h", figure(own.minimum_steam), figure(own.boiler_steam)),
+        ("Steam turbine power, MW", figure(own.potential_power), figure(own.turbine_power)),
+    ]
+    rows = []
+    for main in own.mains:
+        sizes = main.pressure, main.used, main.raised, main.target
+        passed = main.through_turbines, main.let_down
+        rows.append((main.name, *(f"{x:.1f}" for x in (*sizes, *passed)), f"{main.potential:.2f}"))
+    flows = ("Used", "Raised", "Least passed down", "By turbines", "Let down or vented")
+    headings = ("Main", "bar", *(f"{flow}, t/h" for flow in flows), "Potential, MW")
+    return [
+        Text(
+            f"{pinch} The targets are the least boiler steam that meets the demands, and the power "
+            "that it could make on its way down."
+        ),
+        Table(("", "Target", "Achieved"), targets, "lrr"),
+        _cascade_chart(own, colours),
+        Table(headings, rows, "lrrrrrrr"),
+    ]
+
+
+def _cascade_chart(own: SteamCascade, colours: Sequence[str]) -> Chart:
+    """The area of a zone is close to proportional to its power (EFENIS 2013, 4)."""
+    coldest = float(water.saturation_temperature(1e5 * CONDENSER_PRESSURE)) - water.ZERO_CELSIUS
+    levels = np.array([*(main.saturation_temperature for main in own.mains), coldest])
+    heights = points(np.repeat(levels, 2))
+
+    def steps(name: str, flows: list[float], line: dict[str, object]) -> Trace:
+        x = points(np.array([0, *np.repeat(flows, 2), 0]))
+        return {"name": name, "x": x, "y": heights, "mode": "lines", "line": line}
+
+    turbines = [main.through_turbines for main in own.mains]
+    passed = [main.through_turbines + main.let_down for main in own.mains]
+    least = steps("Least", [main.target for main in own.mains], {"color": colours[0], "width": 1})
+    traces = [
+        least | {"fill": "toself", "fillcolor": f"{colours[0]}30"},
+        steps("Achieved", passed, {"color": _INK, "width": 2}),
+        steps("Of that, through turbines", turbines, {"color": colours[1], "dash": "dash"}),
+    ]
+    names = [*(main.name for main in own.mains), "Condenser"]
+    labels = [
+        {
+            "text": plain(name),
+            "y": y,
+            "x": 1,
+            "xref": "paper",
+            "xanchor": "right",
+            "showarrow": False,
+        }
+        for name, y in zip(names, points(levels), strict=True)
+    ]
+    widest = 1.15 * max(*passed, *(main.target for main in own.mains), 1.0)
+    layout = {
+        "xaxis": axis("Steam passed down, t/h", range=[-0.005 * widest, widest]),
+        "yaxis": axis("Saturation temperature, degC", tickvals=points(levels.round())),
+        "annotations": labels,
+    }
+    return Chart("Steam cascade", traces, layout, 340)

@@ -1,0 +1,64 @@
+"""The performance page's one route: its figures for programs, and its blocks for the page."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from fastapi import APIRouter
+from fastapi.responses import JSONResponse
+
+from monitor.performance.assessment import Assessment
+from monitor.performance.view import Figure
+from monitor.report.performance.sections import TOPICS, topic
+from monitor.response.wording import iso_or_none
+
+if TYPE_CHECKING:
+    from monitor.service.service import Service
+
+# Muted, because the page keeps strong colours for what is abnormal.
+_COLOURS = ("#3d6387", "#a68a5b", "#5f8d7b", "#8b7399", "#7fa8c4", "#59646f")
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, Figure):
+        known = math.isfinite(item.value)
+        return {"value": float(item.value), "uncertainty": _plain(item.doubt)} if known else None
+    if hasattr(item, "_asdict"):
+        item = item._asdict()
+    if isinstance(item, dict):
+        return {name: _plain(value) for name, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(value) for value in item]
+    if isinstance(item, float | np.floating):
+        return float(item) if math.isfinite(item) else None
+    return item
+
+
+def performance_json(found: Assessment) -> dict[str, Any]:
+    shown = {name: topic(name, found, _COLOURS) for name in TOPICS}
+    return _plain(
+        {
+            "time": iso_or_none(found.time if math.isfinite(found.time) else None),
+            "currency": found.currency or None,
+            "site": {c.name: _plain(figure) | {"unit": c.unit} for c, figure in found.totals},
+            "losses": found.losses,
+            "advice": [own._asdict() | {"time": iso_or_none(own.time)} for own in found.advice],
+            "cascade": found.cascade,
+            "display": [
+                {"title": name, "blocks": [{"kind": type(b).__name__, **vars(b)} for b in blocks]}
+                for name, blocks in shown.items()
+                if blocks
+            ],
+        }
+    )
+
+
+def add_performance(api: APIRouter, service: "Service") -> None:
+    last: list[Any] = [None, None]
+
+    @api.get("/performance")
+    async def performance() -> JSONResponse:
+        found = await service.inspect(lambda: service.worker.pipeline.engine.performance.assess())
+        if found is not last[0]:
+            last[:] = found, performance_json(found)
+        return JSONResponse(last[1])

@@ -1,0 +1,126 @@
+"""A boiler, two mains, a turbine and a let-down station."""
+
+import csv
+import json
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from monitor.cli.main import build_app
+from monitor.engine.engine import Engine
+from monitor.web.performance import performance_json
+from tests.performance import plants
+from tests.performance.plants import IDEAL_DROP, INTERCEPT, SLOPE, clock, kpi, spells
+from tests.support.boiler import DAY, START
+
+SECONDS = clock(2)
+TURBINE = spells(SECONDS, 18, 34, 1)
+TRUTH = plants.steaming(TURBINE, 10.0)
+LAST_DAY = TURBINE[SECONDS > DAY].mean()
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    plant = plants.load(tmp_path_factory.mktemp("site"), plants.SITE)
+    engine, results = plants.run(plant, SECONDS, TRUTH)
+    assert not results.findings
+    return results, engine.performance.assess()
+
+
+def test_the_sites_kpis(site):
+    results, _ = site
+    gas, power = TRUTH["B1-FT-gas"][-1], TRUTH["power"][-1]
+    assert kpi(results, "fuel_heat", "site")[-1] == pytest.approx(gas * 46.5 / 3.6, 0.005)
+    assert kpi(results, "co2", "site")[-1] == pytest.approx(gas * 2.585, 0.005)
+    assert kpi(results, "power", "site")[-1] == pytest.approx(power, 0.005)
+    # With no condenser and no vent, all that the boiler gives is used as power or as heat.
+    efficiency = TRUTH["B1-efficiency"][-1]
+    assert kpi(results, "cogeneration_efficiency")[-1] == pytest.approx(efficiency, abs=0.4)
+    assert kpi(results, "minimum_boiler_steam")[-1] == pytest.approx(30 + TURBINE[-1], 0.005)
+
+
+def test_the_willans_line_is_the_turbines_own(site):
+    line = site[1].willans["T1"]
+    assert line.slope.value == pytest.approx(SLOPE, 0.01) and line.slope.doubt < 0.05 * SLOPE
+    assert abs(line.intercept.value - INTERCEPT) < line.intercept.doubt < 0.1
+
+
+def test_the_cascade_stands_beside_what_is_achieved(site):
+    cascade = site[1].cascade
+    high, low = cascade.mains
+    assert (high.name, low.name, cascade.pinch) == ("HP", "LP", "LP")
+    found = [high.used, low.raised, high.target, high.through_turbines, high.let_down, low.target]
+    assert found == pytest.approx([20, 6, LAST_DAY + 10, LAST_DAY, 10, 0], 0.02)
+    ideal = (LAST_DAY + 10) * IDEAL_DROP / 3600
+    assert cascade.potential_power.value == pytest.approx(0.75 * ideal, 0.02)
+    assert cascade.turbine_power.value == pytest.approx(SLOPE * LAST_DAY - INTERCEPT, 0.02)
+
+
+def test_steam_let_down_is_priced_as_the_power_that_it_could_have_made(site):
+    (loss,) = (loss for loss in site[1].losses if loss.cause == "let_down")
+    energy = 24 * 10 * SLOPE
+    fuel = 3.6 * energy / (TRUTH["B1-efficiency"].mean() / 100)
+    assert [loss.power.value, loss.fuel.value] == pytest.approx([energy, -fuel], 0.02)
+    assert loss.money.value == pytest.approx(100 * energy - 8 * fuel, 0.02)
+
+
+def test_let_down_past_an_idle_turbine_pays_for_the_turbines_own_loss(tmp_path):
+    seconds = clock(2.2)
+    idle = seconds > DAY
+    truth = plants.steaming(spells(seconds, 18, 40, 1) * ~idle, np.where(idle, 30.0, 5.0))
+    engine, results = plants.run(plants.load(tmp_path, plants.SITE), seconds, truth)
+    (loss,) = (loss for loss in engine.performance.assess().losses if loss.cause == "let_down")
+    assert loss.power.value == pytest.approx(24 * (30 * SLOPE - INTERCEPT), 0.02)
+    assert kpi(results, "power", "site")[-1] == 0
+
+
+def test_the_energy_flows_balance_at_every_unit(site):
+    net = Counter()
+    for source, target, heat in site[1].flows:
+        net[source.name] -= heat
+        net[target.name] += heat
+    assert [net[name] for name in ("B1", "HP", "T1", "L1", "LP")] == pytest.approx(
+        [0] * 5, abs=0.03
+    )
+    assert net["Power"] == pytest.approx(SLOPE * LAST_DAY - INTERCEPT, 0.02)
+    assert net["Fuel"] == pytest.approx(-TRUTH["B1-FT-gas"][-720:].mean() * 46.5 / 3.6, 0.02)
+
+
+def test_the_api_is_strict_json_with_and_without_results(site, tmp_path):
+    answer = json.loads(json.dumps(performance_json(site[1]), allow_nan=False))
+    assert answer["site"]["power"]["unit"] == "MW" and answer["cascade"]["pinch"] == "LP"
+    pair = "  H: {type: junction, inlets: [B1.steam, B2.steam], outlets: [users]}\n"
+    for text in plants.SITE, plants.boilers_text(["B1", "B2"], pair):
+        empty = performance_json(Engine(plants.load(tmp_path, text)).performance.assess())
+        assert json.dumps(empty, allow_nan=False) and (empty["time"], empty["display"]) == (
+            None,
+            [],
+        )
+
+
+@pytest.mark.parametrize(("command", "every"), [("replay", 1), ("reconcile", 45)])
+def test_the_report_draws_the_site(tmp_path, command, every):
+    plant = plants.load(
+        tmp_path, plants.SITE.replace("hp_users.", "<i>users.").replace("hp_users]", "<i>users]")
+    )
+    stamps = np.datetime_as_string((START + SECONDS).astype("datetime64[s]"), timezone="UTC")
+    rows = [
+        [t, *row] for t, row in zip(stamps, plants.readings(plant, TRUTH, len(stamps)), strict=True)
+    ]
+    with (tmp_path / "history.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["time", *(tag.name for tag in plant.tags)], *rows[::every]])
+    paths = [str(plant.path), str(tmp_path / "history.csv"), "--out", str(tmp_path / "out")]
+    assert CliRunner().invoke(build_app(), [command, *paths], catch_exceptions=False).exit_code == 0
+
+    page = (tmp_path / "out" / "report.html").read_text()
+    pattern = r'<figcaption>(.*?)</figcaption>.*?<script type="application/json">(.*?)</script>'
+    charts = {title: json.loads(data)["traces"] for title, data in re.findall(pattern, page, re.S)}
+    (flows,) = next(traces for title, traces in charts.items() if title.startswith("Energy flows"))
+    names = {label.split()[0] for label in flows["node"]["label"]}
+    assert names >= {"Fuel", "B1", "HP", "T1", "L1", "LP", "Power", "Stack", "&lt;i&gt;users"}
+    assert max(charts["Steam cascade"][0]["x"]) == pytest.approx(TURBINE.mean() + 10, 0.1)
+    assert {"Willans lines", "B1: efficiency against load", "The largest losses"} <= charts.keys()
+    assert ",site,cogeneration_efficiency," in (tmp_path / "out" / "kpis.csv").read_text()
