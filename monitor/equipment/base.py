@@ -112,6 +112,7 @@ class Equipment:
 
     def __init__(self, name: str, settings: Any, layout: Layout) -> None:
         self.name = name
+        self.wiring = layout.wiring  # the plant's: it resolves the names of connected ports
         self.ports = layout.wiring.ports(name)  # the streams of its own that others may name
         self.inlets: tuple[str, ...] = ()
         self.outlets: tuple[str, ...] = ()
@@ -120,6 +121,8 @@ class Equipment:
         # The variables of one group are added up.
         self.load_signs: tuple[tuple[str, ...], ...] = ()
         self.stopped_flows: tuple[str, ...] = ()  # zero when it is off
+        # Those from which its UA is worked out: hot in, hot out, cold in, cold out.
+        self.surface_temperatures: tuple[str, ...] = ()
 
     def unit_of(self, result: str) -> str:
         return self.UNITS[result]

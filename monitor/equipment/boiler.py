@@ -7,38 +7,28 @@ from pydantic import Field
 
 from monitor.equipment.base import Cause, Equipment, Layout, Values
 from monitor.equipment.fireside import Fire, Fireside
+from monitor.equipment.gas_path import Preheater, Recirculation
 from monitor.equipment.quantities import POWER
-from monitor.equipment.waterside import Enthalpies, Waterside
+from monitor.equipment.reheater import Reheater
+from monitor.equipment.waterside import Enthalpies, SprayFrom, Waterside
 from monitor.equipment.wiring import Wiring
-from monitor.errors import SettingError
 from monitor.physics import combustion, gases
 from monitor.physics.arrays import Number, first_known
 from monitor.plant.fields import MassFlow, Section
 
 _HEAT_PER_STEAM = 2.6e6  # J/kg; only for typical values
 _USUAL_EFFICIENCY = 0.9
-_PORTS = (
-    "air",
-    "atomizing_steam",
-    "feedwater",
-    "economizer_outlet",
-    "drum",
-    "superheater_outlet",
-    "spray",
-    "steam",
-    "blowdown",
-    "economizer_gas_inlet",
-    "stack",
-)
+_SOLID_CASING = 2.0  # times the loss of an oil or gas boiler, for a larger furnace and its mills
 
 
 class BoilerSettings(Section):
     type: Literal["boiler"]
     rated_steam: MassFlow
     fuels: dict[str, str] = Field(min_length=1, description="For each port, a fuel's name.")
-    spray_from: Literal["bypass", "feedwater", "economizer_outlet"] = Field(
+    spray_from: SprayFrom = Field(
         "bypass", description="`bypass` is ahead of the feedwater meter; the others are after it."
     )
+    recirculation: bool = Field(False, description="Flue gas returns from behind the economizer.")
 
 
 def default_casing_loss(rated_useful_heat: Number) -> Number:
@@ -49,25 +39,23 @@ def default_casing_loss(rated_useful_heat: Number) -> Number:
 class Boiler(Equipment):
     kind = "boiler"
     headline = "efficiency"
-    UNITS: ClassVar = {
-        **dict.fromkeys(("heat", "economizer", "attemperator", "heat_input", "useful_heat"), "MW"),
+    UNITS: ClassVar = Waterside.UNITS | {
+        **dict.fromkeys(("heat", "heat_input", "fuel_heat", "useful_heat", "reheat_duty"), "MW"),
         **dict.fromkeys(("economizer_imbalance", "attemperator_imbalance"), "MW"),
-        **dict.fromkeys(("water", "co2"), "t/h"),
-        **dict.fromkeys(("drum_saturation", "steam_saturation"), "K"),
+        **dict.fromkeys(("preheater", "preheater_duty"), "MW"),
+        "preheater_ua": "kW/K",
+        "co2": "t/h",
         "fuel_per_steam": "kg/t",
         "o2_ratio": "",
-        **dict.fromkeys(("fuel_heat", "economizer_duty"), "MW"),
-        "economizer_ua": "kW/K",
     }
 
     @classmethod
     def wire(cls, name: str, settings: BoilerSettings, wiring: Wiring) -> None:
-        for port in settings.fuels:
-            if port in _PORTS or "." in port:
-                text = "choose another name for this fuel's port"
-                raise SettingError(("equipment", name, "fuels", port), text)
-        Fireside.wire(name, settings.fuels, wiring)
         Waterside.wire(name, wiring)
+        Reheater.wire(name, wiring)
+        wiring.port(name, "preheated_air", "inside", "air")
+        wiring.port(name, "recirculation", "inside", "flue gas")
+        Fireside.wire(name, settings.fuels, wiring)
 
     def __init__(self, name: str, settings: BoilerSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
@@ -75,7 +63,16 @@ class Boiler(Equipment):
         heat = self.rated_steam * _HEAT_PER_STEAM / _USUAL_EFFICIENCY
         self.fire = fire = Fireside(name, settings.fuels, layout, heat)
         self.water = water = Waterside(name, self.rated_steam, settings.spray_from, layout)
+        preheater = Preheater(name, layout, fire, fire.usual_air)
+        recirculation = Recirculation(name, layout, settings.recirculation, fire.usual_air)
+        reheater = Reheater(name, layout, self.rated_steam)
+        self._preheater = preheater if preheater.present else None
+        self._recirculation = recirculation if recirculation.present else None
+        self._reheater = reheater if reheater.present else None
         self._gas_inlet = f"{name}.economizer_gas_inlet.temperature"
+        self._gas_outlet = preheater.gas_inlet if preheater.present else fire.stack_temperature
+        if water.has_economizer:
+            self.surface_temperatures = water.economizer_ends(self._gas_inlet, self._gas_outlet)
         escape = Cause(
             f"a loss of heat from {name} that is not measured",
             "Look for hot spots on the casing, and measure CO in the flue gas.",
@@ -85,22 +82,17 @@ class Boiler(Equipment):
         self._casing = layout.offer(f"{name}.casing_loss", POWER, 0.005 * heat, cause=escape)
 
         fuels = tuple(feed.flow for feed in fire.feeds)
-        self.inlets = (*(feed.port for feed in fire.feeds), f"{name}.air", water.feedwater.name)
-        self.inlets += (water.spray.name,) * water.has_spray
-        self.outlets = (water.steam.name, f"{name}.stack")
-        self.outlets += (water.blowdown.name,) * water.has_blowdown
-        self.load_signs = (fuels, (water.steam.flow,), (water.feedwater.flow,))
-        self.stopped_flows = (*fuels, water.steam.flow, water.feedwater.flow, water.spray.flow)
-        self.stopped_flows += (water.blowdown.flow,)
-        self.steady_keys = (
-            *fuels,
-            water.steam.flow,
-            water.feedwater.flow,
-            water.steam.pressure,
-            water.drum.pressure,
-            water.steam.temperature,
-            fire.stack_temperature,
-        )
+        self.inlets = (*(feed.port for feed in fire.feeds), f"{name}.air", *water.inlets)
+        self.inlets += (fire.atomizing.name,) if fire.atomizing else ()
+        self.outlets = (water.steam.name, f"{name}.stack", *water.outlets[1:])
+        self.load_signs = (fuels, *water.load_signs)
+        self.stopped_flows = (*fire.flows, *water.flows)
+        self.steady_keys = (*fuels, *water.steady_keys, fire.stack_temperature)
+        if reheater.present:
+            self.inlets += tuple(stream.name for stream in reheater.entering)
+            self.outlets += (reheater.outlet.name,)
+            self.stopped_flows += reheater.flows
+            self.steady_keys += (reheater.outlet.temperature,)
 
     def unit_of(self, result: str) -> str:
         return self.UNITS.get(result, "t/h" if result.endswith("_flow") else "%")
@@ -109,9 +101,16 @@ class Boiler(Equipment):
         h = self.water.enthalpies(v)
         rise = first_known(h.steam - h.feedwater, _HEAT_PER_STEAM)
         casing = default_casing_loss(self.rated_steam * rise)
-        return (
-            self.fire.stand_ins(v) | self.water.stand_ins(v) | {self._casing: (casing, casing / 2)}
-        )
+        casing = casing * _SOLID_CASING if self.fire.has_ash else casing
+        found = self.fire.stand_ins(v) | self.water.stand_ins(v)
+        if self._preheater:
+            found |= self._preheater.stand_ins(v)
+        if self._recirculation:
+            found |= self._recirculation.stand_ins(v)
+        if self._reheater:
+            steam = self.water.read_flows(v, h)[0]
+            found |= self._reheater.stand_ins(v, steam, v[self.water.feedwater.temperature])
+        return found | {self._casing: (casing, casing / 2)}
 
     def guesses(self, v: Values) -> dict[str, Number]:
         h = self.water.enthalpies(v)
@@ -120,15 +119,31 @@ class Boiler(Equipment):
         steam = first_known(steam, self.fire.fuel(v).lhv / rise)
         found = self.water.guesses(v, steam, spray) | self.fire.guesses(v, steam * rise)
         if self.water.has_economizer:
-            found[self._gas_inlet] = v[self.fire.stack_temperature] + 130
+            found[self._gas_inlet] = v[self._gas_outlet] + 130
+        if self._preheater:
+            found |= self._preheater.guesses(v)
+        if self._reheater:
+            found |= self._reheater.guesses(v, steam)
         return found
 
     def _economizer(self, v: Values, fire: Fire, h: Enthalpies) -> Number:
-        given_up = gases.enthalpy(fire.flue, v[self._gas_inlet]) - fire.stack
-        return given_up - self.water.economizer_duty(v, h)
+        gas = self.fire.furnace_gas(v, fire)
+        leaving = gases.enthalpy(gas, v[self._gas_outlet]) if self._preheater else fire.stack
+        given_up = gases.enthalpy(gas, v[self._gas_inlet]) - leaving
+        return self._with_recirculation(v, given_up) - self.water.economizer_duty(v, h)
+
+    def _with_recirculation(self, v: Values, amount: Number) -> Number:
+        return amount * (1 + self._recirculation.rate(v)) if self._recirculation else amount
+
+    def _useful_heat(self, v: Values, h: Enthalpies) -> Number:
+        useful = self.water.useful_heat(v, h, v[self.water.steam.flow])
+        return useful + self._reheater.duty(v) if self._reheater else useful
 
     def _losses(self, v: Values, fire: Fire) -> Number:
-        return fire.stack + fire.unburnt + v[self._casing]
+        losses = fire.stack + fire.unburnt + v[self._casing]
+        if self.fire.has_ash:
+            losses = losses + fire.fuel.unburnt_carbon + self.fire.ash_heat(v, fire.fuel)
+        return losses
 
     def balances(self, v: Values) -> dict[str, Number]:
         water = self.water
@@ -136,7 +151,13 @@ class Boiler(Equipment):
         found = water.balances(v, h) | self.fire.balances(v, fire)
         if water.has_economizer:
             found["economizer"] = self._economizer(v, fire, h)
-        taken = water.useful_heat(v, h, v[water.steam.flow]) + water.leaked_heat(v, h)
+        if self._preheater:
+            found |= self._preheater.balances(v, fire)
+        if self._recirculation:
+            found |= self._recirculation.balances(v, gases.mass(self.fire.furnace_gas(v, fire)))
+        if self._reheater:
+            found |= self._reheater.balances(v)
+        taken = self._useful_heat(v, h) + water.leaked_heat(v, h)
         return found | {"heat": fire.heat_input - taken - self._losses(v, fire)}
 
     def balance_divisors(self, v: Values) -> dict[str, Number]:
@@ -146,13 +167,14 @@ class Boiler(Equipment):
         water = self.water
         fire, h = self.fire.burn(v, v[water.tube_leak]), water.enthalpies(v)
         steam, heat = v[water.steam.flow], fire.heat_input
-        useful = water.useful_heat(v, h, steam)
+        useful, gas = self._useful_heat(v, h), self.fire.furnace_gas(v, fire)
+        oxygen = fire.air["O2"] - (fire.flue["O2"] - gas["O2"])
         found = {
             "efficiency": useful / heat,
             "efficiency_hhv": useful / (fire.fuel.hhv + fire.credits),
             "stack_loss": fire.stack / heat,
             "casing_loss": v[self._casing] / heat,
-            "excess_air": fire.air["O2"] / combustion.oxygen_demand(fire.fuel.atoms) - 1,
+            "excess_air": oxygen / combustion.oxygen_demand(fire.fuel.atoms) - 1,
             "heat_input": heat,
             "fuel_heat": fire.fuel.lhv,
             "useful_heat": useful,
@@ -166,15 +188,28 @@ class Boiler(Equipment):
         if water.has_blowdown:
             found["blowdown_loss"] = v[water.blowdown.flow] * (h.blowdown - h.feedwater) / heat
         if water.has_economizer:
-            gas = v[self._gas_inlet], v[self.fire.stack_temperature]
-            found |= water.economizer_kpis(v, h, *gas, gases.mass(fire.flue))
-        return found
+            ends = v[self._gas_inlet], v[self._gas_outlet]
+            flow = self._with_recirculation(v, gases.mass(gas))
+            found |= water.economizer_kpis(v, h, *ends, flow)
+        if self.fire.has_ash:
+            found["unburnt_carbon_loss"] = fire.fuel.unburnt_carbon / heat
+            found["ash_loss"] = self.fire.ash_heat(v, fire.fuel) / heat
+        if self._preheater:
+            found |= self._preheater.kpis(v, fire)
+        if self._recirculation:
+            found["recirculation_rate"] = self._recirculation.rate(v)
+        if self._reheater:
+            found["reheat_duty"] = self._reheater.duty(v)
+        return found | water.kpis(v)
 
     def raw_kpis(self, v: Values) -> dict[str, Number]:
         water, h, fuel = self.water, self.water.enthalpies(v), self.fire.fuel(v)
         air = first_known(self.fire.air_by_oxygen(v, fuel), v[self.fire.air])
         fire = self.fire.burn(v, fuel=fuel, air=air)
-        direct = water.useful_heat(v, h, *water.read_flows(v, h)) / fire.heat_input
+        steam, spray = water.read_flows(v, h)
+        useful = water.useful_heat(v, h, steam, spray, water.read_blowdown(v))
+        useful = useful + self._reheater.read_duty(v) if self._reheater else useful
+        direct = useful / fire.heat_input
         indirect = 1 - self._losses(v, fire) / fire.heat_input
         found = {
             "efficiency_direct": direct,

@@ -108,7 +108,8 @@ class Exchanger(Equipment):
         self._streams = (hot.inlet, hot.outlet, cold.inlet, cold.outlet)
         self.inlets = (hot.inlet.name, cold.inlet.name)
         self.outlets = (hot.outlet.name, cold.outlet.name)
-        self.steady_keys = (hot.flow, cold.flow, *(s.temperature for s in self._streams))
+        self.surface_temperatures = tuple(stream.temperature for stream in self._streams)
+        self.steady_keys = (hot.flow, cold.flow, *self.surface_temperatures)
         self.load_signs = ((hot.flow,),) if settings.rated_hot_flow else ()
 
     def stand_ins(self, v: Values) -> StandIns:

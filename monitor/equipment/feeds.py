@@ -21,6 +21,13 @@ class Fired(NamedTuple):
     hhv: Number
     sensible: Number
     mass: Number
+    unburnt_carbon: Number = 0.0  # W
+    bottom_ash_heat: Number = 0.0  # W
+    fly_ash_capacity: Number = 0.0  # W/K
+
+    @property
+    def co2(self) -> Number:
+        return self.atoms["C"] * gases.MOLAR_MASS["CO2"]
 
 
 class Feed:
@@ -143,10 +150,3 @@ class OilFeed(Feed):
     def fired(self, v: Values) -> Fired:
         enthalpy = fuels.oil_enthalpy(self._gravity, v[self.temperature])
         return self._per_second(v, self._fuel, enthalpy, v[self.strength])
-
-
-def make_feed(port: str, fuel: GasFuel | OilFuel, layout: Layout, heat: float) -> Feed:
-    """`heat` is what the burners take at full load, in watts."""
-    if isinstance(fuel, GasFuel):
-        return GasFeed(port, fuel, layout, heat)
-    return OilFeed(port, fuel, layout, heat)

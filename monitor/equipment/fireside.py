@@ -1,12 +1,13 @@
 """The fire side of a boiler: fuels and air in, flue gas out."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.equipment.base import Cause, Layout, Values
-from monitor.equipment.feeds import Fired, make_feed
+from monitor.equipment.feeds import Feed, Fired, GasFeed, OilFeed
 from monitor.equipment.quantities import (
     FLOW,
     FRACTION,
@@ -16,6 +17,7 @@ from monitor.equipment.quantities import (
     TEMPERATURE,
     TRACE,
 )
+from monitor.equipment.solid_feed import SolidFeed
 from monitor.equipment.streams import water_stream
 from monitor.equipment.wiring import STEAM, Wiring
 from monitor.errors import SettingError, offer
@@ -23,8 +25,22 @@ from monitor.physics import combustion, gases, water
 from monitor.physics.arrays import Number, first_known
 from monitor.physics.combustion import WATER_MOLAR_MASS, Moles
 
-_AIR_PER_JOULE = 3.9e-7  # kg, at a usual excess
-_FLUE_PORTS = ("stack", "economizer_gas_inlet")
+_FEEDS: dict[str, Callable[..., Feed]] = {"gas": GasFeed, "oil": OilFeed, "solid": SolidFeed}
+
+
+class Firing(NamedTuple):
+    """How a kind of equipment burns its fuel. The figures are only typical values."""
+
+    flue_ports: tuple[str, ...]  # the outlet, then any points ahead of it
+    steam_port: str
+    air_per_joule: float  # kg
+    oxygen: float
+    outlet_temperature: float
+    needs_oxygen: bool  # with no probe and no air meter, its heat balance cannot give the air
+
+
+_FLUE_PORTS = ("stack", "economizer_gas_inlet", "preheater_gas_inlet")
+_BOILER = Firing(_FLUE_PORTS, "atomizing_steam", 3.9e-7, 0.03, 450.0, True)
 
 
 class Fire(NamedTuple):
@@ -42,36 +58,61 @@ class Fire(NamedTuple):
         return self.fuel.lhv + self.credits
 
 
+def make_feeds(unit: str, fuels: dict[str, str], layout: Layout, heat: float) -> list[Feed]:
+    """`fuels` names the fuel at each port, and `heat` is the input at full load, in watts."""
+    feeds = []
+    for port, name in fuels.items():
+        if name not in layout.settings.fuels:
+            hint = offer(name, layout.settings.fuels) or " Describe it under `fuels`."
+            raise SettingError(("fuels", port), f"unknown fuel {name!r}.{hint}")
+        fuel = layout.settings.fuels[name]
+        if fuel.kind == "solid" and layout.settings.equipment[unit].type != "boiler":
+            raise SettingError(("fuels", port), "only a boiler can burn a solid fuel.")
+        feeds.append(_FEEDS[fuel.kind](f"{unit}.{port}", fuel, layout, heat))
+    return feeds
+
+
+def fire_all(feeds: list[Feed], v: Values) -> Fired:
+    def add(one: Fired, other: Fired) -> Fired:
+        atoms = {element: moles + other.atoms[element] for element, moles in one.atoms.items()}
+        return Fired(atoms, *(a + b for a, b in zip(one[1:], other[1:], strict=True)))
+
+    return reduce(add, (feed.fired(v) for feed in feeds))
+
+
 class Fireside:
     @staticmethod
-    def wire(unit: str, fuels: dict[str, str], wiring: Wiring) -> None:
-        for port in fuels:
-            wiring.port(unit, port, "inlet", "fuel")
+    def wire(unit: str, fuels: dict[str, str], wiring: Wiring, firing: Firing = _BOILER) -> None:
+        """Call it last, so that a fuel cannot take the name of another port."""
         wiring.port(unit, "air", "inlet", "air")
-        wiring.port(unit, "stack", "outlet", "flue gas")
-        wiring.port(unit, "economizer_gas_inlet", "inside", "flue gas")
-        wiring.keep(wiring.port(unit, "atomizing_steam", "inlet", STEAM))
+        for position, port in enumerate(firing.flue_ports):
+            wiring.port(unit, port, "inside" if position else "outlet", "flue gas")
+        wiring.keep(wiring.port(unit, firing.steam_port, "inlet", STEAM))
+        wiring.fuel_ports(unit, fuels)
 
-    def __init__(self, unit: str, fuels: dict[str, str], layout: Layout, heat: float) -> None:
-        """`fuels` names the fuel at each port, and `heat` is the input at full load."""
-        self.feeds = []
-        for port, fuel in fuels.items():
-            if fuel not in layout.settings.fuels:
-                hint = offer(fuel, layout.settings.fuels) or " Describe it under `fuels`."
-                raise SettingError(("fuels", port), f"unknown fuel {fuel!r}.{hint}")
-            self.feeds.append(
-                make_feed(f"{unit}.{port}", layout.settings.fuels[fuel], layout, heat)
-            )
-        self._atmosphere = layout.atmosphere
-        self._offer_air(unit, layout, _AIR_PER_JOULE * heat)
-        self._offer_flue(unit, layout, _AIR_PER_JOULE * heat)
+    def __init__(
+        self,
+        unit: str,
+        fuels: dict[str, str],
+        layout: Layout,
+        heat: float,
+        firing: Firing = _BOILER,
+    ) -> None:
+        self.feeds = make_feeds(unit, fuels, layout, heat)
+        self.has_ash = any(isinstance(feed, SolidFeed) for feed in self.feeds)
+        self.leakage: str | None = None  # the share of the air that goes straight to the stack
+        self.usual_air = firing.air_per_joule * heat
+        self._atmosphere, self._firing = layout.atmosphere, firing
+        self._offer_air(unit, layout, self.usual_air)
+        self._offer_flue(unit, layout, self.usual_air)
         self.atomizing = None
-        steam = water_stream(layout, f"{unit}.atomizing_steam", None, heat * 5e-9, 8e5, 470.0)
+        self.flows = tuple(feed.flow for feed in self.feeds)
+        steam = water_stream(layout, f"{unit}.{firing.steam_port}", None, heat * 5e-9, 8e5, 470.0)
         if layout.mentions(steam.name):
             self.atomizing = steam
+            self.flows += (steam.flow,)
             if not layout.given(steam.temperature):
                 steam.phase = "saturated"
-        self._atomizing_flow_given = layout.given(steam.flow)
 
     def _offer_air(self, unit: str, layout: Layout, flow: float) -> None:
         def molar_mass(v: Values) -> Number:
@@ -103,11 +144,12 @@ class Fireside:
 
         self.oxygen: dict[str, tuple[str, bool]] = {}  # balance: the variable, and whether wet
         self._flue_flows, self._co = {}, []
-        for port in _FLUE_PORTS:
+        firing = self._firing
+        self._outlet = f"{unit}.{firing.flue_ports[0]}"
+        for port in firing.flue_ports:
             stream = f"{unit}.{port}"
-            hot = layout.offer(
-                f"{stream}.temperature", TEMPERATURE, 450 if port == "stack" else 620
-            )
+            usual = firing.outlet_temperature if stream == self._outlet else 620
+            hot = layout.offer(f"{stream}.temperature", TEMPERATURE, usual)
             layout.offer(
                 f"{stream}.flow",
                 FLOW,
@@ -121,12 +163,12 @@ class Fireside:
             if layout.given(layout.offer(f"{stream}.co", TRACE, 5e-5)):
                 self._co.append(f"{stream}.co")
             for basis in ("dry", "wet"):
-                name = layout.offer(f"{stream}.o2_{basis}", OXYGEN, 0.03)
+                name = layout.offer(f"{stream}.o2_{basis}", OXYGEN, firing.oxygen)
                 if layout.given(name):
                     balance = f"combustion_o2_{port}_{basis}" if self.oxygen else "combustion_o2"
                     self.oxygen[balance] = (name, basis == "wet")
-        self.oxygen = self.oxygen or {"combustion_o2": (f"{unit}.stack.o2_dry", False)}
-        self.stack_temperature = f"{unit}.stack.temperature"
+        self.oxygen = self.oxygen or {"combustion_o2": (f"{self._outlet}.o2_dry", False)}
+        self.stack_temperature = f"{self._outlet}.temperature"
         self.has_co = bool(self._co)
 
     def _humidity(self, v: Values) -> Number:
@@ -136,11 +178,7 @@ class Fireside:
         return combustion.humidity_ratio(v[self._relative], temperature, self._atmosphere)
 
     def fuel(self, v: Values) -> Fired:
-        def add(one: Fired, other: Fired) -> Fired:
-            atoms = {element: moles + other.atoms[element] for element, moles in one.atoms.items()}
-            return Fired(atoms, *(a + b for a, b in zip(one[1:], other[1:], strict=True)))
-
-        return reduce(add, (feed.fired(v) for feed in self.feeds))
+        return fire_all(self.feeds, v)
 
     def burn(
         self, v: Values, leak: Number = 0.0, fuel: Fired | None = None, air: Number = None
@@ -161,21 +199,41 @@ class Fireside:
             fuel, moles, flue, credits, stack, flue.get("CO", 0.0) * gases.SPECIES["CO"].lhv
         )
 
+    def _is_upstream(self, name: str) -> bool:
+        return not name.startswith(f"{self._outlet}.")
+
+    def probes(self, upstream: bool) -> list[str]:
+        """The O2 readings ahead of an air preheater, or those behind it."""
+        return [name for name, _ in self.oxygen.values() if self._is_upstream(name) == upstream]
+
+    def furnace_gas(self, v: Values, fire: Fire) -> Moles:
+        """The flue gas before any air has leaked into it at the preheater."""
+        if self.leakage is None:
+            return fire.flue
+        return {f: n - v[self.leakage] * fire.air.get(f, 0.0) for f, n in fire.flue.items()}
+
+    def _gas_at(self, v: Values, fire: Fire, name: str) -> Moles:
+        return self.furnace_gas(v, fire) if self._is_upstream(name) else fire.flue
+
+    def ash_heat(self, v: Values, fuel: Fired) -> Number:
+        rise = v[self.stack_temperature] - gases.REFERENCE_TEMPERATURE
+        return fuel.bottom_ash_heat + fuel.fly_ash_capacity * rise
+
     def air_by_oxygen(self, v: Values, fuel: Fired) -> Number:
         """The air that the fuel and the O2 reading imply."""
         steam = v[self.atomizing.flow] / WATER_MOLAR_MASS if self.atomizing else 0.0
         humidity = self._humidity(v)
-        return first_known(
-            *(
-                combustion.air_for_o2(fuel.atoms, humidity, np.minimum(v[name], 0.19), wet, steam)
-                for name, wet in self.oxygen.values()
-            )
-        )
+        found = []
+        for name, wet in self.oxygen.values():
+            air = combustion.air_for_o2(fuel.atoms, humidity, np.minimum(v[name], 0.19), wet, steam)
+            leaks = self.leakage is not None and self._is_upstream(name)
+            found.append(air / (1 - v[str(self.leakage)]) if leaks else air)
+        return first_known(*found)
 
     def oxygen_ratio(self, v: Values, fuel: Fired) -> Number:
         """The O2 that the fuel and air meters imply, over the O2 that is read."""
         name, wet = self.oxygen["combustion_o2"]
-        return combustion.o2_fraction(self.burn(v, fuel=fuel).flue, wet) / v[name]
+        return combustion.o2_fraction(self._gas_at(v, self.burn(v, fuel=fuel), name), wet) / v[name]
 
     def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
         found: dict[str, tuple[Number, Number]] = {
@@ -192,6 +250,8 @@ class Fireside:
             found[self.atomizing.quality] = (1.0, 0.02)
             fuel = sum(np.nan_to_num(v[feed.flow]) for feed in self.feeds)
             found[self.atomizing.flow] = (0.1 * fuel, 0.2 * fuel)
+        if not self._firing.needs_oxygen:
+            return found
         evidence = first_known(v[self.air], *(v[name] for name, _ in self.oxygen.values()))
         found[self.oxygen["combustion_o2"][0]] = (np.where(np.isnan(evidence), 0.05, np.nan), 0.05)
         return found
@@ -208,12 +268,12 @@ class Fireside:
         return found | dict.fromkeys(self._flue_flows.values(), gases.mass(flue))
 
     def balances(self, v: Values, fire: Fire) -> dict[str, Number]:
-        found = {
-            balance: fire.flue["O2"] - v[name] * _total(fire.flue, wet)
-            for balance, (name, wet) in self.oxygen.items()
-        }
+        found = {}
+        for balance, (name, wet) in self.oxygen.items():
+            gas = self._gas_at(v, fire, name)
+            found[balance] = gas["O2"] - v[name] * _total(gas, wet)
         for balance, name in self._flue_flows.items():
-            found[balance] = gases.mass(fire.flue) - v[name]
+            found[balance] = gases.mass(self._gas_at(v, fire, name)) - v[name]
         for feed in self.feeds:
             found |= feed.balances(v)
         return found

@@ -24,6 +24,7 @@ from monitor.plant.fluids import LiquidFluid
 Phase = Literal["liquid", "vapour", "saturated", "unknown"]
 
 NO_CHECK = 1e4  # times its usual slack: a balance that cannot be judged moves nothing
+COLD_WATER = 104.9e3  # J/kg at 25 degC
 WETNESS = 1.5e5  # J/kg that a thermometer cannot see in steam near saturation
 _CLEARLY_DRY = 8.0  # K of superheat
 

@@ -7,6 +7,9 @@ from pydantic import Field
 from monitor.equipment.base import Equipment
 from monitor.equipment.boiler import Boiler, BoilerSettings
 from monitor.equipment.exchanger import Exchanger, ExchangerSettings
+from monitor.equipment.gas_turbine import GasTurbine, GasTurbineSettings
+from monitor.equipment.generator import GeneratorSettings, SteamGenerator
+from monitor.equipment.hrsg import Hrsg, HrsgSettings
 from monitor.equipment.junction import Junction, JunctionSettings
 from monitor.equipment.letdown import Letdown, LetdownSettings
 from monitor.equipment.nodes import (
@@ -17,7 +20,10 @@ from monitor.equipment.nodes import (
     Splitter,
     SplitterSettings,
 )
+from monitor.equipment.pump import Pump, PumpSettings
 from monitor.equipment.turbine import Turbine, TurbineSettings
+from monitor.equipment.users import Consumer, ConsumerSettings, Vent, VentSettings
+from monitor.equipment.vessels import Deaerator, DeaeratorSettings, FlashTank, FlashTankSettings
 
 AnyEquipment = Annotated[
     BoilerSettings
@@ -27,7 +33,15 @@ AnyEquipment = Annotated[
     | SplitterSettings
     | ExchangerSettings
     | TurbineSettings
-    | LetdownSettings,
+    | LetdownSettings
+    | VentSettings
+    | ConsumerSettings
+    | GeneratorSettings
+    | GasTurbineSettings
+    | HrsgSettings
+    | DeaeratorSettings
+    | FlashTankSettings
+    | PumpSettings,
     Field(discriminator="type"),
 ]
 
@@ -40,4 +54,12 @@ EQUIPMENT: dict[str, type[Equipment]] = {
     "exchanger": Exchanger,
     "turbine": Turbine,
     "letdown": Letdown,
+    "vent": Vent,
+    "consumer": Consumer,
+    "steam_generator": SteamGenerator,
+    "gas_turbine": GasTurbine,
+    "hrsg": Hrsg,
+    "deaerator": Deaerator,
+    "flash_tank": FlashTank,
+    "pump": Pump,
 }

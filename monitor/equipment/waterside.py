@@ -1,18 +1,21 @@
 """The water side of a boiler: feedwater in, steam and blowdown out."""
 
-from typing import NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from monitor.equipment import properties
 from monitor.equipment.base import Cause, Layout, Values
-from monitor.equipment.quantities import FLOW, LEVEL
+from monitor.equipment.quantities import FLOW, LEVEL, PRESSURE
+from monitor.equipment.solids import Solids
 from monitor.equipment.streams import Phase, Water, water_stream
 from monitor.equipment.wiring import STEAM, WATER, Wiring
 from monitor.physics import water
 from monitor.physics.arrays import Number, first_known
 
 _DRUM_STEAM_ENTHALPY = 2.78e6  # J/kg, within 2 % from 3 to 100 bar; only for a leak
+SprayFrom = Literal["bypass", "feedwater", "economizer_outlet"]
+
 _PRESSURE_DOUBT = 0.2  # of a pressure that is taken from another point in the boiler
 
 
@@ -26,17 +29,29 @@ class Enthalpies(NamedTuple):
 
 
 class Waterside:
-    @staticmethod
-    def wire(unit: str, wiring: Wiring) -> None:
-        for port in ("feedwater", "spray"):
-            wiring.keep(wiring.port(unit, port, "inlet", WATER))
-        wiring.keep(wiring.port(unit, "steam", "outlet", STEAM))
-        wiring.keep(wiring.port(unit, "blowdown", "outlet", WATER))
-        wiring.keep(wiring.port(unit, "economizer_outlet", "inside", WATER))
-        for port in ("drum", "superheater_outlet"):
-            wiring.keep(wiring.port(unit, port, "inside", STEAM))
+    UNITS: ClassVar = {
+        **dict.fromkeys(("economizer", "attemperator", "economizer_duty"), "MW"),
+        **dict.fromkeys(("drum_saturation", "steam_saturation"), "K"),
+        "water": "t/h",
+        "solids": "kg/h",
+        "economizer_ua": "kW/K",
+        "blowdown_rate": "%",
+        "cycles": "",
+    }
 
-    def __init__(self, unit: str, rated: float, spray_from: str, layout: Layout) -> None:
+    @staticmethod
+    def wire(unit: str, wiring: Wiring, prefix: str = "") -> None:
+        for port in ("feedwater", "spray"):
+            wiring.keep(wiring.port(unit, prefix + port, "inlet", WATER))
+        wiring.keep(wiring.port(unit, f"{prefix}steam", "outlet", STEAM))
+        wiring.keep(wiring.port(unit, f"{prefix}blowdown", "outlet", WATER))
+        wiring.keep(wiring.port(unit, f"{prefix}economizer_outlet", "inside", WATER))
+        for port in ("drum", "superheater_outlet"):
+            wiring.keep(wiring.port(unit, prefix + port, "inside", STEAM))
+
+    def __init__(
+        self, unit: str, rated: float, spray_from: str, layout: Layout, fired: bool = True
+    ) -> None:
         def port(name: str, share: float, temperature: float, liquid: bool = True) -> Water:
             phase: Phase = "liquid" if liquid else "vapour"
             return water_stream(layout, f"{unit}.{name}", phase, share * rated, 2e6, temperature)
@@ -53,7 +68,9 @@ class Waterside:
 
         self.has_attemperator = given(self.superheater_outlet.temperature)
         self.has_spray = self.has_attemperator or layout.mentions(self.spray.name)
-        self.has_blowdown = layout.mentions(self.blowdown.name)
+        self._solids = Solids(unit, layout)
+        self.has_blowdown = layout.mentions(self.blowdown.name) or self._solids.present or not fired
+        self._drained = layout.wiring.connected(self.blowdown.name)
         self.has_economizer = any(
             given(f"{unit}.{name}")
             for name in ("economizer_outlet.temperature", "economizer_gas_inlet.temperature")
@@ -68,12 +85,27 @@ class Waterside:
             if given(stream.temperature) and (name == "drum" or stream.phase == "saturated")
         }
         self._metered = {
-            f"{stream.name.partition('.')[2]}_flow": stream
+            f"{stream.name.rpartition('.')[2]}_flow": stream
             for stream in (self.economizer_outlet, self.drum, self.superheater_outlet)
             if given(stream.flow)
         }
         self._share_states(layout)
-        self._offer_causes(unit, layout)
+        self._offer_causes(unit, layout, fired)
+        if self._blowdown_saturated:
+            self.blowdown.enthalpy_from = self._drum_water
+        self.steam.implied.append(self._implied_steam)
+
+        self.inlets = (self.feedwater.name, *[self.spray.name] * self.has_spray)
+        self.outlets = (self.steam.name, *[self.blowdown.name] * self.has_blowdown)
+        self.load_signs = ((self.steam.flow,), (self.feedwater.flow,))
+        self.flows = (self.steam.flow, self.feedwater.flow, self.spray.flow, self.blowdown.flow)
+        self.steady_keys = (
+            self.steam.flow,
+            self.feedwater.flow,
+            self.steam.pressure,
+            self.drum.pressure,
+            self.steam.temperature,
+        )
 
     def _share_states(self, layout: Layout) -> None:
         """Where nothing is known of a port, it takes its neighbour's value."""
@@ -99,7 +131,7 @@ class Waterside:
             self.spray.temperature = source.temperature
         self._spray_source = source
 
-    def _offer_causes(self, unit: str, layout: Layout) -> None:
+    def _offer_causes(self, unit: str, layout: Layout, fired: bool) -> None:
         def cause(words: str, check: str, odds: float) -> Cause:
             return Cause(words.format(unit), check, odds, 0.03 * self._rated)
 
@@ -110,7 +142,9 @@ class Waterside:
         )
         tube = cause(
             "a tube leak in {}",
-            "Listen at the furnace and look for a white plume or falling drum conductivity.",
+            "Listen at the furnace and look for a white plume or falling drum conductivity."
+            if fired
+            else "Look for water in the process stream, and for falling drum conductivity.",
             0.1,
         )
         drain = cause(
@@ -130,13 +164,24 @@ class Waterside:
         self.tube_leak = layout.offer(f"{unit}.tube_leak", FLOW, rated, cause=tube, hidden=True)
         layout.offer(self.blowdown.flow, FLOW, cause=drain, hidden=not self.has_blowdown)
 
+    def _drum_water(self, v: Values) -> Number:
+        pressure = np.clip(v[self.drum.pressure], PRESSURE.low, 0.995 * water.CRITICAL_PRESSURE)
+        return water.saturated_enthalpy(pressure, 0.0)
+
+    def _implied_steam(self, v: Values) -> Number:
+        return v[self.feedwater.flow] + self._outside_spray(v) - self.read_blowdown(v)
+
+    def _drum_feed(self, v: Values) -> Number:
+        return v[self.feedwater.flow] + self._outside_spray(v) - self._spray_flow(v)
+
+    def kpis(self, v: Values) -> dict[str, Number]:
+        if not self._solids.present:
+            return {}
+        share = v[self.blowdown.flow] / self._drum_feed(v)
+        return {"blowdown_rate": share, "cycles": 1 / share}
+
     def enthalpies(self, v: Values) -> Enthalpies:
-        feedwater = self.feedwater.enthalpy(v)
-        if self._blowdown_saturated:
-            pressure = np.minimum(v[self.drum.pressure], 0.995 * water.CRITICAL_PRESSURE)
-            blowdown = water.saturated_enthalpy(pressure, 0.0)
-        else:
-            blowdown = self.blowdown.enthalpy(v)
+        feedwater, blowdown = self.feedwater.enthalpy(v), self.blowdown.enthalpy(v)
         spray = self.spray.enthalpy(v) if self.has_spray else feedwater
         return Enthalpies(feedwater, self.steam.enthalpy(v), spray, blowdown)
 
@@ -151,9 +196,12 @@ class Waterside:
         taken = self._spray_flow(v) if self._spray_from == "feedwater" else 0.0
         return v[self.feedwater.flow] - taken
 
-    def useful_heat(self, v: Values, h: Enthalpies, steam: Number, spray: Number = None) -> Number:
+    def useful_heat(
+        self, v: Values, h: Enthalpies, steam: Number, spray: Number = None, blowdown: Number = None
+    ) -> Number:
         """Written on the steam side, so that a feedwater meter's error stays out of it."""
-        heat = steam * (h.steam - h.feedwater) + v[self.blowdown.flow] * (h.blowdown - h.feedwater)
+        blowdown = v[self.blowdown.flow] if blowdown is None else blowdown
+        heat = steam * (h.steam - h.feedwater) + blowdown * (h.blowdown - h.feedwater)
         if self._spray_from != "bypass":
             return heat
         return heat + (self._spray_flow(v) if spray is None else spray) * (h.feedwater - h.spray)
@@ -167,6 +215,9 @@ class Waterside:
 
     def economizer_duty(self, v: Values, h: Enthalpies) -> Number:
         return self._economizer_flow(v) * (self.economizer_outlet.enthalpy(v) - h.feedwater)
+
+    def economizer_ends(self, gas_in: str, gas_out: str) -> tuple[str, ...]:
+        return gas_in, gas_out, self.feedwater.temperature, self.economizer_outlet.temperature
 
     def economizer_kpis(
         self, v: Values, h: Enthalpies, gas_in: Number, gas_out: Number, gas_flow: Number
@@ -189,13 +240,20 @@ class Waterside:
             - steam * h.steam
         )
 
+    def read_blowdown(self, v: Values) -> Number:
+        if not self._solids.present:
+            return v[self.blowdown.flow]
+        share = self._solids.blowdown_share(v)
+        fed = first_known(v[self.feedwater.flow], v[self.steam.flow] / (1 - share))
+        return first_known(v[self.blowdown.flow], share * fed)
+
     def read_flows(self, v: Values, h: Enthalpies) -> tuple[Number, Number]:
         """Steam and spray from the nearest readings, without reconciling. They may be NaN."""
         share = 0.0
         if self.has_attemperator:
             hot = self.superheater_outlet.enthalpy(v)
             share = np.nan_to_num((hot - h.steam) / (hot - h.spray))
-        steam = v[self.feedwater.flow] - np.nan_to_num(v[self.blowdown.flow])
+        steam = v[self.feedwater.flow] - np.nan_to_num(self.read_blowdown(v))
         if self._spray_from == "bypass":
             steam = first_known(steam + self._spray_flow(v), steam / (1 - share))
         steam = first_known(v[self.steam.flow], steam)
@@ -208,6 +266,8 @@ class Waterside:
         found = {"water": v[self.feedwater.flow] + self._outside_spray(v) - made - lost}
         if self.has_attemperator:
             found["attemperator"] = self.attemperator(v, h)
+        if self._solids.present:
+            found["solids"] = self._solids.balance(v, self._drum_feed(v), lost)
         for balance, stream in self._saturated.items():
             found[balance] = v[stream.temperature] - water.saturation_temperature(
                 v[stream.pressure]
@@ -232,7 +292,14 @@ class Waterside:
         if not self._blowdown_saturated:
             found[self.blowdown.temperature] = (water.saturation_temperature(pressure), 30.0)
         if self.has_blowdown:
-            found[self.blowdown.flow] = (0.02 * self._rated, 0.02 * self._rated)
+            # Where the equipment after it can tell the flow, the default must leave it room.
+            usual = 0.02 * self._rated
+            found[self.blowdown.flow] = (usual, 5 * usual if self._drained else usual)
+        if self._solids.present:
+            analysed = ~np.isnan(self._solids.blowdown_share(v))
+            usual, half_width = found[self.blowdown.flow]
+            found[self.blowdown.flow] = (np.where(analysed, np.nan, usual), half_width)
+            found |= self._solids.stand_ins(v)
         return found
 
     def guesses(self, v: Values, steam: Number, spray: Number) -> dict[str, Number]:
@@ -245,6 +312,9 @@ class Waterside:
             self.economizer_outlet.temperature: v[self.feedwater.temperature] + 40,
             self.superheater_outlet.temperature: v[self.steam.temperature] + 20,
         }
+        if self._solids.present:
+            found[self.blowdown.flow] = steam * self._solids.blowdown_share(v)
+            found |= self._solids.guesses(v, feedwater, v[self.blowdown.flow])
         if self.has_attemperator:
             found[self.steam.temperature] = v[self.superheater_outlet.temperature] - 20
         return found | {stream.temperature: boiling for stream in self._saturated.values()}

@@ -33,21 +33,35 @@ class Wiring:
         self._loans: list[tuple[int, str, str, tuple[str, ...]]] = []
         self._kept: set[str] = set()
         self.mass_only: set[str] = set()  # units that know nothing of their streams but the flow
-        self._defaults: list[tuple[str, str]] = []
+        self._defaults: list[tuple[bool, str, str]] = []
         self._streams: dict[str, str] = {}
         self._variables: dict[str, str] = {}
         self._at: dict[str, list[End]] = defaultdict(list)
         self._fluids: dict[str, str] = {}
 
     def port(
-        self, unit: str, port: str, side: Side, fluid: str | None, joined: str | None = None
+        self,
+        unit: str,
+        port: str,
+        side: Side,
+        fluid: str | None,
+        joined: str | None = None,
+        key: str = "",
     ) -> str:
-        """A stream of the unit's own. `joined` is another name for it, from the plant file."""
-        end = End(unit, f"{unit}.{port}", side, fluid, ("equipment", unit, port))
+        """A stream of the unit's own. `joined` is another name for it, from the setting `key`."""
+        end = End(unit, f"{unit}.{port}", side, fluid, ("equipment", unit, key or port))
         self._ends.append(end)
         if joined is not None:
             self._joins.append((end, joined))
         return end.stream
+
+    def fuel_ports(self, unit: str, ports: Iterable[str]) -> None:
+        """Ports that the user names. Call it after the unit's own."""
+        for port in ports:
+            if "." in port or f"{unit}.{port}" in self.ports(unit):
+                text = "choose another name for this fuel's port."
+                raise SettingError(("equipment", unit, "fuels", port), text)
+            self.port(unit, port, "inlet", "fuel")
 
     def body(self, unit: str, fluid: str | None) -> None:
         """What a header holds. It goes by the unit's own name."""
@@ -61,10 +75,11 @@ class Wiring:
         """Its owner has its own rules for its state, so it borrows only what is measured."""
         self._kept.add(stream)
 
-    def same_fluid(self, *streams: str, default: str | None = None) -> None:
+    def same_fluid(self, *streams: str, default: str | None = None, weak: bool = False) -> None:
+        """`default` holds if no port says otherwise, and unless `weak`, over other defaults."""
         self._alike.append(streams)
         if default:
-            self._defaults.append((streams[0], default))
+            self._defaults.append((not weak, streams[0], default))
 
     def same_flow(self, one: str, other: str) -> None:
         self._same_flow.append((one, other))
@@ -161,8 +176,10 @@ class Wiring:
                         f"{end.stream} carries {end.fluid}, but is connected to {earlier.stream}, "
                         f"which carries {earlier.fluid}. A junction can join different fluids.",
                     )
-        defaults = sorted(self._defaults, key=lambda default: default[1] == WATER)
-        fluids = {_follow(groups, self.stream(stream)): fluid for stream, fluid in defaults}
+        fluids = {
+            _follow(groups, self.stream(stream)): fluid
+            for _, stream, fluid in sorted(self._defaults)
+        }
         fluids |= {root: str(end.fluid) for root, end in known.items()}
         for stream in (*self._at, *groups, *groups.values()):
             if (root := _follow(groups, stream)) in fluids:

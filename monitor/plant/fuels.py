@@ -106,4 +106,21 @@ class OilFuel(AnalysedFuel):
         return fuel, accuracy if self.accuracy is None else self.accuracy
 
 
-AnyFuel = Annotated[GasFuel | OilFuel, Field(discriminator="kind")]
+class SolidFuel(AnalysedFuel):
+    kind: Literal["solid"]
+    ultimate: dict[str, Percent] = Field(description="Mass %, as fired, with moisture and ash.")
+
+    @model_validator(mode="after")
+    def _burns(self) -> Self:
+        if self.as_fired()[0].lhv < 2e6:
+            raise ValueError("gives under 2 MJ/kg as fired. Check its moisture and heating value")
+        return self
+
+    def as_fired(self) -> tuple[fuels.Fuel, float]:
+        """The fuel, and the relative 95 % half-width of its heating value."""
+        usual = 0.02 if self.lhv or self.hhv else 0.08
+        fuel = fuels.analysed_fuel(self.ultimate, self.lhv, self.hhv)
+        return fuel, usual if self.accuracy is None else self.accuracy
+
+
+AnyFuel = Annotated[GasFuel | OilFuel | SolidFuel, Field(discriminator="kind")]

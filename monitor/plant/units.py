@@ -61,6 +61,7 @@ kWh = kW * h
 MWh = MW * h
 percent = 0.01
 ppm = 1e-6 = ppmv = ppmw = PPM
+dissolved = 0.65e-6
 """
 _BASES = {
     "kg/s": "mass_flow",
@@ -97,6 +98,8 @@ _SHORTHAND = {
     "am3/h": "m3/h",
     "kg/cm2": "kgf/cm2",
     "in": "inch",
+    "mg/l": "ppm",
+    "us/cm": "dissolved",  # conductivity, as the solids that usually give it
     **dict.fromkeys(("%", "mol%", "%mol", "vol%", "%vol", "%v", "wt%", "%rh", "pct"), "percent"),
     **dict.fromkeys(("", "-", "1", "fraction", "ratio"), "kg/kg"),
 }
@@ -186,6 +189,7 @@ def parse_unit(text: str, conventions: Conventions = Conventions()) -> Unit:
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).strip(
         " \t\u201c\u201d\u2018\u2019"
     )
+    plain = plain.replace("\N{GREEK SMALL LETTER MU}S", "uS")
     degrees = re.sub(r"^(?:°|deg(?:rees?)?)[ ._]?", "", plain.lower())
     if degrees in _TEMPERATURES:
         return Unit(text, "temperature", *_TEMPERATURES[degrees])
