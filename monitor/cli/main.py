@@ -8,6 +8,7 @@ import typer
 
 from monitor.cli.check import check, schema
 from monitor.cli.demo import demo
+from monitor.cli.init import init
 from monitor.cli.live import browse, reset, run
 from monitor.cli.replay import reconcile, replay
 from monitor.cli.simulate import simulate
@@ -15,6 +16,7 @@ from monitor.errors import InputError
 
 # A command's module imports heavy libraries inside its function, so that --help stays quick.
 COMMANDS: dict[str, Callable[..., None]] = {
+    "init": init,
     "run": run,
     "replay": replay,
     "reconcile": reconcile,

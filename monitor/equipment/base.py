@@ -112,7 +112,6 @@ class Equipment:
 
     def __init__(self, name: str, settings: Any, layout: Layout) -> None:
         self.name = name
-        self.wiring = layout.wiring  # the plant's: it resolves the names of connected ports
         self.ports = layout.wiring.ports(name)  # the streams of its own that others may name
         self.inlets: tuple[str, ...] = ()
         self.outlets: tuple[str, ...] = ()

@@ -203,6 +203,7 @@ class Boiler(Equipment):
         return found | water.kpis(v)
 
     def raw_kpis(self, v: Values) -> dict[str, Number]:
+        v = self._preheater.as_read(v) if self._preheater else v
         water, h, fuel = self.water, self.water.enthalpies(v), self.fire.fuel(v)
         air = first_known(self.fire.air_by_oxygen(v, fuel), v[self.fire.air])
         fire = self.fire.burn(v, fuel=fuel, air=air)

@@ -219,16 +219,23 @@ class Fireside:
         rise = v[self.stack_temperature] - gases.REFERENCE_TEMPERATURE
         return fuel.bottom_ash_heat + fuel.fly_ash_capacity * rise
 
-    def air_by_oxygen(self, v: Values, fuel: Fired) -> Number:
-        """The air that the fuel and the O2 reading imply."""
+    def air_at_probes(self, v: Values, fuel: Fired, upstream: bool | None = None) -> Number:
+        """The air that has reached the O2 probes: all of them, or those on one side."""
         steam = v[self.atomizing.flow] / WATER_MOLAR_MASS if self.atomizing else 0.0
         humidity = self._humidity(v)
-        found = []
-        for name, wet in self.oxygen.values():
-            air = combustion.air_for_o2(fuel.atoms, humidity, np.minimum(v[name], 0.19), wet, steam)
-            leaks = self.leakage is not None and self._is_upstream(name)
-            found.append(air / (1 - v[str(self.leakage)]) if leaks else air)
-        return first_known(*found)
+        found = [
+            combustion.air_for_o2(fuel.atoms, humidity, np.minimum(v[name], 0.19), wet, steam)
+            for name, wet in self.oxygen.values()
+            if upstream in (None, self._is_upstream(name))
+        ]
+        return first_known(*found) if found else np.nan
+
+    def air_by_oxygen(self, v: Values, fuel: Fired) -> Number:
+        """The air that the fuel and the O2 reading imply."""
+        if self.leakage is None:
+            return self.air_at_probes(v, fuel)
+        ahead = self.air_at_probes(v, fuel, True) / (1 - v[self.leakage])
+        return first_known(self.air_at_probes(v, fuel, False), ahead)
 
     def oxygen_ratio(self, v: Values, fuel: Fired) -> Number:
         """The O2 that the fuel and air meters imply, over the O2 that is read."""

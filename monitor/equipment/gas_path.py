@@ -1,5 +1,8 @@
 """What a boiler may have behind its economizer: flue-gas recirculation and an air preheater."""
 
+from collections import ChainMap
+from typing import Any, cast
+
 import numpy as np
 
 from monitor.equipment import properties
@@ -66,6 +69,13 @@ class Preheater:
             self._leakage: (np.where(measured, np.nan, 0.06), 0.08),
             self._loss: (0.0, _TRAVERSE * first_known(np.abs(v[self._fire.air]), self._flow)),
         }
+
+    def as_read(self, v: Values) -> Values:
+        """The readings, with the leakage that the O2 on its two sides implies."""
+        fuel = self._fire.fuel(v)
+        furnace, stack = (self._fire.air_at_probes(v, fuel, upstream) for upstream in (True, False))
+        leakage = first_known(v[self._leakage], 1 - furnace / stack)
+        return ChainMap({self._leakage: leakage}, cast(Any, v))
 
     def guesses(self, v: Values) -> dict[str, Number]:
         cold, stack = v[self._fire.air_temperature], v[self._fire.stack_temperature]

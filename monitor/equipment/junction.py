@@ -23,6 +23,7 @@ class Junction(Equipment):
     kind = "junction"
     UNITS: ClassVar = {"mass": "t/h", "throughput": "t/h", "imbalance": "%"}
     headline = "throughput"
+    steady_allowance = 2.0  # it stores nothing
 
     @classmethod
     def wire(cls, name: str, settings: JunctionSettings, wiring: Wiring) -> None:
@@ -37,10 +38,11 @@ class Junction(Equipment):
         self._in = [layout.offer(f"{stream}.flow", FLOW) for stream in self.inlets]
         self._out = [layout.offer(f"{stream}.flow", FLOW) for stream in self.outlets]
         leak = Cause(
-            f"a leak or an unlisted draw at {name}",
+            f"a leak or an unlisted stream at {name}",
             f"Look for open drains, vents and bypasses at {name}.",
             0.08,
             nan,
+            signed=True,
         )
         self._leak = layout.offer(f"{name}.leak", FLOW, cause=leak, hidden=True)
         self.steady_keys = (*self._in, *self._out)

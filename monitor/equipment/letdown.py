@@ -14,6 +14,7 @@ from monitor.physics.arrays import Number, first_known
 from monitor.plant.fields import MassFlow, Section
 
 _SLACK = 12e3  # J/kg: about 5 K, for spray that has not all dried at the thermometer
+_MOST_SPRAY = 0.4  # of the outlet's flow
 _IDLE_LOSS = 5e4  # W
 
 
@@ -57,12 +58,20 @@ class Letdown(Equipment):
             # Solving for the outlet's enthalpy would divide by a flow that is often zero.
             self.outlet.heat_from = self._heat_in
             self.outlet.enthalpy_from = self._mixed
-        self.outlet.implied.append(lambda v: sum(v[s.flow] for s in self._entering))
-        self.inlet.implied.append(lambda v: v[self.outlet.flow] - self._spray_flow(v))
+        self.outlet.implied.append(lambda v: v[self.inlet.flow] + self._read_spray(v))
+        self.inlet.implied.append(lambda v: v[self.outlet.flow] - self._read_spray(v))
         self.inlets, self.outlets = tuple(s.name for s in self._entering), (self.outlet.name,)
 
-    def _spray_flow(self, v: Values) -> Number:
-        return v[self.spray.flow] if self.spray else 0.0
+    def _read_spray(self, v: Values) -> Number:
+        """By its meter, or failing that by the temperatures. It may be NaN."""
+        if not self.spray:
+            return 0.0
+        share = nan
+        if self._measured:
+            hot, cold = self.inlet.enthalpy(v), self.spray.enthalpy(v)
+            share = np.clip((hot - self.outlet.enthalpy(v)) / (hot - cold), 0, _MOST_SPRAY)
+        cooled = first_known(v[self.outlet.flow], v[self.inlet.flow] / (1 - share))
+        return first_known(v[self.spray.flow], share * cooled)
 
     def _heat_in(self, v: Values) -> Number:
         return sum(stream.heat(v) for stream in self._entering)
@@ -71,7 +80,7 @@ class Letdown(Equipment):
         steam = self.inlet.enthalpy(v)
         if not self.spray:
             return steam
-        share = np.clip(v[self.spray.flow] / np.maximum(v[self.outlet.flow], 1e-6), 0, 0.4)
+        share = np.clip(v[self.spray.flow] / np.maximum(v[self.outlet.flow], 1e-6), 0, _MOST_SPRAY)
         return steam + share * (self.spray.enthalpy(v) - steam)
 
     def stand_ins(self, v: Values) -> StandIns:
@@ -80,7 +89,7 @@ class Letdown(Equipment):
             found |= self.spray.stand_ins(v) | {self.spray.temperature: (378.15, 60.0)}
         if self._measured:
             flow = np.maximum(*(known(s.read_flow(v)) for s in (self.inlet, self.outlet)))
-            flow = np.maximum(flow, known(v[self.inlet.flow]) + 5 * known(self._spray_flow(v)))
+            flow = np.maximum(flow, 5 * known(self._read_spray(v)))
             doubt = _SLACK + self.inlet.doubt(v) + self.outlet.doubt(v)
             found[self._loss] = (0.0, flow * doubt + _IDLE_LOSS)
             found |= self.outlet.about(v, self.inlet.enthalpy(v) - 1e5, 6e5)
@@ -89,11 +98,8 @@ class Letdown(Equipment):
     def guesses(self, v: Values) -> dict[str, Number]:
         found = {stream.flow: stream.read_flow(v) for stream in (self.inlet, self.outlet)}
         if self.spray:
-            hot, cold = self.inlet.enthalpy(v), self.spray.enthalpy(v)
-            share = (hot - self.outlet.enthalpy(v)) / (hot - cold) if self._measured else 0.05
-            share = np.clip(np.nan_to_num(share), 0, 0.4)
-            steam = v[self.inlet.flow] / (1 - share)
-            found[self.spray.flow] = share * first_known(v[self.outlet.flow], steam)
+            usual = 0.05 * first_known(v[self.inlet.flow], v[self.outlet.flow])
+            found[self.spray.flow] = first_known(self._read_spray(v), usual)
         return found
 
     def balances(self, v: Values) -> dict[str, Number]:

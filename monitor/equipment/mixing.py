@@ -58,9 +58,9 @@ class Mixing:
         }
 
     def _weights(self, v: Values, streams: list[Stream]) -> list[Number]:
-        flows = [np.abs(stream.read_flow(v)) for stream in streams]
-        usual = first_known(_mean(flows, [1.0] * len(flows)), 1.0)
-        return [first_known(flow, usual) + 1e-9 for flow in flows]
+        flows = {s: np.abs(s.read_flow(v)) for s in (*self._inlets, *self._outlets)}
+        usual = first_known(_mean(list(flows.values()), [1.0] * len(flows)), 1.0)
+        return [first_known(flows.get(stream, np.nan), usual) + 1e-9 for stream in streams]
 
     def _mixed(self, v: Values) -> tuple[Number, Number]:
         """The enthalpy that the known inlets give, and how far they are from it on average."""

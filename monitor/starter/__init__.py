@@ -1,0 +1,1 @@
+"""Starter plants for `steamwarden init`, and their sample data."""
