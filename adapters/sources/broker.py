@@ -22,11 +22,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.errors import Unavailable
 from adapters.sources.base import Inlet, Refused, Sample
+from adapters.sources.mqtt_client import Message, QuickClient
 
 KEEPALIVE = 15
 _HANDSHAKE = 10.0
 _FAREWELL = 2.0  # seconds that a stop waits for the last acknowledgements
-_CHUNK = 65536
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Handler:
 
     def subscribed(self, client: Client) -> None: ...
 
-    def read(self, message: MQTTMessage, client: Client) -> list[Sample]:
+    def read(self, message: Message, client: Client) -> list[Sample]:
         raise NotImplementedError
 
     def idle(self, client: Client) -> None: ...
@@ -64,38 +64,6 @@ def filter_problem(text: str) -> str | None:
     if "#" in levels[:-1] or any(len(part) > 1 and {"+", "#"} & set(part) for part in levels):
         return f"in {text!r}, + must stand for one whole level, and # for the whole of the last"
     return None
-
-
-class _BufferedClient(Client):
-    """paho makes five system calls for each message. Each gives up the interpreter's lock, and
-    while the engine is solving takes milliseconds to win it back."""
-
-    unread = memoryview(b"")
-    unsent: bytearray | None = None
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not self.unread:
-            self.unread = memoryview(super()._sock_recv(_CHUNK))
-        data, self.unread = self.unread[:bufsize], self.unread[bufsize:]
-        return bytes(data)
-
-    def _sock_send(self, buf: bytes | bytearray) -> int:
-        if self.unsent is None:
-            return super()._sock_send(buf)
-        self.unsent += buf
-        return len(buf)
-
-    def acknowledge(self, numbers: list[int]) -> None:
-        self.unsent = data = bytearray()
-        for number in numbers:
-            self.ack(number, 1)
-        self.loop_write()
-        self.unsent = None
-        if (link := self.socket()) is not None:
-            assert isinstance(link, socket.socket)
-            link.settimeout(KEEPALIVE)
-            link.sendall(data)
-            link.setblocking(False)
 
 
 class _NotVersion5(Unavailable):
@@ -113,7 +81,7 @@ class _Connection:
         self._stored: deque[list[int]] = deque()
         self._unacknowledged = 0
         self._allowance, self._allowed_at = float(broker.max_rate), time.monotonic()
-        self._client = client = _BufferedClient(
+        self._client = client = QuickClient(
             CallbackAPIVersion.VERSION2,
             broker.client_id,
             clean_session=None if version5 else not handler.session_expiry,
@@ -178,17 +146,15 @@ class _Connection:
                 0 if decrypted else 0.1,
             )
             if self._woken in readable:
-                self._woken.recv(_CHUNK)
+                self._woken.recv(4096)
             if link in readable or decrypted:
-                failed = bool(client.loop_read())
-                while client.unread and not failed:
-                    failed = bool(client.loop_read())
+                failed = not client.receive(self._take)
             self._hand_over()
-            while self._stored and not failed:
+            failed = failed or bool(client.want_write() and client.loop_write())
+            while self._stored and not failed and not client.want_write():
                 numbers = self._stored.popleft()
                 client.acknowledge(numbers)
                 self._unacknowledged -= len(numbers)
-            failed = failed or bool(client.want_write() and client.loop_write())
             failed = failed or bool(client.loop_misc())
         if self._failure:
             raise self._failure
@@ -249,21 +215,23 @@ class _Connection:
         if flags.is_disconnect_packet_from_server:
             self._failure = self._failure or Unavailable(f"{self._where} disconnected us: {code}")
 
-    def _on_message(self, client: Client, _: Any, message: MQTTMessage) -> None:
-        if message.qos:
-            self._received.append(message.mid)  # junk too, or it would come back for ever
-        topic = "?"
-        try:
-            topic = message.topic
-            self._check_limits(message)
-            self._samples += self._handler.read(message, client)
-        except Refused as refusal:
-            self._inlet.refuse(refusal.reason, f"{topic[:200]}: {refusal}")
-        except Exception as error:  # no message may end the connection
-            self._inlet.refuse("malformed", f"{topic[:200]}: {error!r:.200}")
+    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        number = message.mid if message.qos else 0
+        self._take(Message(message.topic, bytes(message.payload), message.retain, number))
 
-    def _check_limits(self, message: MQTTMessage) -> None:
-        broker, now = self._broker, message.timestamp
+    def _take(self, message: Message) -> None:
+        if message.number:
+            self._received.append(message.number)  # junk too, or it would come back for ever
+        try:
+            self._check_limits(message)
+            self._samples += self._handler.read(message, self._client)
+        except Refused as refusal:
+            self._inlet.refuse(refusal.reason, f"{message.topic[:200]}: {refusal}")
+        except Exception as error:  # no message may end the connection
+            self._inlet.refuse("malformed", f"{message.topic[:200]}: {error!r:.200}")
+
+    def _check_limits(self, message: Message) -> None:
+        broker, now = self._broker, time.monotonic()
         earned = (now - self._allowed_at) * broker.max_rate
         self._allowance, self._allowed_at = min(self._allowance + earned, broker.max_rate), now
         if self._allowance < 1:

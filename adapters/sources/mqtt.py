@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from math import isnan
 
-from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
+from paho.mqtt.client import Client, topic_matches_sub
 
 from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Refused, Sample
 from adapters.sources.broker import Broker, Handler, filter_problem, listen, overhear
+from adapters.sources.mqtt_client import Message
 from adapters.sources.payloads import Decoder, Shape
 
 
@@ -57,11 +58,11 @@ class _Reader(Handler):
         wild = [binding for binding in self._wild if topic_matches_sub(binding.address, topic)]
         return self._exact.get(topic, []) + wild
 
-    def read(self, message: MQTTMessage, client: Client) -> list[Sample]:
+    def read(self, message: Message, client: Client) -> list[Sample]:
         bindings = self._bound_to(message.topic)
         if not bindings or not message.payload:  # an empty one deletes a retained message
             return []
-        readings = self._decoder.decode(bytes(message.payload), bindings)
+        readings = self._decoder.decode(message.payload, bindings)
         if not readings:
             raise Refused("no_field", "it has none of the fields that its tags name")
         if not message.retain:
@@ -76,10 +77,10 @@ class _Lister(Handler):
         self._decoder, self._limit = decoder, limit
         self.entries: dict[tuple[str, str], Entry] = {}
 
-    def read(self, message: MQTTMessage, client: Client) -> list[Sample]:
+    def read(self, message: Message, client: Client) -> list[Sample]:
         note = "retained" if message.retain else ""
         try:
-            fields = list(self._decoder.fields(bytes(message.payload)))
+            fields = list(self._decoder.fields(message.payload))
         except Refused as refusal:
             fields, note = [("", "")], str(refusal)
         for field, value in fields:

@@ -160,5 +160,7 @@ class Decoder:
             if self._shape.time_unit != "auto":
                 return count / _PER_SECOND[self._shape.time_unit]
             # Between 1973 and the year 5000, the four units do not overlap.
-            return next((count / per for per in _PER_SECOND.values() if count < per * 1e11), count)
+            for per_second in _PER_SECOND.values():
+                if count < per_second * 1e11:
+                    return count / per_second
         raise Refused("bad_time", f"{str(given)[:40]!r} is neither ISO 8601 nor a count since 1970")

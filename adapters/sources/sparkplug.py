@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 
 from adapters.sources import sparkplug_payload as wire
 from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Sample
 from adapters.sources.broker import Broker, Handler, filter_problem, listen, overhear
+from adapters.sources.mqtt_client import Message
 from adapters.sources.payloads import number
 
 NAMESPACE = "spBv1.0"
@@ -150,14 +151,14 @@ class Host(Handler):
         if self.will:
             client.publish(self.will[0], self._state(online=True), qos=1, retain=True)
 
-    def read(self, message: MQTTMessage, client: Client) -> list[Sample]:
+    def read(self, message: Message, client: Client) -> list[Sample]:
         if self.will and message.topic == self.will[0]:
             # The will of an earlier connection can come after this one's birth.
             ours = message.payload == self.will[1]
             if not message.retain and not ours and b"true" not in message.payload:
                 self.subscribed(client)
             return []
-        return self.take(message.topic, bytes(message.payload))
+        return self.take(message.topic, message.payload)
 
     def take(self, topic: str, data: bytes) -> list[Sample]:
         kind, edge, device = _split(topic)
@@ -240,7 +241,7 @@ class _Lister(Handler):
         self._nodes: dict[str, _Node] = {}
         self.entries: dict[tuple[str, str], Entry] = {}
 
-    def read(self, message: MQTTMessage, client: Client) -> list[Sample]:
+    def read(self, message: Message, client: Client) -> list[Sample]:
         kind, edge, device = _split(message.topic)
         address = f"{edge}/{device}".rstrip("/")
         if kind[1:] not in ("BIRTH", "DATA") or not address.startswith(self._under):
@@ -250,7 +251,7 @@ class _Lister(Handler):
         node, birth = self._nodes.setdefault(edge, _Node()), kind.endswith("BIRTH")
         if birth:
             self.entries.pop((address, ""), None)
-        for name, value, _ in node.metrics(device, wire.decode(bytes(message.payload)), birth):
+        for name, value, _ in node.metrics(device, wire.decode(message.payload), birth):
             entry = Entry(address, name or "", "" if value is None else str(value))
             if name is None:
                 entry = entry._replace(note="its metrics are named only in its birth")

@@ -7,6 +7,9 @@ import subprocess
 import threading
 
 import pytest
+from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from adapters.errors import Unavailable
 from adapters.sources.base import BadAddress, Binding, Kind
@@ -68,6 +71,15 @@ async def test_a_burst_is_not_held_to_twenty_in_flight(mosquitto, monkeypatch):
         await until(lambda: len(inlet.samples) == 5000)
 
 
+async def test_an_idle_connection_is_kept_alive(mosquitto, monkeypatch):
+    monkeypatch.setattr("adapters.sources.broker.KEEPALIVE", 1)
+    async with running(source(mosquitto)) as inlet:
+        await asyncio.sleep(3.5)
+        send(mosquitto, "1")
+        await until(lambda: inlet.samples or inlet.task.done())
+        assert not inlet.task.done()
+
+
 async def test_a_full_queue_leaves_messages_with_the_broker(mosquitto):
     async with running(source(mosquitto)) as inlet:
         inlet.room = False
@@ -105,6 +117,18 @@ async def test_limits_refuse_and_count_and_the_stream_goes_on(mosquitto):
         await until(lambda: inlet.samples)
     assert inlet.values("a") == [7.0]
     assert inlet.refused == {"too_large": 1, "too_deep": 1, "malformed": 1, "bad_time": 1}
+
+
+async def test_messages_of_every_size_and_with_properties_keep_their_order(mosquitto):
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.ContentType = "application/json"
+    async with running(source(mosquitto)) as inlet:
+        with Publisher(mosquitto, protocol=MQTTProtocolVersion.MQTTv5) as publisher:
+            for n, padding in enumerate([0, 110, 120, 16_380, 70_000, 900_000] * 4):
+                options = {"qos": n // 12, "properties": properties if n // 6 % 2 else None}
+                publisher.client.publish("plant/a", f"{n}{' ' * padding}", **options)
+            await until(lambda: len(inlet.samples) == 24)
+    assert (inlet.values("a"), inlet.refused) == (list(range(24)), {})
 
 
 async def test_the_rate_limit(mosquitto):

@@ -68,9 +68,9 @@ async def running(source, inlet=None):
 class Publisher:
     """An MQTT client that also keeps what it hears on `listen`."""
 
-    def __init__(self, server, listen=None, login=None, ca=None):
+    def __init__(self, server, listen=None, login=None, ca=None, **options):
         self.heard, subscribed = [], []
-        self.client = client = Client(CallbackAPIVersion.VERSION2)
+        self.client = client = Client(CallbackAPIVersion.VERSION2, **options)
         client.on_message = lambda _, __, message: self.heard.append(message)
         client.on_subscribe = lambda *_: subscribed.append(True)
         client.max_inflight_messages_set(500)

@@ -1,0 +1,94 @@
+"""paho's client, with a short cut for the two packets that come by the ten thousand.
+
+paho spends about 50 microseconds and five system calls on each message. Each call gives up the
+interpreter's lock, which takes milliseconds to win back while the engine is solving.
+"""
+
+import socket
+import ssl
+from collections.abc import Callable
+from typing import NamedTuple
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import MQTTProtocolVersion
+
+_CHUNK = 65536
+_PUBLISH, _QOS_2, _QOS_1, _RETAIN = 0x30, 0x04, 0x02, 0x01
+_PUBACK = b"\x40\x02"
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool
+    number: int  # to acknowledge it by; 0 at QoS 0
+
+
+class QuickClient(Client):
+    """Its owner runs the network loop, with `receive` in place of `loop_read`."""
+
+    _unread: bytearray | None = None
+    _for_paho = b""
+
+    def receive(self, take: Callable[[Message], None]) -> bool:
+        """Reads once. Plain messages go to `take`, all else to paho. False if the link ended."""
+        link = self.socket()
+        try:
+            data = link.recv(_CHUNK) if link else b""
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            return True
+        except ConnectionResetError:
+            return False
+        unread = self._unread = self._unread or bytearray()
+        unread += data
+        start, version5 = 0, self.protocol == MQTTProtocolVersion.MQTTv5
+        while (bounds := _frame(unread, start)) is not None:
+            (body, end), header = bounds, unread[start]
+            message = None
+            if header & (0xF0 | _QOS_2) == _PUBLISH:
+                message = _plain_message(header, bytes(unread[body:end]), version5)
+            if message is not None:
+                take(message)
+            else:
+                self._for_paho = bytes(unread[start:end])
+                if self.loop_read():
+                    return False
+            start = end
+        del unread[:start]
+        return bool(data)
+
+    def acknowledge(self, numbers: list[int]) -> None:
+        """Only while paho has nothing half written."""
+        if isinstance(link := self.socket(), socket.socket):
+            link.settimeout(self.keepalive)
+            link.sendall(b"".join(_PUBACK + number.to_bytes(2) for number in numbers))
+            link.setblocking(False)
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self._for_paho:
+            raise BlockingIOError
+        data, self._for_paho = self._for_paho[:bufsize], self._for_paho[bufsize:]
+        return data
+
+
+def _frame(data: bytearray, start: int) -> tuple[int, int] | None:
+    """Where the packet's body starts and ends, once it has all come."""
+    length = 0
+    for place, byte in enumerate(data[start + 1 : start + 5]):
+        length |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            body = start + place + 2
+            return (body, body + length) if body + length <= len(data) else None
+    if len(data) >= start + 5:
+        raise ConnectionError("what it sends is not MQTT")
+    return None
+
+
+def _plain_message(header: int, body: bytes, version5: bool) -> Message | None:
+    """None if it has properties, or is cut short."""
+    topic_end = 2 + int.from_bytes(body[:2])
+    at = topic_end + (2 if header & _QOS_1 else 0)
+    if at > len(body) or (version5 and body[at : at + 1] != b"\0"):
+        return None
+    topic, number = body[2:topic_end].decode(errors="replace"), int.from_bytes(body[topic_end:at])
+    return Message(topic, body[at + version5 :], bool(header & _RETAIN), number)
