@@ -29,6 +29,11 @@ class Story(NamedTuple):
     instrument: float  # probability that an instrument is to blame
     certain: bool
 
+    def accuses(self, needed: float) -> bool:
+        """Whether to call it an instrument's fault. A crowd of faint suspects needs more."""
+        faint = self.suspects[0].probability < 0.4 and len(self.suspects) > 2
+        return self.instrument >= (max(needed, 0.9) if faint else needed)
+
 
 def by_owner(explanations: Sequence[Explanation], owner: Indices) -> dict[frozenset[int], float]:
     """The probability of each set of culprits, the likeliest first."""

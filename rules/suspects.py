@@ -18,6 +18,7 @@ FAULT_ODDS = 0.002  # that a given meter is faulty, before the evidence
 _WIDEST = 30.0  # usual sizes; keeps a source that the balances cannot see finite
 _LEADERS = 10  # sources that are tried in pairs with every other
 _REAL = 3.0  # sigmas that each error of a pair needs, to be more than the other's companion
+_ALIKE = 0.99
 _CANCELLING = 12.0
 _NEGLIGIBLE = 0.002
 
@@ -71,7 +72,8 @@ def _chance_material(sources: Sources, which: Indices, error: Array, sigma: Arra
     return ndtr((np.abs(error) - sources.material[which]) / sigma)
 
 
-def weigh(information: Array, score: Array, sources: Sources) -> Weighing:
+def weigh(information: Array, score: Array, sources: Sources, one_window: Array) -> Weighing:
+    """`one_window` is the information of a single window."""
     every = np.arange(len(score))
     own = np.maximum(np.diag(information), 0) + (_WIDEST * sources.usual) ** -2.0
     error, sigma = score / own, own**-0.5
@@ -83,6 +85,10 @@ def weigh(information: Array, score: Array, sources: Sources) -> Weighing:
     rank[leaders] = np.arange(len(leaders))
     allowed = rank[leaders, None] < rank
     allowed &= (sources.owner[leaders, None] != sources.owner) & (sources.odds > 0)
+    # Two errors that look the same in every window are told apart only by how they follow the
+    # load, and a real plant's wander imitates that too easily.
+    alone = np.diag(one_window)
+    allowed &= one_window[leaders] ** 2 <= _ALIKE * alone[leaders, None] * alone
     row, second = np.nonzero(allowed)
     first = leaders[row]
     shared = information[first, second]

@@ -7,33 +7,17 @@ that it is not learnt and a second fault can be found beside it.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from rules.evidence import Array, Change, Fit, Segment, Stack, compact, settled
-from rules.onsets import Course, likely_courses
-from rules.suspects import Explanation, Sources, Weighing, blend, limit_by_freedom, weigh
+from rules.judging import ENOUGH_WINDOWS, FREE, Candidate, Judge, Priors
+from rules.onsets import Course
+from rules.suspects import Explanation, Sources
 
-_SURE = 0.9  # that an error is material, to open an episode
-CHANGE_SIGMAS = 4.5
 _CREDIBLE = 0.02
 _REVIEW = 36  # windows between reviews while nothing stirs
-_STEADY_PLANT = 2.0  # excess noise below which a plant may be taken to hold its errors closely
-_CLOSE_WANDER = 0.3  # of the usual wander
-# No model is exact and in-spec errors vary with load, so more windows than these prove no more.
-_ENOUGH_WINDOWS = 24.0
-_ABSOLUTE_WINDOWS = 12.0
 _ERRATIC = 2.5  # times the usual noise that a fault's best course may leave unexplained
-_FREE = 1e3
-
-
-@dataclass(frozen=True)
-class Priors:
-    precision: Array  # of the in-spec errors
-    wander: Array  # how far each may move without a fault
-    risk: float  # that in-spec errors fail the absolute test
-    persistence: int
 
 
 @dataclass
@@ -58,14 +42,6 @@ class Episode:
         return list(dict.fromkeys(source for e in credible for source in e.sources))
 
 
-class _Candidate(NamedTuple):
-    course: Course
-    absolute: bool
-    weighing: Weighing
-    fit: Fit
-    erratic: bool
-
-
 @dataclass
 class Memory:
     segments: list[Segment] = field(default_factory=list)
@@ -82,6 +58,10 @@ class Memory:
 class Tracker:
     def __init__(self, priors: Priors, memory: Memory) -> None:
         self._priors, self.memory = priors, memory
+
+    @property
+    def _judge(self) -> Judge:
+        return Judge(self._priors, self.memory.excess)
 
     def add(self, segment: Segment, sources: Sources) -> bool:
         """Take one whole window. Says whether the episodes were reviewed."""
@@ -170,23 +150,25 @@ class Tracker:
         )
         others = replace(sources, odds=np.where(taken, 0.0, sources.odds))
         rest = stack.loosened(self._courses(memory.episodes, sources))
-        new = self._find_change(rest, others)
+        new = self._judge.find_change(rest, others)
+        at_most = new.excess if new else np.inf  # a change that is not yet confirmed is not noise
         if not (new and new.weighing.material > 0.5 and self._is_fresh(new.course)):
-            new = new if new and self._confirmed(new, rest, others) else None
-            new = new or self._find_absolute(rest, others)
+            new = new if new and self._judge.confirmed(new, rest, others) else None
+            new = new or self._judge.find_absolute(rest, others)
         pending = []
-        if new and new.weighing.material > 0.3:
+        if new and (new.absolute or new.weighing.material > 0.3):
             episode = Episode(memory.opened + 1, now, *new[:2], new.weighing.explanations)
-            episode.erratic = new.erratic
+            episode.erratic = new.excess > _ERRATIC * memory.excess and not new.absolute
             self._note_errors(episode, new.fit)
             pending.append(episode)
-            if self._confirmed(new, rest, others):
+            if self._judge.confirmed(new, rest, others):
                 memory.opened += 1
                 memory.episodes.append(pending.pop())
         for episode in (e for e in holding if not e.erratic):
             beside = [other for other in memory.episodes if other is not episode] + pending
             self._refine(episode, stack.loosened(self._courses(beside, sources)), sources, beside)
         self._learn(stack, sources)
+        memory.excess = min(memory.excess, at_most)
 
     def _is_fresh(self, course: Course) -> bool:
         return course.onset >= self.memory.segments[-2 * self._priors.persistence :][0].start
@@ -208,98 +190,6 @@ class Tracker:
             courses += [(s, since, sizes[s]) for s in episode.suspects[:8] if s not in best]
         return courses
 
-    def _judge(self, stack: Stack, course: Course, absolute: bool, sources: Sources) -> _Candidate:
-        priors = self._priors
-        if absolute:
-            stack = stack.take(stack.start >= course.onset)
-        stack = stack.capped(_ABSOLUTE_WINDOWS if absolute else _ENOUGH_WINDOWS, course.onset)
-        wander, excess = priors.wander * (1e-3 if absolute else 1.0), self.memory.excess
-        for _ in range(2):  # again, if the best explanation leaves more unexplained than expected
-            change = Change(stack.scaled(1 / excess), course.at(stack.middle), priors.precision)
-            views = [wander] + [wander * _CLOSE_WANDER] * (excess < _STEADY_PLANT and not absolute)
-            evidence = [change.beyond(view) for view in views]
-            weighings = [weigh(information, score, sources) for information, score, _ in evidence]
-            weighing = blend(weighings, [log_odds for _, _, log_odds in evidence])
-            spread = wander.copy()
-            if weighing.explanations:
-                spread[list(weighing.explanations[0].sources)] = _FREE
-            fit = change.fit(spread)
-            if fit.excess < 1.3:
-                break
-            excess *= fit.excess
-        return _Candidate(course, absolute, weighing, fit, excess > _ERRATIC * self.memory.excess)
-
-    def _merit(self, stack: Stack, course: Course, sources: Sources) -> float:
-        """The log-likelihood of a course, under its best single explanation."""
-        change = Change(stack, course.at(stack.middle), self._priors.precision)
-        information, score, log_odds = change.beyond(self._priors.wander * _CLOSE_WANDER)
-        own = np.maximum(np.diag(information), 0) + (3 * sources.usual) ** -2.0
-        gain = (score**2 / own)[sources.odds > 0].max(initial=0.0)
-        return float(log_odds + gain / 2 + 3 * (course.full == course.onset))
-
-    def _find_change(
-        self, stack: Stack, sources: Sources, known: Episode | None = None
-    ) -> _Candidate | None:
-        precision, least = self._priors.precision, self._priors.persistence
-        latest = known.raised if known else np.inf
-        courses = likely_courses(stack, settled(stack, precision), sources, least, latest)
-        if known:
-            courses = list(dict.fromkeys([known.course, *courses]))
-        if not courses:
-            return None
-        if len(courses) > 1:
-            tempered = stack.scaled(1 / self.memory.excess)
-            courses.sort(key=lambda course: -self._merit(tempered, course, sources))
-        found = self._judge(stack, courses[0], False, sources)
-        return found if found.weighing.explanations else None
-
-    def _find_absolute(self, stack: Stack, sources: Sources) -> _Candidate | None:
-        priors = self._priors
-
-        def strength(first: int) -> float:
-            """The largest measurement test on the mean of the windows from `first` on."""
-            some = stack.take(slice(first, None)).capped(_ABSOLUTE_WINDOWS)
-            some = some.scaled(1 / self.memory.excess)
-            change = Change(some, np.ones(len(some.count)), priors.precision)
-            own = np.diag(change.information)
-            seen = (sources.odds > 0) & (own > (30 * sources.usual) ** -2.0)
-            return float(np.sqrt((change.score[seen] ** 2 / own[seen]).max(initial=0.0)))
-
-        recent = len(stack.count) - priors.persistence
-        limit = limit_by_freedom(priors.risk, stack.freedom[-1] / stack.worth[-1])
-        if recent < 0 or (lately := strength(recent)) < 0.7 * limit:
-            return None
-        # The longest stretch that shows it, since more windows leave less noise.
-        enough = max(limit, 0.85 * lately)
-        first = next((n for n in (0, recent // 2, recent) if strength(n) >= enough), None)
-        if first is None:
-            return None
-        onset = float(stack.start[first])
-        found = self._judge(stack, Course(onset, onset), True, sources)
-        return found if found.weighing.explanations else None
-
-    def _shares(self, stack: Stack, fit: Fit, which: Sequence[int]) -> Array:
-        """How much of the fitted fault each of the last windows shows by itself."""
-        last = stack.take(slice(-self._priors.persistence, None))
-        fault = np.zeros(len(fit.change))
-        fault[list(which)] = fit.change[list(which)]
-        pull = last.score - last.information @ (fit.total - fault)
-        return pull @ fault / np.maximum(last.information @ fault @ fault, 1e-9)
-
-    def _confirmed(self, new: _Candidate, stack: Stack, sources: Sources) -> bool:
-        weighing, fit = new.weighing, new.fit
-        best = list(weighing.explanations[0].sources)
-        shares = self._shares(stack, fit, best)
-        if shares.min() < 0.4:
-            return False
-        if new.absolute:
-            return weighing.material > 0.5
-        # A change that brings a meter back within its accuracy is a repair.
-        lately = np.abs(fit.change[best]) * shares.mean() > 0.9 * sources.material[best]
-        wrong = np.abs(fit.total[best]) > 0.75 * sources.material[best]
-        sure = weighing.material >= _SURE and weighing.strength >= CHANGE_SIGMAS
-        return sure and bool((lately & wrong).any())
-
     def _still_stands(self, episode: Episode, stack: Stack, sources: Sources) -> bool:
         """Clears what is mended. False also while the last windows are too unsettled to judge."""
         priors, memory, best = self._priors, self.memory, episode.best
@@ -308,16 +198,16 @@ class Tracker:
         )
         recent = np.arange(len(stack.count)) >= len(stack.count) - priors.persistence
         kept = recent | ((stack.start < episode.course.onset) & (not episode.absolute))
-        some = stack.take(kept).capped(_ENOUGH_WINDOWS, episode.course.onset)
+        some = stack.take(kept).capped(ENOUGH_WINDOWS, episode.course.onset)
         some = some.scaled(1 / memory.excess)
         spread = priors.wander * (1e-3 if episode.absolute else 1.0)
-        spread[list(best.sources)] = _FREE
+        spread[list(best.sources)] = FREE
         fit = Change(some, recent[kept].astype(float), priors.precision).fit(spread)
         standing = True
         for source, size in zip(best.sources, best.errors, strict=True):
             now, limit = fit.change[source], sources.material[source]
             moved = abs(now - size) > max(2.5 * fit.change_sigma[source], 0.3 * abs(size))
-            each = np.abs(self._shares(some, fit, [source]) * now)
+            each = np.abs(self._judge.shares(some, fit, [source]) * now)
             # Without a healthy past, every in-spec error is part of what is seen.
             blur = 2.8 * np.hypot(fit.change_sigma[source], 1.0) * episode.absolute
             within = abs(now) < max(0.6 * limit, blur)
@@ -346,16 +236,16 @@ class Tracker:
         odds[taken] = 0.0
         sources = replace(sources, odds=odds)
         if episode.absolute:
-            found: _Candidate | None = self._judge(stack, episode.course, True, sources)
+            found: Candidate | None = self._judge.judge(stack, episode.course, True, sources)
         else:
-            found = self._find_change(stack, sources, episode)
+            found = self._judge.find_change(stack, sources, episode.course, episode.raised)
         if found is None or not found.weighing.explanations:
             return
-        if found.erratic:
+        if found.excess > _ERRATIC * self.memory.excess:
             episode.erratic = True
             self._disregard(episode, sources)
             return
-        if found.weighing.material < 0.02:
+        if found.weighing.material < 0.02 and not episode.absolute:
             self.memory.episodes.remove(episode)
             return
         episode.course, episode.explanations = found.course, found.weighing.explanations
@@ -370,10 +260,12 @@ class Tracker:
     def _learn(self, stack: Stack, sources: Sources) -> None:
         memory, precision = self.memory, self._priors.precision
         rest = stack.loosened(self._courses(memory.episodes, sources))
-        learnt = settled(rest.capped(_ENOUGH_WINDOWS).scaled(1 / memory.excess), precision)
+        learnt = settled(rest.capped(ENOUGH_WINDOWS).scaled(1 / memory.excess), precision)
         misfits = rest.misfit - (2 * rest.score - rest.information @ learnt) @ learnt
-        # The median, so that a fault that is not yet confirmed does not pass for noise.
-        usual = np.median(misfits / np.maximum(rest.freedom, 1e-3))
+        telling = rest.freedom > 0.5 * rest.worth
+        usual = (
+            np.median(misfits[telling] / rest.freedom[telling]) if telling.any() else memory.excess
+        )
         memory.learnt, memory.excess = learnt, float(max(usual, 1.0))
         memory.expected = learnt.copy()
         if faulty := sorted({s for episode in memory.episodes for s in episode.best.sources}):

@@ -205,7 +205,7 @@ class Diagnosis:
         base = replace(
             old or blank_finding(identity, now, now), updated=now, began=episode.course.onset
         )
-        new = self._wording.finding(story, seen, story.instrument >= needed, base)
+        new = self._wording.finding(story, seen, story.accuses(needed), base)
         if told and not _differs(told.finding, new) and set(owners) == set(told.owners):
             return
         self.changes.append(new := self._wording.with_effect(new, story, seen))

@@ -9,8 +9,8 @@ from monitor.estimation.functions import Array
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
+from rules.judging import Priors
 from rules.suspects import Sources
-from rules.tracking import Priors
 
 _EXACT = 1e-3
 _UNITS_PER_CAUSE = 8.0  # a process cause matters from a quarter of its usual size

@@ -18,6 +18,7 @@ _LOW_READING = 0.05  # of a flow's usual size; below it, percent of reading stop
 class UnitTags(NamedTuple):
     every: Indices
     keys: Indices
+    allowance: float
     load_signs: list[list[Indices]]  # for each sign, the tags on each of its variables
 
 
@@ -60,7 +61,8 @@ class Meters:
             for sign in signs
             if all(len(tags) and np.isfinite(self.typical[tags]).all() for tags in sign)
         ]
-        return UnitTags(self._tags_on(*used), self._tags_on(*unit.steady_keys), usable)
+        keys = self._tags_on(*unit.steady_keys)
+        return UnitTags(self._tags_on(*used), keys, unit.steady_allowance, usable)
 
     def sigma(self, reading: Array, usual: Array) -> Array:
         """The declared accuracy. `usual` is the size of each flow when its unit runs."""

@@ -130,9 +130,9 @@ class Reconciler:
             weighted = signature.T @ linear.weight[n]
             seen = np.einsum("sm,ms->s", weighted, signature) * described.usual**2 > 1e-3
             odds = np.where(area.is_read[sources.owner], 1.0, described.odds) * seen
-            explanations: list[Explanation] = weigh(
-                weighted @ signature, weighted @ linear.residual[n], replace(described, odds=odds)
-            ).explanations
+            information, score = weighted @ signature, weighted @ linear.residual[n]
+            possible = replace(described, odds=odds)
+            explanations = weigh(information, score, possible, information).explanations
             stories.append(
                 tell(explanations, sources.owner, area.is_read, odds) if explanations else []
             )
@@ -179,7 +179,7 @@ class Reconciler:
             if withheld:
                 self.diagnosis.changes.append(self._wording.hopeless(stories, seen, base))
                 return
-            accuse = story.instrument >= 0.5
+            accuse = story.accuses(0.5)
             finding = self._wording.finding(story, seen, accuse, base)
             self.diagnosis.changes.append(self._wording.with_effect(finding, story, seen))
 

@@ -19,8 +19,8 @@ from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
 from monitor.plant.units import parse_unit
+from rules.judging import CHANGE_SIGMAS
 from rules.suspects import limit_by_freedom
-from rules.tracking import CHANGE_SIGMAS
 
 _POWER = 1.28  # sigmas beyond a limit at which an error is found nine times in ten
 _TOLD_APART = 8.0  # chi-square that a wrong suspect must leave for it to be ruled out

@@ -132,9 +132,10 @@ class WindowMaker:
         noise = screened.noise / meters.sigma(
             np.fmax(np.abs(mean), meters.is_flow * usual / 2), usual
         )
-        signal[self._noisy(noise, steady)] = Signal.NOISY
+        noisy = self._noisy(noise, steady)
+        signal[noisy] = Signal.NOISY
         # So much noise is seldom the kind that averages away.
-        error = np.where(noise > 1, np.maximum(screened.error, screened.noise), screened.error)
+        error = np.where(noisy, np.maximum(screened.error, screened.noise), screened.error)
         lasted = np.where(signal == Signal.STUCK, held.unchanged, held.silent)
         spikes = screened.spikes[:, :, -grid.stride :].sum(axis=(0, 2))
         start = end - grid.window * grid.cell
@@ -168,7 +169,7 @@ class WindowMaker:
             if len(unit.keys):
                 own = moving[0][:, unit.keys]
                 flows = moving[1][:, unit.keys[self._meters.is_flow[unit.keys]]]
-                rows = np.flatnonzero((own.max(axis=1) > 1) | (together(flows) > 1))
+                rows = np.flatnonzero(np.maximum(own.max(axis=1), together(flows)) > unit.allowance)
                 state[rows, position] = State.TRANSIENT
                 worst = unit.keys[own[rows].argmax(axis=1)]
                 reason[rows, position] = [f"{names[tag]} is moving" for tag in worst.tolist()]

@@ -14,10 +14,10 @@ from monitor.plant.units import parse_unit
 from rules.blame import Story, Suspect
 
 _CHECKS = {
-    "flow": "Check the zero, impulse lines and density compensation of {}, then calibrate it.",
+    "flow": "Check the zero, impulse lines, density compensation and calibration of {}.",
     "o2": "Test {} with calibration gas, and look for air leaking in at the probe.",
-    "temperature": "Compare {} with a test thermometer, and check its well and wiring.",
-    "pressure": "Compare {} with a test gauge, and check its impulse line.",
+    "temperature": "Compare {} with a test thermometer, and check the well and wiring.",
+    "pressure": "Compare {} with a test gauge, and check the impulse line.",
     "fraction": "Run a calibration sample through {}.",
 }
 _MOST_LISTED = 4
@@ -64,11 +64,6 @@ def _difference_unit(unit: str) -> str:
     return "points" if unit == "%" else unit
 
 
-def _check(tag: Tag) -> str:
-    kind = "o2" if ".o2_" in tag.variable else tag.quantity
-    return _CHECKS.get(kind, "Calibrate {}.").format(tag.name)
-
-
 class Wording:
     def __init__(self, plant: Plant, area: Area) -> None:
         self._plant, self._area = plant, area
@@ -103,11 +98,17 @@ class Wording:
             return f"there is {variable.cause.words} ({amount})"
         return f"the value assumed for {variable.name} is wrong ({amount})"
 
-    def _remedy(self, suspect: Suspect) -> str:
-        variable = self._area.variables[suspect.owner]
-        if tag := self._tag(suspect):
-            return _check(tag)
-        return variable.cause.check if variable.cause else f"Measure {variable.name}."
+    def _remedies(self, suspects: Sequence[Suspect]) -> str:
+        """One sentence for each kind of check."""
+        names: dict[str, list[str]] = {}
+        for suspect in suspects:
+            tag, variable = self._tag(suspect), self._area.variables[suspect.owner]
+            if tag:
+                kind = "o2" if ".o2_" in tag.variable else tag.quantity
+                names.setdefault(_CHECKS.get(kind, "Calibrate {}."), []).append(tag.name)
+            else:
+                names[variable.cause.check if variable.cause else f"Measure {variable.name}."] = []
+        return " ".join(text.replace("{}", listed(tags)) for text, tags in names.items())
 
     def _equipment(self, story: Story) -> str:
         area, owners = self._area, [suspect.owner for suspect in story.suspects]
@@ -165,19 +166,20 @@ class Wording:
             )
         first, equipment = story.suspects[0], self._equipment(story)
         tags = [tag for suspect in story.suspects if (tag := self._tag(suspect))]
-        shown = story.suspects[:_MOST_LISTED]
+        causes = [suspect for suspect in story.suspects if not self._tag(suspect)]
+        shown = [s for n, s in enumerate(story.suspects) if n < _MOST_LISTED or s in causes[:1]]
         options = [self._possibility(suspect, seen) for suspect in shown]
         options += ["another of the suspects is wrong"] * (len(story.suspects) > len(shown))
         evidence, action = (
             self._evidence(story, seen),
-            " ".join(dict.fromkeys(map(self._remedy, shown))),
+            self._remedies(shown),
         )
         alone = accuse and len(tags) == 1 and self._tag(first) is not None
         error = self.error(first, seen) if alone else None
         if error and story.certain:
-            headline, action = f"{self._reads(tags[0], error, True)}.", self._remedy(first)
+            headline, action = f"{self._reads(tags[0], error, True)}.", self._remedies([first])
             if len(shown) > 1:
-                action += f" If it proves sound, then {options[1]}. {self._remedy(shown[1])}"
+                action += f" If it proves sound, then {options[1]}. {self._remedies(shown[1:2])}"
         elif accuse:
             headline = f"{listed(options, 'or')}: the data cannot tell which."
             headline = headline if len(options) > 1 else f"Most likely, {options[0]}."

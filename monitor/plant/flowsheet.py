@@ -49,6 +49,7 @@ class Flowsheet:
         given = [canonical(tag.measures) for tag in settings.tags.values()]
         layout = Layout(settings, [*given, *map(canonical, settings.assumed)])
         self.equipment = _build_equipment(settings, layout)
+        self.wiring = layout.wiring
         self.variables = layout.variables
         self.assumed: dict[str, tuple[float, float]] = {}  # value and sigma
         self._read_assumptions(settings, layout)

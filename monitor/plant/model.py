@@ -21,6 +21,7 @@ class Plant:
         self.path: Path = document.path
         self.settings = settings
         sheet = Flowsheet(settings)
+        self.wiring = sheet.wiring
         self.equipment = sheet.equipment
         self.tags: tuple[Tag, ...] = tuple(sheet.tags)
         self.tag_index = {tag.name: position for position, tag in enumerate(self.tags)}
