@@ -19,7 +19,7 @@ _CARRIERS = (*PIPEWORK, "letdown", "turbine")
 _KPIS = {
     "boiler": ("heat_input", "useful_heat", "stack_loss", "blowdown_loss"),
     "gas_turbine": ("fuel_heat", "power"),
-    "hrsg": ("fuel_heat", "useful_heat"),
+    "hrsg": ("fuel_heat", "useful_heat", "steam_flow", "lp_steam_flow"),
     "steam_generator": ("useful_heat",),
     "exchanger": ("duty",),
 }
@@ -126,7 +126,10 @@ class _Tracer:
     def _hrsg(self, unit: Any) -> None:
         fuel, useful = self._value(unit, "fuel_heat"), self._value(unit, "useful_heat")
         self._link(_FUEL, self._node(unit), fuel)
-        self._send(unit, unit.outlets[0], useful, Node("Steam", "use"))
+        flows = [self._value(unit, kpi) for kpi in ("steam_flow", "lp_steam_flow")]
+        steams = [stream for stream in unit.outlets if stream.endswith(".steam")]
+        for stream, flow in zip(steams, flows, strict=False):
+            self._send(unit, stream, useful * flow / (sum(flows) or 1), Node("Steam", "use"))
         self._link(self._node(unit), _STACK, self._heat[unit.name] + fuel - useful)
 
     def _steam_generator(self, unit: Any) -> None:

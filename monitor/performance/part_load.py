@@ -10,22 +10,23 @@ from monitor.performance.part import Part
 from monitor.performance.track import Model, Story, Track
 from monitor.performance.view import Figure, Mask, Reading, View
 from monitor.physics.arrays import Array, Number
-from rules.curves import Curve, Term, fit_curve
-from rules.decline import DOUBT, DRIVERS, EXCUSED, TIME, VALUE, Decline
+from rules.curves import Curve, Term, excess, fit_curve
+from rules.decline import DOUBT, DRIVERS, EXCUSED, VALUE, Decline
 
 LOAD = 0  # among the drivers
 _FEWEST_POINTS = 6
 _LATEST = 12  # points that set the curve's present level
+_RUN = 6  # points whose level is compared with that
 _LEAST_NOISE = 3e-4
-_LEAST_SPREAD = 0.03  # of the loads, to tell a slope
 
 
 def _by_load(points: Array, column: int, wanted: Array) -> Array:
     """A column at the loads of other points: on a line, or level if the load hardly varied."""
-    usual = points[:, DRIVERS + LOAD].mean()
-    load, value = points[:, DRIVERS + LOAD] / usual - 1, points[:, column]
-    slope = load @ value / (load @ load + len(load) * _LEAST_SPREAD**2)
-    return value.mean() + slope * (wanted[:, DRIVERS + LOAD] / usual - 1)
+    size = float(np.abs(points[:, column]).mean()) or 1.0
+    line = fit_curve(
+        [Term(LOAD, excess, 0, size)], points[:, DRIVERS:], points[:, column], size / 100
+    )
+    return line.at(wanted[:, DRIVERS:])[0]
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,20 @@ class Efficiency:
         doubt = np.hypot(actual.doubt, expected * sureness)
         view.put(self.unit, "efficiency_deviation", actual.value - expected, doubt, actual.quality)
 
+    def _since_last_change(self) -> Array:
+        """What a unit did before it declined, or was mended, says little of it now."""
+        points, baseline = self.track.journal.points, self.track.baseline.curve
+        if baseline is None or len(points) < 2 * _LATEST:
+            return points
+        deviation = points[:, VALUE] + points[:, EXCUSED] - baseline.at(points[:, DRIVERS:])[0]
+        runs = deviation[len(points) % _RUN :].reshape(-1, _RUN)
+        levels = np.median(runs, axis=1)[::-1]
+        changed = np.abs(levels - np.median(deviation[-_LATEST:])) > self.track.model.threshold
+        changed[: _LATEST // _RUN] = False
+        return points[-_RUN * changed.argmax() :] if changed.any() else points
+
     def fitted(self) -> PartLoad | None:
-        points, terms = self.track.journal.points, self.track.model.terms
-        if self.track.finding:  # what it did before says little of it now
-            since = points[points[:, TIME] >= self.track.finding.began]
-            points = since if len(since) >= _FEWEST_POINTS else points
+        points, terms = self._since_last_change(), self.track.model.terms
         if len(points) < _FEWEST_POINTS:
             return None
         latest, drivers = points[-_LATEST:], points[:, DRIVERS:]

@@ -37,11 +37,12 @@ class SitePart(Part):
             return [(unit.name, kpi) for unit in network.of_kind(*kinds) if kpi in kpis[unit.name]]
 
         fired = ("boiler", "gas_turbine", "hrsg")
+        steam = each("steam_flow", "boiler", "hrsg") + each("lp_steam_flow", "hrsg")
         self._sums = {
             Column(name, "fuel_heat", "MW"): each("fuel_heat", *fired),
             Column(name, "power", "MW"): each("power", "turbine", "gas_turbine"),
             Column(name, "co2", "t/h"): each("co2", *fired),
-            Column(name, "steam_flow", "t/h"): each("steam_flow", "boiler", "hrsg"),
+            Column(name, "steam_flow", "t/h"): steam,
         }
         fuel, power, _, _ = self._sums.values()
         # One unit's totals would only repeat its own.

@@ -110,13 +110,11 @@ def economizer_of(owner: Part, alone: bool) -> Surface | None:
     unit: Any = owner.plant.equipment[owner.name]
     if "economizer_ua" not in owner.plant.reconciled_kpis[unit.name]:
         return None
-    ports = ("economizer_gas_inlet", "stack", "feedwater", "economizer_outlet")
-    usual = [f"{unit.name}.{port}.temperature" for port in ports]
     design = Design(
         f"The economizer of {unit.name}",
         "economizer_",
         _GAS_TO_WATER,
-        getattr(unit, "surface_temperatures", usual),
+        unit.surface_temperatures,
         owner.plant.settings.performance.of(unit.name).economizer_area,
         "Blow soot or wash the economizer, and check that its bypass is shut.",
     )
@@ -126,5 +124,5 @@ def economizer_of(owner: Part, alone: bool) -> Surface | None:
 def exchanger_of(owner: Part, alone: bool) -> Surface:
     unit: Any = owner.plant.equipment[owner.name]
     remedy = "Check that its bypasses are shut, and plan its cleaning."
-    ends = [end.temperature for side in (unit.hot, unit.cold) for end in (side.inlet, side.outlet)]
-    return Surface(owner, Design(unit.name, "", _BETWEEN_LIQUIDS, ends, unit.area, remedy), alone)
+    design = Design(unit.name, "", _BETWEEN_LIQUIDS, unit.surface_temperatures, unit.area, remedy)
+    return Surface(owner, design, alone)

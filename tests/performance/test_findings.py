@@ -135,11 +135,16 @@ def test_lasting_excess_air_is_degradation(tmp_path):
     seconds = clock(3)
     steam, o2 = spells(seconds, 36, 78, 2), np.where(seconds > 2 * DAY, 6.5, 3.0)
     truth = plants.fired("B1", steam, o2)
-    _, results = plants.run(plants.load(tmp_path, TEXT), seconds, truth)
+    engine, results = plants.run(plants.load(tmp_path, TEXT), seconds, truth)
     (finding,) = boiler.latest(results.findings)
     lost = (plants.fired("B1", steam)["B1-efficiency"] - truth["B1-efficiency"])[-1]
     assert (finding.kind, finding.tags) == ("degradation", ()) and "burners" in finding.action
     assert np.nanmean(kpi(results, "efficiency_deviation")[-12:]) == pytest.approx(-lost, abs=0.15)
+    fitted = engine.performance.assess().curves[0].fitted
+    loads = np.linspace(*fitted.seen, 5)
+    now, before = (plants.fired("B1", loads, o2)["B1-efficiency"] for o2 in (6.5, 3.0))
+    assert fitted.efficiency(loads).value == pytest.approx(now, abs=0.06)
+    assert fitted.expected(loads) == pytest.approx(before, abs=0.06)
 
 
 def test_an_exchangers_fouling_resistance_is_found_and_priced(tmp_path):

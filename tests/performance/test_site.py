@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from monitor.cli.main import build_app
 from monitor.engine.engine import Engine
+from monitor.starter.samples import generate
 from monitor.web.performance import performance_json
 from tests.performance import plants
 from tests.performance.plants import IDEAL_DROP, INTERCEPT, SLOPE, clock, kpi, spells
@@ -87,6 +88,27 @@ def test_the_energy_flows_balance_at_every_unit(site):
     )
     assert net["Power"] == pytest.approx(SLOPE * LAST_DAY - INTERCEPT, 0.02)
     assert net["Fuel"] == pytest.approx(-TRUTH["B1-FT-gas"][-720:].mean() * 46.5 / 3.6, 0.02)
+
+
+def test_the_refinery_raises_its_least_steam_and_what_it_condenses_or_vents():
+    sample = generate("refinery", days=2, faults=(), interval=120)
+    engine = Engine(sample.plant)
+    for tag, column in enumerate(sample.values.T):
+        engine.add(np.full(len(column), tag), sample.times, column)
+    results, found = engine.finish(), engine.performance.assess()
+    assert plants.on_equipment(results) == []
+    assert {curve.kind for curve in found.curves} == {"boiler", "turbine", "gas_turbine", "hrsg"}
+    surplus = kpi(results, "steam_flow", "T2") + kpi(results, "steam_flow", "V1")
+    beyond = kpi(results, "steam_flow", "site") - kpi(results, "minimum_boiler_steam")
+    assert np.nanmedian(np.abs(beyond - surplus)) < 0.01 < np.nanmin(surplus)
+    # What is burnt and not used leaves by the stacks, the casings, the condenser and the vent.
+    heat = Counter()
+    for source, target, megawatts in found.flows:
+        heat[source.name] += megawatts
+        heat["lost"] += megawatts * (target.role == "loss")
+    totals = {column.name: figure.value for column, figure in found.totals}
+    used = 100 * (1 - heat["lost"] / heat["Fuel"])
+    assert totals["cogeneration_efficiency"] == pytest.approx(used, abs=3)
 
 
 def test_the_api_is_strict_json_with_and_without_results(site, tmp_path):

@@ -40,7 +40,7 @@ def losses(found: Assessment, colours: Sequence[str]) -> list[Block]:
     if any(loss.fuel.value < 0 for loss in shown):
         remarks.append("A negative saving is fuel that the boilers would burn to make more power.")
     if any(np.isnan(loss.money.value) for loss in shown):
-        remarks.append("Complete `prices` in the plant file to see each in money.")
+        remarks.append("Complete the prices in the plant file to see each in money.")
     if len(found.losses) > len(shown):
         remarks.append(f"These are the {len(shown)} largest of {len(found.losses)}.")
     blocks: list[Block] = [

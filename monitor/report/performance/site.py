@@ -87,10 +87,12 @@ def cascade(found: Assessment, colours: Sequence[str]) -> list[Block]:
         rows.append((main.name, *(f"{x:.1f}" for x in (*sizes, *passed)), f"{main.potential:.2f}"))
     flows = ("Used", "Raised", "Least passed down", "By turbines", "Let down or vented")
     headings = ("Main", "bar", *(f"{flow}, t/h" for flow in flows), "Potential, MW")
+    extra = own.boiler_steam.value - own.minimum_steam.value
+    beyond = f" The boilers raise {extra:.1f} t/h more, which may make power too, but costs fuel."
     return [
         Text(
             f"{pinch} The targets are the least boiler steam that meets the demands, and the power "
-            "that it could make on its way down."
+            "that it could make on its way down." + beyond * (extra > own.boiler_steam.doubt)
         ),
         Table(("", "Target", "Achieved"), targets, "lrr"),
         _cascade_chart(own, colours),
