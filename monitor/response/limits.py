@@ -74,16 +74,14 @@ def build_limits(plant: Plant) -> list[Limit]:
 
 def _watchable(plant: Plant) -> dict[str, Watched]:
     names: dict[str, Watched] = {}
-    measuring: dict[str, list[int]] = {}
     for position, (tag, column) in enumerate(zip(plant.tags, plant.sensor_columns, strict=True)):
         names[tag.name] = Watched("sensors", position, column, (Meter(position, column.unit),))
-        measuring.setdefault(tag.variable, []).append(position)
     for position, column in enumerate(plant.variable_columns):
         if column.unit:
-            meters = _meters(plant, measuring.get(column.name, []), parse_unit(column.unit))
+            meters = _meters(plant, plant.tags_on.get(column.name, []), parse_unit(column.unit))
             names.setdefault(column.name, Watched("variables", position, column, meters))
     # What no balance uses, such as a level, is known only by its tag.
-    for variable, positions in measuring.items():
+    for variable, positions in plant.tags_on.items():
         names.setdefault(variable, names[plant.tags[positions[0]].name])
     for position, column in enumerate(plant.kpi_columns):
         names[f"{column.equipment}.{column.name}"] = Watched("kpis", position, column)
@@ -112,20 +110,37 @@ def _in_tag_units(plant: Plant, rule: LimitRule, watched: Watched) -> LimitRule:
     )
 
 
+def _find(plant: Plant, names: dict[str, Watched], name: str) -> Watched | None:
+    """A joined port's variable has another unit's name, but its alarm is of the unit named."""
+    if name in names:
+        return names[name]
+    shared, unit = names.get(plant.wiring.variable(name)), name.partition(".")[0]
+    if shared is None or unit not in plant.equipment:
+        return shared
+    return replace(shared, column=Column(unit, name, shared.column.unit))
+
+
+def _is_read(plant: Plant, variable: str) -> bool:
+    """On its own stream. A state that is only borrowed from a neighbour has the alarm there."""
+    stream, _, quantity = variable.rpartition(".")
+    own = f"{plant.wiring.stream(stream)}.{quantity}"
+    return (plant.wiring.variable(own) if quantity == "flow" else own) in plant.tags_on
+
+
 def _defaults(plant: Plant, names: dict[str, Watched]) -> list[Limit]:
-    measured = {tag.variable for tag in plant.tags}
     limits = []
     for name, rule in LIMIT_RULES.items():
         changes = plant.settings.alarms.defaults.get(name, DefaultSettings())
         delay = rule.delay if changes.on_delay is None else changes.on_delay
         rule = replace(rule, priority=changes.priority or rule.priority, delay=delay)
         for unit, equipment in plant.equipment.items():
-            watched = names.get(f"{unit}.{rule.watch}")
-            if watched is None or equipment.kind != rule.kind or not changes.enabled:
+            if equipment.kind != rule.kind or not changes.enabled:
+                continue
+            if (watched := _find(plant, names, f"{unit}.{rule.watch}")) is None:
                 continue
             # An assumed value cannot deviate.
             evidence = _COMBUSTION_EVIDENCE if rule.watch == "excess_air" else (rule.watch,)
-            if rule.watch == "efficiency" or any(f"{unit}.{v}" in measured for v in evidence):
+            if rule.watch == "efficiency" or any(_is_read(plant, f"{unit}.{v}") for v in evidence):
                 fitted = _in_tag_units(plant, rule, watched)
                 limits.append(Limit(name, watched, fitted, changes.off_delay))
     return limits
@@ -133,7 +148,7 @@ def _defaults(plant: Plant, names: dict[str, Watched]) -> list[Limit]:
 
 def _matches(plant: Plant, name: str, watch: str, names: dict[str, Watched]) -> list[Watched]:
     wanted = [unit + watch[1:] for unit in plant.equipment] if watch.startswith("*.") else [watch]
-    if found := [names[text] for text in wanted if text in names]:
+    if found := [match for text in wanted if (match := _find(plant, names, text))]:
         return found
     text = f"{watch!r} is no tag, variable or KPI of this plant.{nearest(wanted[0], list(names))}"
     raise plant.error(("alarms", "limits", name, "watch"), text)

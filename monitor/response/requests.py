@@ -29,9 +29,11 @@ def describe(
     size = f"No error can be stated: the meter {fault}."
     if finding.bias is not None:
         side = "high" if finding.bias > 0 else "low"
-        fault = f"reads {abs(finding.bias):.3g} {finding.unit} {side}"
+        is_share = plant.tags[plant.tag_index[tag]].quantity != "flow" and finding.unit == "%"
+        unit = "points" if is_share else finding.unit
+        fault = f"reads {abs(finding.bias):.3g} {unit} {side}"
         spread = finding.bias_uncertainty
-        size = f"It {fault}" + (f", give or take {spread:.2g} {finding.unit}." if spread else ".")
+        size = f"It {fault}" + (f", give or take {spread:.2g} {unit}." if spread else ".")
     what = settings.description or settings.measures
     return Request(
         key=_key(plant.settings.site.name, finding),

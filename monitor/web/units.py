@@ -55,16 +55,18 @@ def unit_json(board: Board, view: View, findings: Iterable[Finding], name: str) 
 def _ports(board: Board, accused: dict[str, list[Finding]], name: str) -> list[Json]:
     plant, equipment = board.plant, board.plant.equipment[name]
     roles = dict.fromkeys(equipment.inlets, "inlet") | dict.fromkeys(equipment.outlets, "outlet")
-    values: dict[str, list[Json]] = {stream: [] for stream in (*roles, *equipment.ports, name)}
+    # A port that is joined to another unit's goes by that one's name.
+    own = {plant.wiring.stream(port): port.removeprefix(f"{name}.") for port in equipment.ports}
+    values: dict[str, list[Json]] = {stream: [] for stream in (*roles, *own, name)}
     for position, tag in enumerate(plant.tags):
         stream, _, quantity = tag.variable.rpartition(".")
         if stream in values:
             values[stream].append(meter_json(board, position, accused) | {"quantity": quantity})
-    measured = {tag.variable for tag in plant.tags}
     for stream, found in values.items():
         for quantity in _UNMEASURED:
             variable = f"{stream}.{quantity}"
-            cell = None if variable in measured else board.variable(variable)
+            source = plant.wiring.variable(variable) if stream in roles else variable
+            cell = None if variable in plant.tags_on else board.variable(source)
             if cell is not None and math.isfinite(cell.value):
                 plain = cell_json(cell)
                 del plain["name"]
@@ -72,9 +74,9 @@ def _ports(board: Board, accused: dict[str, list[Finding]], name: str) -> list[J
         found.sort(key=lambda value: _ORDER.get(value["quantity"], len(_ORDER)))
     return [
         {
-            "name": stream.removeprefix(f"{name}."),
+            "name": own.get(stream, stream),
             "stream": stream,
-            "own": stream.startswith(f"{name}."),
+            "own": stream in own,
             "role": roles.get(stream, "internal"),
             "neighbours": [
                 other

@@ -4,8 +4,8 @@ from collections import Counter
 from itertools import pairwise
 
 import numpy as np
-from monitor.engine.engine import Engine
 
+from monitor.engine.engine import Engine
 from monitor.plant.loader import load_plant
 from monitor.response.desk import Desk
 from monitor.simulation.faults import parse_fault

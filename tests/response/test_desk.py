@@ -8,6 +8,7 @@ import pytest
 
 from monitor.engine.results import State
 from monitor.errors import InputError
+from monitor.plant.loader import load_plant
 from monitor.response.data_watch import Link
 from monitor.response.deliveries import Delivery
 from monitor.response.limits import build_limits
@@ -128,7 +129,8 @@ def test_an_o2_probe_that_reads_high_is_urgent_and_explains_the_co(shift):
     probe = finding(shift.time, "B1-O2", bias=1.5)
     assert shift.run(5, probe, CO=800, excess_air=2) == ["o2_probe_high"]
     assert shift.alarm("o2_probe_high").condition.priority == "high"
-    assert shift.office.view.orders[0].request.urgent
+    request = shift.office.view.orders[0].request
+    assert request.urgent and request.size == "It reads 1.5 points high."
     assert shift.run(1, shift.cleared(probe)) == []
     assert shift.run(1, finding(shift.time, "B1-O2", name="f2", bias=-1.5)) == ["meter_fault"]
 
@@ -237,6 +239,23 @@ def test_a_bad_setting_is_named_with_its_line(tmp_path, section, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         build_limits(make_plant(tmp_path, f"alarms: {{{section}}}\n"))
     assert str(len((tmp_path / "plant.yaml").read_text().splitlines())) in str(caught.value)
+
+
+def test_limits_follow_ports_that_are_joined(tmp_path):
+    (tmp_path / "plant.yaml").write_text("""
+    version: 1
+    fluids: {oil: {kind: liquid, cp: [2000, 4]}}
+    equipment:
+      E1: {type: exchanger, hot: oil, cold: oil}
+      E2: {type: exchanger, hot: oil, cold: oil, cold_in: E1.cold_out}
+    tags:
+      FT: {measures: E1.cold_in.flow, unit: t/h, accuracy: 2 %}
+      TT: {measures: E1.cold_out.temperature, unit: degC, accuracy: 1}
+    alarms: {limits: {cold: {watch: E2.cold_in.temperature, below: 50 degC}}}
+    """)
+    limits = {limit.id: limit for limit in build_limits(load_plant(tmp_path / "plant.yaml"))}
+    assert [meter.position for meter in limits["E2.cold"].watched.meters] == [1]
+    assert {"E1.exchanger_flow_reversed", "E2.exchanger_flow_reversed"} <= set(limits)
 
 
 def test_an_order_goes_out_only_once_approved_and_can_be_sent_again_if_refused(tmp_path):

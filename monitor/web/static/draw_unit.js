@@ -63,5 +63,10 @@ export function drawUnit(unit) {
     label(600, middle + body / 2 + 30, name),
   ];
   drawing.push(h("text.label.title", { x: 600, y: middle - body / 2 - 16 }, unit.name));
-  return schematic(unit, [0, height], drawing, placed);
+  // What is measured on the unit itself, such as a header's pressure, goes under it.
+  const own = unit.ports.find((port) => port.stream === unit.name);
+  const under = middle + body / 2 + 44;
+  if (own) placed.push({ port: own, x: (WIDTH - BOX) / 2, y: under });
+  const bottom = Math.max(height, own ? under + boxHeight(own) + 4 : 0);
+  return schematic(unit, [0, bottom], drawing, placed);
 }

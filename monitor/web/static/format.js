@@ -11,7 +11,16 @@ const NAMES = {
   o2_dry: "O₂ dry",
   returned_unacknowledged: "Returned, unacknowledged",
 };
-const TERMS = { co: "CO", co2: "CO₂", o2: "O₂", ua: "UA", hrsg: "HRSG", hhv: "HHV", lhv: "LHV" };
+const TERMS = {
+  co: "CO",
+  co2: "CO₂",
+  o2: "O₂",
+  ua: "UA",
+  lmtd: "LMTD",
+  hrsg: "HRSG",
+  hhv: "HHV",
+  lhv: "LHV",
+};
 const UNITS = { degC: "°C", degF: "°F", 1: "" };
 
 export function words(name) {
