@@ -36,9 +36,9 @@ def stack(tmp_path_factory):
             Site(folder, broker, sections) as site,
             Prometheus(folder / "prometheus", [site.url.removeprefix("http://")]) as prometheus,
         ):
-            site.run(3, by_mqtt=True)
+            site.run(3)
             site.inject("step:FT-104:+10%")
-            site.run_until(lambda: site.get("alarms")["total"])
+            site.run_until(lambda: site.get("alarms")["total"], by_mqtt=True)
             wait_until(lambda: influxdb.query("SELECT * FROM finding"))
             wait_until(lambda: prometheus.query("rate(steamwarden_solve_seconds_sum[1m])"))
             yield site, influxdb, prometheus

@@ -93,7 +93,10 @@ class Site:
         simulation.faults[:] = [replace(fault, end=simulation.time) for fault in simulation.faults]
 
     def run(self, hours, by_mqtt=False):
-        """Returns once the service has closed the windows of that time."""
+        """Returns once the service has closed the windows of that time.
+
+        After `by_mqtt`, keep to it: samples fed directly would overtake the broker's last ones.
+        """
         samples = [self.simulation.advance(MINUTE) for _ in range(round(60 * hours))]
         tags, times = self.simulation.tags, [self._start + sample.time for sample in samples]
         if by_mqtt:
