@@ -6,7 +6,7 @@ present and coarse in the past. The first day stays apart: a slow drift is measu
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ class Segment:
 
     start: float
     middle: float
-    count: int
+    windows: int
     information: Array
     score: Array
     misfit: float
@@ -33,11 +33,11 @@ class Segment:
     balances: Array  # two rows: each balance's sum of imbalances, and how many
 
     def join(self, later: Self) -> Self:
-        count = self.count + later.count
+        windows = self.windows + later.windows
         return type(self)(
             self.start,
-            (self.middle * self.count + later.middle * later.count) / count,
-            count,
+            (self.middle * self.windows + later.middle * later.windows) / windows,
+            windows,
             self.information + later.information,
             self.score + later.score,
             self.misfit + later.misfit,
@@ -60,9 +60,9 @@ def compact(segments: list[Segment], recent: int, onsets: Sequence[float]) -> No
     age, best, cheapest = recent, 0, np.inf
     for n in range(len(segments) - recent - 2, -1, -1):
         one, other = segments[n], segments[n + 1]
-        cost = (one.count + other.count) / age
-        age += other.count
-        keep_apart = other.start in onsets or (n == 0 and one.count >= _BASELINE)
+        cost = (one.windows + other.windows) / age
+        age += other.windows
+        keep_apart = other.start in onsets or (n == 0 and one.windows >= _BASELINE)
         if cost <= cheapest and not keep_apart:
             best, cheapest = n, cost
     segments[best : best + 2] = [segments[best].join(segments[best + 1])]
@@ -73,7 +73,7 @@ class Stack(NamedTuple):
 
     start: Array
     middle: Array
-    count: Array
+    windows: Array
     information: Array
     score: Array
     misfit: Array
@@ -82,13 +82,13 @@ class Stack(NamedTuple):
     @classmethod
     def of(cls, segments: Sequence[Segment], weighted: bool = True) -> Self:
         stack = cls(*(np.array([getattr(s, f) for s in segments], float) for f in cls._fields))
-        return stack.scaled(stack.worth / stack.count) if weighted else stack
+        return stack.scaled(stack.worth / stack.windows) if weighted else stack
 
-    def take(self, rows: object) -> Self:
-        return type(self)(*(array[rows] for array in self))  # type: ignore[index]
+    def take(self, rows: Any) -> Self:
+        return type(self)(*(array[rows] for array in self))
 
     def scaled(self, weight: Array | float) -> Self:
-        weight = np.broadcast_to(weight, self.count.shape)
+        weight = np.broadcast_to(weight, self.windows.shape)
         return self._replace(
             information=self.information * weight[:, None, None],
             score=self.score * weight[:, None],
@@ -99,7 +99,7 @@ class Stack(NamedTuple):
     @property
     def worth(self) -> Array:
         """In independent windows. Real errors wander, so a long segment knows less."""
-        return self.count * (_SATURATION + 1) / (_SATURATION + self.count)
+        return self.windows * (_SATURATION + 1) / (_SATURATION + self.windows)
 
     def capped(self, windows: float, since: float = -np.inf) -> Self:
         """Worth no more than so many windows, on each side of a time."""
@@ -163,7 +163,7 @@ class Change:
         kept = np.eye(len(spread)) - self._passed
         variance = np.diag(self._before) + np.einsum("ij,ij->i", kept @ covariance, kept)
         sigmas = np.sqrt(np.abs([np.diag(covariance), variance]))
-        excess = max(self._misfit - self.score @ change, 0.0) / max(self._freedom, 1.0)
+        excess = max(self._misfit - float(self.score @ change), 0.0) / max(self._freedom, 1.0)
         return Fit(before, change, sigmas[0], before + change, sigmas[1], float(excess))
 
 

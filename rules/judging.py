@@ -99,12 +99,12 @@ class Judge:
             """The largest measurement test on the mean of the windows from `first` on."""
             some = stack.take(slice(first, None)).capped(_ABSOLUTE_WINDOWS)
             some = some.scaled(1 / self._excess)
-            change = Change(some, np.ones(len(some.count)), priors.precision)
+            change = Change(some, np.ones(len(some.windows)), priors.precision)
             own = np.diag(change.information)
             seen = (sources.odds > 0) & (own > (30 * sources.usual) ** -2.0)
             return float(np.sqrt((change.score[seen] ** 2 / own[seen]).max(initial=0.0)))
 
-        recent = len(stack.count) - priors.persistence
+        recent = len(stack.windows) - priors.persistence
         limit = limit_by_freedom(priors.risk, stack.freedom[-1] / stack.worth[-1])
         if recent < 0 or (lately := strength(recent)) < 0.7 * limit:
             return None

@@ -28,8 +28,8 @@ def likely_courses(
 
     A change needs `least` windows on each side of its onset, and cannot begin after `latest`.
     """
-    before = np.cumsum(stack.count) - stack.count
-    possible = (before >= least) & (stack.count.sum() - before >= least) & (stack.start <= latest)
+    before = np.cumsum(stack.windows) - stack.windows
+    possible = (before >= least) & (stack.windows.sum() - before >= least) & (stack.start <= latest)
     ends = np.append(stack.start, stack.middle[-1])
     first, last = np.nonzero(possible[:, None] & (ends >= stack.start[:, None]))
     if not len(first):

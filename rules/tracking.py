@@ -196,7 +196,7 @@ class Tracker:
         stack = stack.loosened(
             self._courses([e for e in memory.episodes if e is not episode], sources)
         )
-        recent = np.arange(len(stack.count)) >= len(stack.count) - priors.persistence
+        recent = np.arange(len(stack.windows)) >= len(stack.windows) - priors.persistence
         kept = recent | ((stack.start < episode.course.onset) & (not episode.absolute))
         some = stack.take(kept).capped(ENOUGH_WINDOWS, episode.course.onset)
         some = some.scaled(1 / memory.excess)

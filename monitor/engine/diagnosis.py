@@ -1,7 +1,7 @@
 """Feeds an area's steady windows to the tracker, and turns its episodes into findings."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Shown(NamedTuple):
     value: Array
     half_width: Array
 
+    def take(self, rows: Any) -> "Shown":
+        return Shown(self.value[rows], self.half_width[rows])
+
 
 @dataclass
 class Told:
@@ -53,7 +56,7 @@ class Told:
 
 class Diagnosis:
     def __init__(self, plant: Plant, area: Area) -> None:
-        self._area, self._wording = area, Wording(plant, area)
+        self.area, self._wording = area, Wording(plant, area)
         self.sources = ErrorSources(plant, area)
         self.memory = Memory()
         self.tracker = Tracker(self.sources.priors(plant), self.memory)
@@ -63,14 +66,24 @@ class Diagnosis:
         self.told: list[Told] = []
         self.verdict = Verdict()
         self.changes: list[Finding] = []
+        self.frozen: list[tuple[float, int, float]] = []  # when found, the column, and since when
+
+    def take_changes(self) -> list[Finding]:
+        changes, self.changes = self.changes, []
+        return changes
+
+    def remove_offsets(self, value: Array, posed: Posed, verdicts: list[Verdict]) -> None:
+        """The others' learnt errors would otherwise pass whole into a left-out meter's value."""
+        rows = [row for row, verdict in enumerate(verdicts) if verdict.offsets is not None]
+        if rows and self.reference is not None:
+            errors = np.nan_to_num(self.sources.units(posed.take(rows), self.reference))
+            errors *= np.array([verdicts[row].offsets for row in rows])
+            np.subtract.at(value, (np.array(rows)[:, None], self.sources.owner), errors)
 
     def follow(
-        self, start: Array, end: Array, posed: Posed, tangent: Tangent, shown: Shown, struck: dict
+        self, start: Array, end: Array, posed: Posed, tangent: Tangent, shown: Shown
     ) -> list[tuple[int, Verdict]]:
-        """Each new verdict, with the first row that it applies to.
-
-        `struck` maps a row to tags that are known by then to have been frozen since some time.
-        """
+        """Each new verdict, with the first row that it applies to."""
         rows = []
         for row, (begins, ends) in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
             if begins >= self.used_until - 1e-6:
@@ -78,8 +91,12 @@ class Diagnosis:
                 self.used_until = ends
         if not len(self.sources.owner):
             return []
-        some = posed.take(rows)
+        struck: dict[int, list[tuple[int, float]]] = {}
+        while self.frozen and self.frozen[0][0] <= end[-1]:
+            found, column, since = self.frozen.pop(0)
+            struck.setdefault(int(np.searchsorted(end, found)), []).append((column, since))
         if rows:
+            some = posed.take(rows)
             first = self.sources.reference(some)[0]
             self.reference = first if self.reference is None else first_known(self.reference, first)
             unit = self.sources.units(some, self.reference)
@@ -116,7 +133,7 @@ class Diagnosis:
 
     def _lasting_share(self, posed: Posed, tangent: Tangent, row: int) -> Array:
         """Of each balance's half-width, the share that is left when the window's noise is gone."""
-        problem, mixing = posed.problem[[row, row]], self._area.model.mixing
+        problem, mixing = posed.problem[[row, row]], self.area.model.mixing
         problem.sigma[0] = posed.declared[row]
         lasting, whole = imbalances(problem, tangent.take([row, row]), mixing)[1]
         return lasting / np.where(whole > 0, whole, np.nan)
@@ -139,7 +156,7 @@ class Diagnosis:
         self.verdict = self._verdict()
 
     def _name(self, column: int) -> str:
-        return self._area.variables[column].name
+        return self.area.variables[column].name
 
     def _clear(self, told: Told, now: float) -> None:
         self.told.remove(told)
@@ -158,9 +175,9 @@ class Diagnosis:
             seen = seen._replace(now=self._balances(lately), before=before)
             own = [told for told in self.told if told.episode == episode.number]
             alone = [told.owners[0] for told in own if len(told.finding.tags) == 1]
-            named = frozenset(self._area.index[name] for name in alone if name in self._area.index)
+            named = frozenset(self.area.index[name] for name in alone if name in self.area.index)
             owner, odds = self.sources.owner, self.sources.odds
-            stories = tell(episode.explanations, owner, self._area.is_read, odds, named)
+            stories = tell(episode.explanations, owner, self.area.is_read, odds, named)
             for position, story in enumerate(stories):
                 owners = [self._name(suspect.owner) for suspect in story.suspects]
                 told = next((t for t in own if not set(t.owners).isdisjoint(owners)), None)
@@ -192,7 +209,7 @@ class Diagnosis:
         old = told.finding if told else None
         accused = old is not None and old.kind == "sensor_bias"
         needed = 0.4 if accused else 0.5 if episode.windows >= _PATIENCE or story.certain else 0.9
-        if not self._area.is_read[first.owner]:
+        if not self.area.is_read[first.owner]:
             needed += 0.3
         if (
             told
@@ -225,7 +242,7 @@ class Diagnosis:
         choices = [frozenset().union(*bests)]
         for n, sets in enumerate(options):
             choices += [other.union(*bests[:n], *bests[n + 1 :]) for other in sets[1:]]
-        index = self._area.index
+        index = self.area.index
         suspects: set[int] = set()
         doubtful: set[int] = set()
         for told in self.told:

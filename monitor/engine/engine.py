@@ -14,6 +14,7 @@ from monitor.engine.reconciler import Reconciler
 from monitor.engine.results import Finding, Results, join_results
 from monitor.engine.samples import Samples, SampleStatus, Waiting, into_cells
 from monitor.engine.signal_findings import SignalFindings
+from monitor.engine.twins import group_twins
 from monitor.engine.windows import WindowMaker, no_windows
 from monitor.errors import InputError, offer
 from monitor.performance.stage import Performance
@@ -43,13 +44,14 @@ class Engine:
         ages = [tag.max_age or (inf if tag.name in held else np.nan) for tag in plant.tags]
         self._windows = WindowMaker(meters, plant.settings.analysis, np.array(ages))
         self._signals = SignalFindings(plant, meters)
-        self._areas = [Reconciler(plant, area, meters) for area in plant.areas]
+        self._reconcilers = [Reconciler(plant, twins, meters) for twins in group_twins(plant)]
+        self._diagnoses = [d for reconciler in self._reconcilers for d in reconciler.diagnoses]
         self._waiting = Waiting()
         self._grid = self._windows.grid
         self._silence = max(_LONGEST_SILENCE, 2 * plant.settings.analysis.window)
         self._clock = saving.Clock()
         self._saver = saving.Saver(
-            plant, self._clock, self._waiting, self._windows, self._signals, self._areas
+            plant, self._clock, self._waiting, self._windows, self._signals, self._diagnoses
         )
         self._unsent: list[Finding] = self._saver.restore(saved) if saved else []
         self.performance = Performance(plant)
@@ -69,7 +71,7 @@ class Engine:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """Those that are open."""
-        told = [told.finding for area in self._areas for told in area.diagnosis.told]
+        told = [told.finding for diagnosis in self._diagnoses for told in diagnosis.told]
         told += self.performance.findings
         return tuple(sorted([*self._signals.open, *told], key=lambda finding: finding.raised))
 
@@ -111,12 +113,11 @@ class Engine:
         position, now = self.plant.tag_index[tag], self.closed_until or 0.0
         self._windows.forget(position)
         changes = self._signals.forget(position, now)
-        for reconciler in self._areas:
-            diagnosis = reconciler.diagnosis
-            for column in np.flatnonzero(reconciler.area.tag == position).tolist():
+        for diagnosis in self._diagnoses:
+            for column in np.flatnonzero(diagnosis.area.tag == position).tolist():
                 diagnosis.forget(column, now)
                 diagnosis.used_until = max(diagnosis.used_until, now)
-            changes, diagnosis.changes = changes + diagnosis.changes, []
+            changes += diagnosis.take_changes()
         return tuple(changes)
 
     def save(self, samples: bool = True) -> dict[str, bytes]:
@@ -160,14 +161,17 @@ class Engine:
         windows = self._windows.close(first, cells)
         results = blank_results(self.plant, windows, cells.bad)
         findings = self._signals.follow(windows)
-        frozen = [
-            f for f in findings if f.kind in ("sensor_stuck", "data_loss") and f.raised == f.updated
-        ]
-        for reconciler in self._areas:
-            for finding in frozen:
-                tags = [self.plant.tag_index[name] for name in finding.tags]
-                columns = np.flatnonzero(np.isin(reconciler.area.tag, tags)).tolist()
-                reconciler.frozen += [(finding.raised, n, finding.began) for n in columns]
+        for finding in findings:
+            if finding.kind in ("sensor_stuck", "data_loss") and finding.raised == finding.updated:
+                self._disown(finding)
+        for reconciler in self._reconcilers:
             findings += reconciler.run(windows, results)
         findings += self.performance.run(results)
         return replace(results, findings=tuple(sorted(findings, key=lambda f: f.updated)))
+
+    def _disown(self, finding: Finding) -> None:
+        """What frozen tags read before they were found out must not count as evidence."""
+        tags = [self.plant.tag_index[name] for name in finding.tags]
+        for diagnosis in self._diagnoses:
+            columns = np.flatnonzero(np.isin(diagnosis.area.tag, tags)).tolist()
+            diagnosis.frozen += [(finding.raised, column, finding.began) for column in columns]

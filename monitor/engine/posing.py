@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.engine.meters import Meters
 from monitor.engine.results import State
+from monitor.engine.twins import Batch
 from monitor.engine.windows import Windows
 from monitor.estimation.functions import Array, Functions, Mask
 from monitor.estimation.linear import Problem
@@ -102,11 +103,11 @@ def _guess(area: Area, raw: Array) -> Array:
     return np.clip(np.nan_to_num(x), area.model.low, area.model.high)
 
 
-def pose(area: Area, meters: Meters, windows: Windows, rows: np.ndarray) -> Posed:
-    cells, to_si = np.ix_(rows, area.tag), meters.scale[area.tag]
-    state = windows.state[np.ix_(rows, area.units)]
+def pose(area: Area, meters: Meters, windows: Windows, batch: Batch) -> Posed:
+    cells, to_si = (batch.window[:, None], batch.tags), meters.scale[batch.tags]
+    state = windows.state[batch.window[:, None], batch.units]
     steady, stopped = state == State.STEADY, (state == State.OFF) @ area.unit_stops
-    x = np.where(area.is_read, windows.reading[cells] * to_si + meters.offset[area.tag], np.nan)
+    x = np.where(area.is_read, windows.reading[cells] * to_si + meters.offset[batch.tags], np.nan)
     read = ~np.isnan(x) & ~stopped
     x = np.where(stopped, 0.0, np.where(read, x, np.nan))
     declared = np.where(read, windows.sigma[cells] * to_si, 0.0)

@@ -9,6 +9,7 @@ from monitor.engine.diagnosis import Shown, Verdict
 from monitor.engine.estimates import Estimates, left_out
 from monitor.engine.posing import Posed
 from monitor.engine.results import Column, Quality, Results, Status, Table
+from monitor.engine.twins import Batch, Twins
 from monitor.engine.windows import Windows
 from monitor.estimation.functions import Array, Mask
 from monitor.plant.areas import Area
@@ -46,51 +47,54 @@ def blank_results(plant: Plant, windows: Windows, bad_samples: Any) -> Results:
 
 
 class _Target:
-    """Where some of an area's columns go in a table of the plant's."""
+    """Where some of each twin's columns go in a table of the plant's."""
 
     def __init__(
-        self, plant: Plant, whole: tuple[Column, ...], own: Sequence[Column | None]
+        self, plant: Plant, whole: tuple[Column, ...], own: Sequence[Sequence[Column | None]]
     ) -> None:
-        place = plant.positions(whole)
-        self.kept = np.array([n for n, column in enumerate(own) if column in place], np.intp)
-        columns = [own[n] for n in self.kept]
-        self.columns = np.array([place[column] for column in columns if column], np.intp)
-        site = plant.settings.site.conventions
-        units = [parse_unit(column.unit, site) for column in columns if column]
-        self.scale, self.offset = np.array([(u.scale, u.offset) for u in units]).reshape(-1, 2).T
+        place, site = plant.positions(whole), plant.settings.site.conventions
+        self._kept = np.array([n for n, column in enumerate(own[0]) if column in place], np.intp)
+        kept = [[column for column in twin if column and column in place] for twin in own]
+        self._columns = np.array([[place[column] for column in twin] for twin in kept], np.intp)
+        units = [[parse_unit(column.unit, site) for column in twin] for twin in kept]
+        self._scale = np.array([[unit.scale for unit in twin] for twin in units])
+        self._offset = np.array([[unit.offset for unit in twin] for twin in units])
 
-    def write(self, table: Table, rows: Any, value: Array, sigma: Array, flag: Any = None) -> None:
-        cells = np.ix_(rows, self.columns)
-        known = np.isfinite(value + sigma)[:, self.kept]
-        table.value[cells] = np.where(
-            known, (value[:, self.kept] - self.offset) / self.scale, np.nan
-        )
-        table.uncertainty[cells] = np.where(
-            known, sigma[:, self.kept] * HALF_WIDTH / self.scale, np.nan
-        )
+    def cells(self, batch: Batch) -> tuple[Any, Any]:
+        return batch.window[:, None], self._columns[batch.twin]
+
+    def write(
+        self, table: Table, batch: Batch, value: Array, sigma: Array, flag: Any = None
+    ) -> None:
+        cells, kept = self.cells(batch), self._kept
+        scale = np.where(np.isfinite(value + sigma)[:, kept], self._scale[batch.twin], np.nan)
+        table.value[cells] = (value[:, kept] - self._offset[batch.twin]) / scale
+        table.uncertainty[cells] = sigma[:, kept] * HALF_WIDTH / scale
         if flag is not None:
-            table.flag[cells] = flag[:, self.kept]
+            table.flag[cells] = flag[:, kept]
+
+
+def _own_columns(plant: Plant, area: Area) -> tuple[list[Column | None], list[Column | None]]:
+    """Variables and sensors. Where a large site is cut, a stream's owner publishes it."""
+    units = {unit.name for unit in area.equipment}
+    variables = [
+        Column(v.owner, v.name, v.quantity.unit) if v.owner in units else None
+        for v in area.variables
+    ]
+    pairs = zip(area.tag.tolist(), variables, strict=True)
+    return variables, [plant.sensor_columns[t] if t >= 0 and own else None for t, own in pairs]
 
 
 class Publisher:
-    def __init__(self, plant: Plant, area: Area) -> None:
-        self._area = area
+    def __init__(self, plant: Plant, twins: Twins) -> None:
+        self._area = area = twins.shape
         units = {unit.name: position for position, unit in enumerate(area.equipment)}
-        # Where a large site is cut, a stream is published by the area of its owner.
-        self._owner = np.array(
-            [units.get(variable.owner, 0) for variable in area.variables], np.intp
-        )
-        variables = [
-            Column(v.owner, v.name, v.quantity.unit) if v.owner in units else None
-            for v in area.variables
-        ]
-        sensors = [
-            plant.sensor_columns[tag] if tag >= 0 and column else None
-            for tag, column in zip(area.tag.tolist(), variables, strict=True)
-        ]
-        self._kpis = _Target(plant, plant.kpi_columns, area.kpi_columns)
-        self._raw = _Target(plant, plant.kpi_columns, area.raw_columns)
-        self._balances = _Target(plant, plant.balance_columns, area.balance_columns)
+        self._owner = np.array([units.get(v.owner, 0) for v in area.variables], np.intp)
+        variables, sensors = zip(*(_own_columns(plant, twin) for twin in twins.areas), strict=True)
+        self._kpis = _Target(plant, plant.kpi_columns, [a.kpi_columns for a in twins.areas])
+        self._raw = _Target(plant, plant.kpi_columns, [a.raw_columns for a in twins.areas])
+        balances = [twin.balance_columns for twin in twins.areas]
+        self._balances = _Target(plant, plant.balance_columns, balances)
         self._variables = _Target(plant, plant.variable_columns, variables)
         self._sensors = _Target(plant, plant.sensor_columns, sensors)
         self._divided = [
@@ -99,13 +103,13 @@ class Publisher:
             for name in block.outputs
         ]
 
-    def give_reason(self, results: Results, rows: Any, units: Mask, text: str) -> None:
+    def give_reason(self, results: Results, batch: Batch, units: Mask, text: str) -> None:
         if units.any():
-            windows, which = np.nonzero(units)
-            results.reason[rows[windows], self._area.units[which]] = text
+            rows, which = np.nonzero(units)
+            results.reason[batch.window[rows], batch.units[rows, which]] = text
 
     def balances(
-        self, results: Results, rows: Any, posed: Posed, value: Array, sigma: Array
+        self, results: Results, batch: Batch, posed: Posed, value: Array, sigma: Array
     ) -> Shown:
         if self._divided:
             divisor = self._area.divisors.evaluate(posed.problem.value)
@@ -113,12 +117,12 @@ class Publisher:
             value[:, self._divided] /= divisor
             sigma[:, self._divided] /= divisor
         self._balances.write(
-            results.balances, rows, value, sigma, np.abs(value) > HALF_WIDTH * sigma
+            results.balances, batch, value, sigma, np.abs(value) > HALF_WIDTH * sigma
         )
-        cells = np.ix_(rows, self._balances.columns)
+        cells = self._balances.cells(batch)
         return Shown(results.balances.value[cells], results.balances.uncertainty[cells])
 
-    def raw_kpis(self, results: Results, rows: Any, posed: Posed) -> None:
+    def raw_kpis(self, results: Results, batch: Batch, posed: Posed) -> None:
         area = self._area
         wanted = posed.steady[:, area.raw_unit]
         value, slopes = area.raw_kpis.differentiate(posed.raw, posed.problem.scale, wanted)
@@ -126,15 +130,15 @@ class Publisher:
             slopes *= posed.raw_sigma[:, None, :]
             slopes = slopes if area.model.mixing is None else slopes @ area.model.mixing
             sigma = np.sqrt(np.einsum("wkn,wkn->wk", slopes, slopes))
-        self._raw.write(results.kpis, rows, np.where(wanted, value, np.nan), sigma)
+        self._raw.write(results.kpis, batch, np.where(wanted, value, np.nan), sigma)
 
     def _sound_units(
-        self, results: Results, rows: Any, posed: Posed, found: Estimates, withheld: Mask
+        self, results: Results, batch: Batch, posed: Posed, found: Estimates, withheld: Mask
     ) -> Mask:
         area, sound = self._area, posed.steady.copy()
 
         def refuse(units: Mask, text: str) -> None:
-            self.give_reason(results, rows, sound & units, text)
+            self.give_reason(results, batch, sound & units, text)
             sound[np.broadcast_to(units, sound.shape)] = False
 
         refuse(~found.converged[:, None], "no solution of the balances was found")
@@ -143,7 +147,9 @@ class Publisher:
         impossible = (found.x < area.low - margin) | (found.x > area.high + margin)
         impossible &= ~(posed.read & (posed.problem.value < area.low)) & (found.sigma > 0)
         for column in np.flatnonzero(impossible.any(axis=0)):
-            text = f"the balances need an impossible value of {area.variables[column].name}"
+            name = area.variables[column].name
+            name = name.removeprefix(f"{area.name}.") if len(area.units) == 1 else name
+            text = f"the balances need an impossible value of {name}"
             refuse(impossible[:, column, None] & area.unit_uses[:, column], text)
         known = np.where(np.isnan(found.sigma), np.nan, found.x)
         for position, columns in enumerate(area.objections.columns):
@@ -154,14 +160,14 @@ class Publisher:
     def reconciled(
         self,
         results: Results,
-        rows: Any,
+        batch: Batch,
         posed: Posed,
         found: Estimates,
         verdicts: Sequence[Verdict],
         withheld: Mask,
     ) -> None:
         area, width = self._area, len(self._area.variables)
-        sound = self._sound_units(results, rows, posed, found, withheld)
+        sound = self._sound_units(results, batch, posed, found, withheld)
         suspects = left_out([verdict.suspects for verdict in verdicts], width)
         doubted = left_out([verdict.doubtful for verdict in verdicts], width) @ area.unit_uses.T
         faulty = suspects @ area.unit_uses.T
@@ -169,21 +175,21 @@ class Publisher:
         quality = np.where(doubted, Quality.UNCERTAIN, (faulty | unread) * Quality.CORRECTED)
 
         kpi = np.where(sound[:, area.kpi_unit], found.kpi, np.nan)
-        self._kpis.write(results.kpis, rows, kpi, found.kpi_sigma, quality[:, area.kpi_unit])
+        self._kpis.write(results.kpis, batch, kpi, found.kpi_sigma, quality[:, area.kpi_unit])
         spoilt = (doubted | faulty | ~sound)[:, area.raw_unit] * Quality.UNCERTAIN
-        results.kpis.flag[np.ix_(rows, self._raw.columns)] = spoilt
-        self._explain_gaps(results, rows, sound, found)
+        results.kpis.flag[self._raw.cells(batch)] = spoilt
+        self._explain_gaps(results, batch, sound, found)
 
         reversed_flow = posed.read & (posed.problem.value < area.low)
         x = np.where(reversed_flow, found.x, np.clip(found.x, area.low, area.high))
         x[~(sound @ area.unit_uses) | ((posed.steady & ~sound) @ area.unit_uses)] = np.nan
-        self._variables.write(results.variables, rows, x, found.sigma, quality[:, self._owner])
-        status = results.sensors.flag[np.ix_(rows, area.tag)]
+        self._variables.write(results.variables, batch, x, found.sigma, quality[:, self._owner])
+        status = results.sensors.flag[batch.window[:, None], batch.tags]
         status[(status == Status.UNCHECKED) & found.checked & ~np.isnan(x)] = Status.OK
         status[suspects & (status != Status.BAD)] = Status.SUSPECT
-        self._sensors.write(results.sensors, rows, x, found.sigma, status)
+        self._sensors.write(results.sensors, batch, x, found.sigma, status)
 
-    def _explain_gaps(self, results: Results, rows: Any, sound: Mask, found: Estimates) -> None:
+    def _explain_gaps(self, results: Results, batch: Batch, sound: Mask, found: Estimates) -> None:
         area = self._area
         for n, (column, unit) in enumerate(zip(area.kpi_columns, area.kpi_unit, strict=True)):
             if column.name == area.equipment[unit].headline:
@@ -191,13 +197,15 @@ class Publisher:
                     np.arange(len(area.units)) == unit
                 )
                 text = f"the readings that are left do not give its {column.name.replace('_', ' ')}"
-                self.give_reason(results, rows, lacking & sound, text)
+                self.give_reason(results, batch, lacking & sound, text)
 
-    def mark_suspects(self, results: Results, verdicts: list[tuple[int, Verdict]]) -> None:
+    def mark_suspects(
+        self, results: Results, area: Area, verdicts: list[tuple[int, Verdict]]
+    ) -> None:
         """A meter stays suspect through the windows in which nothing can check it."""
         ends = [row for row, _ in verdicts[1:]] + [len(results)]
         for (start, verdict), end in zip(verdicts, ends, strict=True):
-            for tag in self._area.tag[list(verdict.suspects)]:
+            for tag in area.tag[list(verdict.suspects)]:
                 if tag >= 0:
                     flags = results.sensors.flag[start:end, tag]
                     flags[flags != Status.BAD] = Status.SUSPECT

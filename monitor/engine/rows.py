@@ -9,6 +9,7 @@ from monitor.engine.meters import Meters
 from monitor.engine.publishing import blank_results
 from monitor.engine.reconciler import Reconciler
 from monitor.engine.results import Results, State
+from monitor.engine.twins import Twins
 from monitor.engine.windows import Windows, units_off
 from monitor.performance.stage import Performance
 from monitor.physics.arrays import Array
@@ -59,6 +60,6 @@ def reconcile_rows(
     bad = (np.isnan(windows.reading) & ~np.isnan(values)).sum(axis=0)
     results, findings = blank_results(plant, windows, bad), []
     for area in plant.areas:
-        findings += Reconciler(plant, area, meters, alone=True).run(windows, results)
+        findings += Reconciler(plant, Twins([area]), meters, alone=True).run(windows, results)
     (performance or Performance(plant, alone=True)).run(results)
     return replace(results, findings=tuple(sorted(findings, key=lambda finding: finding.raised)))

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.engine.diagnosis import Told
+from monitor.engine.diagnosis import Diagnosis, Told
 from monitor.engine.packing import pack, unpack
-from monitor.engine.reconciler import Reconciler
 from monitor.engine.results import Finding
 from monitor.engine.samples import Waiting
 from monitor.engine.signal_findings import SignalFindings
@@ -42,7 +41,7 @@ class Saver:
         waiting: Waiting,
         windows: WindowMaker,
         signals: SignalFindings,
-        areas: Sequence[Reconciler],
+        areas: Sequence[Diagnosis],
     ) -> None:
         self._plant, self._clock, self._waiting = plant, clock, waiting
         self._windows, self._signals = windows, signals
@@ -98,16 +97,16 @@ class Saver:
             if key.startswith("area/"):
                 name, state = key.removeprefix("area/"), unpack(parts[key])
                 if name in self._areas and self._areas[name].restore(state, parts, now):
-                    changes += self._areas[name].take_changes()
+                    changes += self._areas[name].diagnosis.take_changes()
                 else:
                     ended += [finding_from(told[2]) for told in state["told"]]
         return changes + [replace(finding, updated=now, cleared=now) for finding in ended]
 
 
 class _AreaSaver:
-    def __init__(self, plant: Plant, reconciler: Reconciler) -> None:
-        self._reconciler, self._diagnosis = reconciler, reconciler.diagnosis
-        area, settings = reconciler.area, plant.settings
+    def __init__(self, plant: Plant, diagnosis: Diagnosis) -> None:
+        self.diagnosis = diagnosis
+        area, settings = diagnosis.area, plant.settings
         self._name = area.name
         units = {
             u.name: settings.equipment[u.name].model_dump(exclude_defaults=True)
@@ -126,7 +125,7 @@ class _AreaSaver:
             },
             area.constants,
         ]
-        sources = self._diagnosis.sources
+        sources = self.diagnosis.sources
         self._shape = pack(
             {
                 "model": self._model,
@@ -136,25 +135,21 @@ class _AreaSaver:
         )
         self._packed: dict[str, tuple[Segment, bytes]] = {}
 
-    def take_changes(self) -> list[Finding]:
-        changes, self._diagnosis.changes = self._diagnosis.changes, []
-        return changes
-
     def save(self) -> dict[str, bytes]:
-        diagnosis, memory, packed = self._diagnosis, self._diagnosis.memory, {}
+        diagnosis, memory, packed = self.diagnosis, self.diagnosis.memory, {}
         for segment in memory.segments:
             key = f"segment/{self._name}/{segment.start!r}"
             known = self._packed.get(key)
             packed[key] = known if known and known[0] is segment else (segment, pack(vars(segment)))
         self._packed = packed
         episodes = [vars(e) | {"errors": list(e.errors.items())} for e in memory.episodes]
-        variables = self._reconciler.area.variables
+        variables = self.diagnosis.area.variables
         state = {
             "memory": vars(memory) | {"segments": list(packed), "episodes": episodes},
             "reference": diagnosis.reference,
             "used_until": diagnosis.used_until,
             "told": [[told.episode, told.owners, vars(told.finding)] for told in diagnosis.told],
-            "frozen": [[at, variables[n].name, since] for at, n, since in self._reconciler.frozen],
+            "frozen": [[at, variables[n].name, since] for at, n, since in self.diagnosis.frozen],
         }
         parts = {f"area/{self._name}": pack(state), f"model/{self._name}": self._shape}
         return parts | {key: data for key, (_, data) in packed.items()}
@@ -164,16 +159,16 @@ class _AreaSaver:
         if old["model"] != new["model"]:
             return False
         diagnosis, memory, index = (
-            self._diagnosis,
-            self._diagnosis.memory,
-            self._reconciler.area.index,
+            self.diagnosis,
+            self.diagnosis.memory,
+            self.diagnosis.area.index,
         )
         vars(memory).update(state["memory"])
         memory.segments = [Segment(**unpack(parts[key])) for key in state["memory"]["segments"]]
         memory.episodes = [_episode(plain) for plain in state["memory"]["episodes"]]
         diagnosis.reference, diagnosis.used_until = state["reference"], state["used_until"]
         diagnosis.told = [Told(n, owners, finding_from(f)) for n, owners, f in state["told"]]
-        self._reconciler.frozen = [(a, index[n], s) for a, n, s in state["frozen"] if n in index]
+        self.diagnosis.frozen = [(a, index[n], s) for a, n, s in state["frozen"] if n in index]
         if old != new:
             self._carry_over(old, new)
         diagnosis.drop_ended(now)
@@ -181,7 +176,7 @@ class _AreaSaver:
 
     def _carry_over(self, old: dict[str, Any], new: dict[str, Any]) -> None:
         """Forget the sources that changed or went, and renumber the others."""
-        diagnosis, memory = self._diagnosis, self._diagnosis.memory
+        diagnosis, memory = self.diagnosis, self.diagnosis.memory
 
         def renumbering(key: str) -> np.ndarray:
             return np.array([[float(a == b) for a in old[key]] for b in new[key]])

@@ -11,6 +11,7 @@ from monitor.engine.meters import Meters
 from monitor.engine.posing import Posed, pose
 from monitor.engine.results import Column, State
 from monitor.engine.rows import as_windows
+from monitor.engine.twins import Twins
 from monitor.equipment.base import Variable
 from monitor.estimation.functions import Array
 from monitor.estimation.linear import Linear
@@ -101,7 +102,8 @@ def survey(plant: Plant, readings: ArrayLike | None = None) -> Survey:
 def _pose_all(plant: Plant, meters: Meters, values: Array) -> list[Posed]:
     windows = as_windows(meters, np.zeros(1), values[None])
     windows.state[:] = State.STEADY
-    return [pose(area, meters, windows, np.zeros(1, np.intp)) for area in plant.areas]
+    only = np.zeros(1, np.intp)
+    return [pose(area, meters, windows, Twins([area]).batch(only, only)) for area in plant.areas]
 
 
 def _design_point(plant: Plant, meters: Meters) -> Array:

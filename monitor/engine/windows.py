@@ -109,7 +109,7 @@ class WindowMaker:
     def close(self, first_step: int, cells: Cells) -> Windows:
         grid, meters = self.grid, self._meters
         held = self.rhythm.follow(first_step * grid.stride, cells.middle, cells.last, cells.signal)
-        end: Array = (first_step + 1 + np.arange(len(held.signal))) * grid.step
+        end = grid.step * (first_step + 1 + np.arange(len(held.signal), dtype=np.float64))
         values = self._spans("tail", held.value)
         fresh = self._spans("tail_fresh", ~np.isnan(cells.middle))
         usual = self._usual(values[:, :, -1])

@@ -4,10 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import yaml
 
 from monitor import Engine, InputError, load_plant
 from monitor.engine.results import join_results
+from monitor.engine.twins import group_twins
 from tests.support.boiler import DAY, START, Fault, make_history, plant_text, replay, samples
+from tests.support.rows import plant_from
 
 FAULTS = [Fault("FT-steam", 5, day=1), Fault("TT-flue", day=1.4, kind="stuck")]
 
@@ -117,3 +120,26 @@ def test_a_changed_fuel_starts_the_learning_anew(tmp_path, accusing):
         engine.findings[0].id,
         START + 2 * DAY,
     )
+
+
+def test_twin_boilers_give_what_each_gives_alone(tmp_path, plant):
+    data = yaml.safe_load(plant_text())
+    for name in ("equipment", "assumed", "tags"):
+        twin = yaml.safe_dump(data[name], sort_keys=False).replace("B1", "B2").replace("T-", "T2-")
+        data[name] |= yaml.safe_load(twin)
+    both = plant_from(tmp_path, **data)
+    assert len(group_twins(both)) == 1
+    histories = [make_history(2, 2), make_history(2, 1, FAULTS)]
+    engine = Engine(both)
+    for n, history in enumerate(histories):
+        tags, times, values = samples(plant, history)
+        engine.add(tags + n * len(plant.tags), times, values)
+    together = engine.finish()
+    for n, history in enumerate(histories):
+        own = slice(n * len(plant.tags), (n + 1) * len(plant.tags))
+        alone = replay(plant, history).sensors
+        np.testing.assert_allclose(together.sensors.value[:, own], alone.value, rtol=1e-6)
+        assert np.array_equal(together.sensors.flag[:, own], alone.flag)
+    assert {finding.tags for finding in together.findings} == {("FT2-steam",), ("TT2-flue",)}
+    data["equipment"]["B2"]["spray_from"] = "feedwater"
+    assert len(group_twins(plant_from(tmp_path, **data))) == 2

@@ -69,7 +69,8 @@ def test_kahya_checks_match_the_recomputed_figures(tmp_path):
     assert value(kpis, "attemperator_imbalance") == pytest.approx(-3.19, abs=0.02)
     # For the same reason its mass of real air brings 1.6 % less oxygen, of which 26 % is left.
     assert value(kpis, "o2_ratio") == pytest.approx(1 - 0.016 / 0.257, abs=0.005)
-    assert value(kpis, "efficiency_direct") == pytest.approx(44, abs=1)
+    # About 44 % of the fuel's heat. Its air at 100 degC adds 4 % to the heat input.
+    assert value(kpis, "efficiency_direct") == pytest.approx(44 / 1.04, abs=0.5)
 
 
 def test_kahya_duties_match_the_recomputed_figures():
