@@ -35,6 +35,7 @@ class Meters:
         self.full_load = np.where(self.typical > 0, self.typical, np.nan)
         units = {name: position for position, name in enumerate(plant.equipment)}
         self.unit = np.array([units[tag.equipment] for tag in tags])
+        self.basis = np.array([tag.unit.basis for tag in tags])
         self.is_flow = np.array([tag.quantity in ("flow", "power") for tag in tags])
         self.drift, self.proportional = np.zeros(len(tags)), np.zeros(len(tags), bool)
 

@@ -12,7 +12,7 @@ from monitor.engine.results import Results, State
 from monitor.engine.twins import Twins
 from monitor.engine.windows import Windows, units_off
 from monitor.performance.stage import Performance
-from monitor.physics.arrays import Array
+from monitor.physics.arrays import Array, first_known
 from monitor.plant.model import Plant
 from rules.rhythm import Signal
 
@@ -20,11 +20,13 @@ from rules.rhythm import Signal
 def as_windows(meters: Meters, times: Array, values: Array) -> Windows:
     possible = (values >= meters.low) & (values <= meters.high) & (np.abs(values) < 1e30)
     reading = np.where(possible, values, np.nan)
-    flows = np.where(meters.is_flow, np.abs(reading) * meters.scale, np.nan)
-    largest = np.fmax.reduce(flows, axis=1, keepdims=True) / meters.scale
-    sigma = meters.sigma(
-        reading, np.where(np.isnan(meters.typical), 0.02 * largest, meters.typical)
-    )
+    # Where a tag's usual size is not known, the row's largest of its kind gives one.
+    usual = np.tile(meters.typical, (len(values), 1))
+    for basis in np.unique(meters.basis[meters.is_flow & np.isnan(meters.typical)]):
+        alike = meters.basis == basis
+        largest = np.fmax.reduce(np.abs(reading * meters.scale)[:, alike], axis=1, keepdims=True)
+        usual[:, alike] = first_known(usual[:, alike], 0.02 * largest / meters.scale[alike])
+    sigma = meters.sigma(reading, usual)
     blind = np.column_stack(
         [~possible[:, unit.every].any(axis=1) & bool(len(unit.every)) for unit in meters.units]
     )
