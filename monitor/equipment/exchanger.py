@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from monitor.equipment import properties
 from monitor.equipment.base import Cause, Equipment, Layout, StandIns, Values
 from monitor.equipment.quantities import FLOW, HEAT_SLACK
-from monitor.equipment.streams import any_stream, check_fluid, known
+from monitor.equipment.streams import Stream, any_stream, check_fluid, known
 from monitor.equipment.wiring import WATER, Wiring
 from monitor.errors import SettingError
 from monitor.physics.arrays import Number, first_known
@@ -17,6 +17,9 @@ from monitor.plant.fields import Area, MassFlow, Section
 
 _SLACK = 0.005  # of the duty: the shell's loss, and heat capacities that are a little off
 _IDLE_SLACK = 20.0  # W/m2
+_USUAL = {"hot": (450.0, -25.0), "cold": (290.0, 25.0)}  # K, and per exchanger: typical values
+_NO_CHANGE = 4e3  # J/kg: about 2 K
+_ANY_FLOW = 300.0  # kg/s
 _TRICKLE = 0.02  # of the other side's flow
 
 
@@ -42,8 +45,12 @@ class ExchangerSettings(Section):
 
 class _Side:
     def __init__(self, unit: str, side: str, layout: Layout, rated: float | None = None) -> None:
-        self.inlet = any_stream(layout, f"{unit}.{side}_in", rated or nan)
-        self.outlet = any_stream(layout, f"{unit}.{side}_out")
+        def port(name: str, flow: float) -> Stream:
+            start, step = _USUAL[side]
+            return any_stream(layout, name, flow, start + step * layout.wiring.level(name))
+
+        self.inlet = port(f"{unit}.{side}_in", rated or nan)
+        self.outlet = port(f"{unit}.{side}_out", nan)
         self.flow = self.inlet.flow
         bypass = Cause(
             f"{side} flow that passes its meter but not {unit}",
@@ -95,6 +102,7 @@ class Exchanger(Equipment):
             inlet = wiring.port(name, ports[0], "inlet", fluid, getattr(settings, ports[0]))
             outlet = wiring.port(name, ports[1], "outlet", fluid, getattr(settings, ports[1]))
             wiring.same_flow(inlet, outlet)
+            wiring.steps(inlet, outlet)
             wiring.lend_pressure(inlet, outlet)
 
     def __init__(self, name: str, settings: ExchangerSettings, layout: Layout) -> None:
@@ -125,6 +133,8 @@ class Exchanger(Equipment):
             ends = (side.inlet.temperature_at(v), other.inlet.temperature_at(v))
             middle = np.where(stopped, first_known((ends[0] + ends[1]) / 2, *ends), nan)
             found[side.outlet.temperature] = (middle, 150.0)
+            # Nor the flow of one whose temperature does not change.
+            found[side.flow] = (np.where(np.abs(side.rise(v)) < _NO_CHANGE, 0.0, nan), _ANY_FLOW)
         return found
 
     def guesses(self, v: Values) -> dict[str, Number]:

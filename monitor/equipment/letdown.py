@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.equipment import properties
 from monitor.equipment.base import Equipment, Layout, StandIns, Values
-from monitor.equipment.quantities import HEAT_SLACK
-from monitor.equipment.streams import known, water_stream
+from monitor.equipment.quantities import ENTHALPY_SLACK, HEAT_SLACK
+from monitor.equipment.streams import water_stream
 from monitor.equipment.wiring import STEAM, WATER, Wiring
 from monitor.physics.arrays import Number, first_known
 from monitor.plant.fields import MassFlow, Section
@@ -39,9 +39,9 @@ class Letdown(Equipment):
 
     @classmethod
     def wire(cls, name: str, settings: LetdownSettings, wiring: Wiring) -> None:
-        wiring.port(name, "inlet", "inlet", STEAM, settings.inlet)
+        inlet = wiring.port(name, "inlet", "inlet", STEAM, settings.inlet)
         wiring.port(name, "spray", "inlet", WATER, settings.spray)
-        wiring.port(name, "outlet", "outlet", STEAM, settings.outlet)
+        wiring.steps(inlet, wiring.port(name, "outlet", "outlet", STEAM, settings.outlet))
 
     def __init__(self, name: str, settings: LetdownSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
@@ -52,6 +52,7 @@ class Letdown(Equipment):
         self.spray = spray if layout.mentions(f"{name}.spray") else None
         self._entering = (self.inlet, spray) if self.spray else (self.inlet,)
         self._own_spray = not layout.wiring.is_produced(spray.name)
+        self._cooling = layout.offer(f"{name}.cooling", ENTHALPY_SLACK)
         self._loss = layout.offer(f"{name}.heat_loss", HEAT_SLACK)
         self._measured = self.outlet.phase != "unknown" or layout.given(f"{name}.outlet.enthalpy")
         if not self._measured:
@@ -88,10 +89,8 @@ class Letdown(Equipment):
         if self.spray and self._own_spray:
             found |= self.spray.stand_ins(v) | {self.spray.temperature: (378.15, 60.0)}
         if self._measured:
-            flow = np.maximum(*(known(s.read_flow(v)) for s in (self.inlet, self.outlet)))
-            flow = np.maximum(flow, 5 * known(self._read_spray(v)))
             doubt = _SLACK + self.inlet.doubt(v) + self.outlet.doubt(v)
-            found[self._loss] = (0.0, flow * doubt + _IDLE_LOSS)
+            found |= {self._cooling: (0.0, doubt), self._loss: (0.0, _IDLE_LOSS)}
             found |= self.outlet.about(v, self.inlet.enthalpy(v) - 1e5, 6e5)
         return found
 
@@ -105,7 +104,7 @@ class Letdown(Equipment):
     def balances(self, v: Values) -> dict[str, Number]:
         found = {"mass": sum(v[s.flow] for s in self._entering) - v[self.outlet.flow]}
         if self._measured:
-            cooled = self.outlet.enthalpy(v)
+            cooled = self.outlet.enthalpy(v) + v[self._cooling]
             excess = self._heat_in(v) - cooled * sum(v[s.flow] for s in self._entering)
             found["heat"] = excess - v[self._loss]
         return found

@@ -12,9 +12,10 @@ from monitor.physics.arrays import Number, first_known
 _STATE = ("temperature", "quality", "enthalpy")
 _STEAM_LOSS, _STEAM_SLACK = 5e3, 15e3  # J/kg between two thermometers: about 2 and 7 K
 _LIQUID_SLACK = 1.5e3  # J/kg: about half a kelvin
-_IDLE_LOSS = 5e4  # W that a steam main loses with no flow
+_STEAM_IDLE_LOSS, _LIQUID_IDLE_LOSS = 5e4, 1e3  # W, whatever the flow
 _LINE_DROP = 0.05  # of a pressure that is taken from a gauge on a connected line
-_ANY_STEAM = 6e5  # J/kg
+_ANY_STATE = 6e5  # J/kg
+_TRICKLE = 0.01  # of the throughput
 
 
 def _mean(values: list[Number], weights: list[Number]) -> Number:
@@ -45,14 +46,13 @@ class Mixing:
             f"heat loss or poor mixing in {unit}",
             f"Check the insulation of {unit}, and where its thermometers sit.",
             0.2,
-            2e5,
+            2e4,
             signed=True,
         )
-        self._loss = layout.offer(f"{unit}.heat_loss", HEAT_SLACK, cause=uneven)
+        self._cooling = layout.offer(f"{unit}.cooling", ENTHALPY_SLACK, cause=uneven)
+        self._loss = layout.offer(f"{unit}.heat_loss", HEAT_SLACK)
         self._drops = {
-            stream: layout.offer(
-                f"{stream.name}.cooling", ENTHALPY_SLACK, cause=uneven._replace(size=2e4)
-            )
+            stream: layout.offer(f"{stream.name}.cooling", ENTHALPY_SLACK, cause=uneven)
             for stream in outlets
             if self.has_state and stream is not body and wiring.has_own(stream.name, *_STATE)
         }
@@ -88,17 +88,25 @@ class Mixing:
                 first_known(pressure, default[0]),
                 first_known(_LINE_DROP * pressure, default[1]),
             )
+            for stream in others:
+                found[stream.pressure] = (v[body.pressure], 2 * _LINE_DROP * v[body.pressure])
         if not self.has_state:
             return found
         mixed, spread = self._mixed(v)
-        if self._steam:
-            # Without these a state would be solved from a flow that may be zero.
+        # Without these defaults a state could be solved from a flow that is next to zero.
+        if not self._steam:
+            supply = sum(known(stream.read_flow(v)) for stream in self._inlets)
+            for stream in self._inlets if self._mixes else ():
+                shut = np.abs(stream.read_flow(v)) < _TRICKLE * supply
+                usual = np.where(shut, first_known(mixed, body.enthalpy(v)), np.nan)
+                found |= stream.about(v, usual, _ANY_STATE)
+        else:
             likely = self._likely(v, mixed)
             dry = water.saturated_enthalpy(v[body.pressure], 1.0)
             for stream in (*self._strangers, *[body] * self._mixes):
                 if isinstance(stream, Water):
                     usual = first_known(likely if stream is body else np.nan, dry + 2.5e5)
-                    found |= stream.about(v, usual, _ANY_STEAM)
+                    found |= stream.about(v, usual, _ANY_STATE)
         return found | self._slack(v, spread)
 
     def _slack(self, v: Values, spread: Number) -> StandIns:
@@ -107,7 +115,8 @@ class Mixing:
         loss, slack = (_STEAM_LOSS, _STEAM_SLACK) if self._steam else (0.0, _LIQUID_SLACK)
         # A header's inlets are far apart, so no one thermometer sees them fully mixed.
         doubt = slack + self._body.doubt(v) + 0.5 * spread * self._steam
-        found = {self._loss: (total * loss, total * doubt + _IDLE_LOSS * (self._steam or 0.02))}
+        idle = _STEAM_IDLE_LOSS if self._steam else _LIQUID_IDLE_LOSS
+        found: StandIns = {self._cooling: (loss, doubt), self._loss: (0.0, idle)}
         for stream, drop in self._drops.items():
             # A line with little flow cools, and one with no meter may be shut.
             share = np.fmax(np.abs(stream.read_flow(v)) / total, 1e-4)
@@ -132,7 +141,8 @@ class Mixing:
         mixed, found = self._body.enthalpy(v), {}
         if self._mixes:
             # Above the mixed state, so that a fault in an outlet's meter stays out of it.
-            excess = sum(stream.heat(v) - v[stream.flow] * mixed for stream in self._inlets)
+            before = mixed + v[self._cooling]
+            excess = sum(stream.heat(v) - v[stream.flow] * before for stream in self._inlets)
             found["heat"] = excess - v[self._loss]
         for stream, drop in self._drops.items():
             name = stream.name.replace(".", "_")

@@ -44,8 +44,8 @@ class Pump(Equipment):
     def __init__(self, name: str, settings: PumpSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
         rated = self.rated_flow = settings.rated_flow
-        self.inlet = water_stream(layout, f"{name}.inlet", flow=rated)
-        self.outlet = water_stream(layout, f"{name}.outlet", flow=rated)
+        self.inlet = water_stream(layout, f"{name}.inlet", None, rated, 1.5e5, 378.0)
+        self.outlet = water_stream(layout, f"{name}.outlet", None, rated, 2e6, 378.0)
         self._power = layout.offer(f"{name}.power", POWER, _USUAL_WORK * rated)
         self._efficiency = layout.offer(f"{name}.efficiency", FACTOR, 0.7)
         self._drive = layout.offer(f"{name}.drive_efficiency", FACTOR, 0.94)

@@ -26,6 +26,9 @@ Phase = Literal["liquid", "vapour", "saturated", "unknown"]
 NO_CHECK = 1e4  # times its usual slack: a balance that cannot be judged moves nothing
 COLD_WATER = 104.9e3  # J/kg at 25 degC
 WETNESS = 1.5e5  # J/kg that a thermometer cannot see in steam near saturation
+# Pa and K, by pressure level. Only for typical values, such as those that `check` works with.
+_USUAL_STEAM = ((2e6, 670.0), (8e5, 575.0), (3e5, 485.0), (1.5e5, 430.0), (1e5, 400.0))
+_USUAL_WATER = (5e5, 350.0)
 _CLEARLY_DRY = 8.0  # K of superheat
 
 
@@ -58,6 +61,12 @@ class Stream:
         """Starting values that give it about this enthalpy."""
         raise NotImplementedError
 
+    def about(self, v: Values, enthalpy: Number, half_width: Number) -> StandIns:
+        """A default of this enthalpy, on whichever variable holds its state."""
+        return {
+            name: (value, half_width / 2500) for name, value in self.guesses(v, enthalpy).items()
+        }
+
     def doubt(self, v: Values) -> Number:
         """J/kg by which its instruments may miss its enthalpy, beyond their accuracy."""
         return 0.0
@@ -70,7 +79,7 @@ class Liquid(Stream):
     def __init__(self, name: str, layout: Layout, fluid: LiquidFluid) -> None:
         super().__init__(name, layout)
         self._fluid = fluid
-        self.temperature = layout.offer(f"{name}.temperature", TEMPERATURE)
+        self.temperature = layout.offer(f"{name}.temperature", TEMPERATURE, 300.0)
         if fluid.density is not None:
             layout.offer(f"{name}.flow", FLOW, density=lambda v: fluid.density)
 
@@ -88,6 +97,10 @@ class Water(Stream):
         super().__init__(name, layout)
         layout.offer(f"{name}.flow", FLOW, density=self.density)
         self.temperature = layout.offer(f"{name}.temperature", WATER_TEMPERATURE)
+        level = min(layout.wiring.level(name), len(_USUAL_STEAM) - 1)
+        usual = _USUAL_WATER if layout.wiring.fluid(name) == WATER else _USUAL_STEAM[level]
+        layout.offer(f"{name}.pressure", PRESSURE, usual[0])
+        layout.offer(f"{name}.temperature", WATER_TEMPERATURE, usual[1])
         self.quality = layout.offer(f"{name}.quality", FRACTION, 1.0)
         self.enthalpy_from: Formula | None = None  # for an owner that knows its state
         self._kept = layout.wiring.is_kept(name)
@@ -155,7 +168,6 @@ class Water(Stream):
         return {self.pressure: (pressure, 0.9 * pressure)}
 
     def about(self, v: Values, enthalpy: Number, half_width: Number) -> StandIns:
-        """A default of this enthalpy, on whichever variable holds its state."""
         if self._kept or self.enthalpy_from:
             return {}
         per_unit = {"unknown": 1.0, "saturated": 2e6, "liquid": 4200.0, "vapour": 2200.0}
@@ -212,14 +224,14 @@ def has_properties(layout: Layout, fluid: str | None) -> bool:
     return fluid in (STEAM, WATER, *layout.settings.fluids)
 
 
-def any_stream(layout: Layout, name: str, flow: float = nan) -> Stream:
+def any_stream(layout: Layout, name: str, flow: float = nan, temperature: float = nan) -> Stream:
     """A stream of whichever fluid it was found to carry."""
     root, fluid = layout.wiring.stream(name), layout.wiring.fluid(name)
     if fluid not in layout.settings.fluids:
-        return water_stream(layout, name, flow=flow)
+        return water_stream(layout, name, flow=flow, temperature=temperature)
     stream = layout.shared(root, lambda: Liquid(root, layout, layout.settings.fluids[fluid]))
     layout.offer(f"{name}.flow", FLOW, flow)
-    layout.offer(f"{name}.temperature", TEMPERATURE)
+    layout.offer(f"{name}.temperature", TEMPERATURE, temperature)
     return stream
 
 

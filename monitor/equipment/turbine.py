@@ -54,20 +54,21 @@ class Turbine(Equipment):
 
     @classmethod
     def wire(cls, name: str, settings: TurbineSettings, wiring: Wiring) -> None:
-        wiring.port(name, "inlet", "inlet", STEAM, settings.inlet)
+        inlet = wiring.port(name, "inlet", "inlet", STEAM, settings.inlet)
         for port in (*_EXTRACTIONS, "exhaust"):
-            wiring.port(name, port, "outlet", STEAM, getattr(settings, port))
+            wiring.steps(inlet, wiring.port(name, port, "outlet", STEAM, getattr(settings, port)))
 
     def __init__(self, name: str, settings: TurbineSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
         rated = self.rated_steam = settings.rated_steam
         self.rated_power, self.condensing = settings.rated_power, settings.condensing
         self.inlet = water_stream(layout, f"{name}.inlet", flow=rated)
-        self.exhaust = water_stream(layout, f"{name}.exhaust", flow=rated)
+        vacuum = (1e4, 318.0) if self.condensing else (nan, nan)
+        self.exhaust = water_stream(layout, f"{name}.exhaust", None, rated, *vacuum)
         offered = {p: water_stream(layout, f"{name}.{p}", flow=rated / 2) for p in _EXTRACTIONS}
         self.extractions = {p: s for p, s in offered.items() if layout.mentions(f"{name}.{p}")}
         self._leaving = (*self.extractions.values(), self.exhaust)
-        power = settings.rated_power or _USUAL_WORK * rated
+        power = settings.rated_power or _USUAL_WORK * (3 if self.condensing else 1) * rated
         self._power = layout.offer(f"{name}.power", POWER, power)
         self._drive = layout.offer(f"{name}.drive_efficiency", FACTOR, 0.96)
         self._loss = layout.offer(f"{name}.heat_loss", HEAT_SLACK)
@@ -146,6 +147,9 @@ class Turbine(Equipment):
                 found |= {n: (x, width / 2200) for n, x in stream.guesses(v, enthalpy).items()}
             else:
                 found |= stream.about(v, enthalpy, width)
+        if self.condensing:
+            unread = np.isnan(v[self.exhaust.temperature]) if self._saturated else True
+            found[self.exhaust.pressure] = (np.where(unread, 1.2e4, nan), 1e4)
         flow = np.maximum(known(self.inlet.read_flow(v)), 0.3 * self.rated_steam)
         return found | {self._loss: (0.0, flow * doubt)}
 

@@ -24,6 +24,7 @@ from monitor.physics.arrays import Number, first_known
 from monitor.plant.fields import MassFlow, Section
 
 _SLACK = 2e3  # J/kg of water: about half a kelvin
+_USUAL_BLOWDOWN = 0.03  # of the rated steam; only for typical values
 _LATENT_HEAT = 2.2e6  # J/kg; only for guesses
 
 
@@ -201,9 +202,11 @@ class FlashTank(Equipment):
         super().__init__(name, settings, layout)
         self._entering = _entering(layout, settings.inlets)
         self._strangers = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
-        self._pressure = layout.offer(f"{name}.pressure", PRESSURE)
-        self.steam = water_stream(layout, f"{name}.steam")
-        self.drain = water_stream(layout, f"{name}.drain")
+        owners = [layout.settings.equipment.get(s.name.partition(".")[0]) for s in self._entering]
+        usual = _USUAL_BLOWDOWN * sum(getattr(o, "rated_steam", None) or nan for o in owners)
+        self._pressure = layout.offer(f"{name}.pressure", PRESSURE, 2e5)
+        self.steam = water_stream(layout, f"{name}.steam", None, 0.2 * usual, 2e5)
+        self.drain = water_stream(layout, f"{name}.drain", flow=0.8 * usual)
         self.steam.enthalpy_from = lambda v: self._saturated(v, 1.0)
         self.drain.enthalpy_from = lambda v: self._saturated(v, 0.0)
         self.steam.implied.append(self._flashed)

@@ -10,6 +10,7 @@ Side = Literal["inlet", "outlet", "inside"]
 Path = tuple[str | int, ...]
 
 STEAM, WATER = "steam", "water"
+_MOST_LEVELS = 8  # a loop has no end
 _STATE = ("temperature", "quality", "enthalpy")
 
 
@@ -30,6 +31,9 @@ class Wiring:
         self._joins: list[tuple[End, str]] = []
         self._alike: list[tuple[str, ...]] = []
         self._same_flow: list[tuple[str, str]] = []
+        self._steps: list[tuple[str, str]] = []
+        self._levels: dict[str, int] = {}
+        self._groups: dict[str, str] = {}  # of streams that meet
         self._loans: list[tuple[int, str, str, tuple[str, ...]]] = []
         self._kept: set[str] = set()
         self.mass_only: set[str] = set()  # units that know nothing of their streams but the flow
@@ -84,6 +88,10 @@ class Wiring:
     def same_flow(self, one: str, other: str) -> None:
         self._same_flow.append((one, other))
 
+    def steps(self, stream: str, further: str) -> None:
+        """An expansion or an exchanger lies between them. It only shapes typical values."""
+        self._steps.append((stream, further))
+
     def lend_state(self, source: str, stream: str) -> None:
         """A stream that leaves `source` has its pressure and state, unless it has instruments."""
         self._loans += [(0, source, stream, ("pressure",)), (0, source, stream, _STATE)]
@@ -104,6 +112,7 @@ class Wiring:
             self._at[self.stream(end.stream)].append(end)
         self._check_sides()
         self._spread_fluids()
+        self._count_levels()
         self._own = {self.variable(name) for name in self._written}
         self._given = self._own  # until the aliases are known
         for pair in self._same_flow:
@@ -143,11 +152,14 @@ class Wiring:
                 hint = offer(stream, self.ports(owner))
                 raise SettingError(end.path, f"{owner} has no port {stream!r}.{hint}")
 
+    def _is_written(self, end: End) -> bool:
+        """Whether a setting makes this connection."""
+        return end.path[-1] in ("inlets", "outlets") or any(end is own for own, _ in self._joins)
+
     def _check_sides(self) -> None:
-        joined = {end for end, _ in self._joins}
         for stream, ends in self._at.items():
             # The port's owner comes first, so that the blame falls on whoever named it.
-            ends.sort(key=lambda end: end in joined or end.path[-1] in ("inlets", "outlets"))
+            ends.sort(key=self._is_written)
             for position, end in enumerate(ends):
                 for other in ends[:position]:
                     if other.side == end.side:
@@ -161,7 +173,7 @@ class Wiring:
                         raise SettingError(end.path, f"{stream!r} both enters and leaves it.")
 
     def _spread_fluids(self) -> None:
-        groups: dict[str, str] = {}
+        groups = self._groups
         for first, *others in self._alike:
             for other in others:
                 root = _follow(groups, self.stream(other))
@@ -171,8 +183,12 @@ class Wiring:
             if end.fluid is not None:
                 earlier = known.setdefault(_follow(groups, self.stream(end.stream)), end)
                 if earlier.fluid != end.fluid:
+                    ends = (
+                        *self._at[self.stream(earlier.stream)],
+                        *self._at[self.stream(end.stream)],
+                    )
                     raise SettingError(
-                        end.path,
+                        next((e for e in reversed(ends) if self._is_written(e)), end).path,
                         f"{end.stream} carries {end.fluid}, but is connected to {earlier.stream}, "
                         f"which carries {earlier.fluid}. A junction can join different fluids.",
                     )
@@ -184,6 +200,17 @@ class Wiring:
         for stream in (*self._at, *groups, *groups.values()):
             if (root := _follow(groups, stream)) in fluids:
                 self._fluids[stream] = fluids[root]
+
+    def _count_levels(self) -> None:
+        steps = [[_follow(self._groups, self.stream(s)) for s in e] for e in self._steps]
+        for _ in range(_MOST_LEVELS):
+            for upper, lower in steps:
+                below = min(self._levels.get(upper, 0) + 1, _MOST_LEVELS)
+                self._levels[lower] = max(self._levels.get(lower, 0), below)
+
+    def level(self, stream: str) -> int:
+        """How many steps lie ahead of this stream."""
+        return self._levels.get(_follow(self._groups, self.stream(stream)), 0)
 
     def ports(self, unit: str) -> tuple[str, ...]:
         own = (end.stream for end in self._ends if end.unit == unit)
