@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/.run
 	$(BIN)/steamwarden demo
@@ -15,6 +15,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Some of them, or at tiny sizes: make bench ARGS="--quick solver replay"
+bench: .venv/.bench tests/node/node_modules/.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -25,6 +29,10 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.run
+
+.venv/.bench: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev,bench]"
+	touch $@ .venv/.dev .venv/.run
 
 # Without npm, the tests that need these packages say how to get them.
 tests/node/node_modules/.installed: tests/node/package.json

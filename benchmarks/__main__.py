@@ -1,0 +1,44 @@
+"""Runs benchmarks, each on data that it makes itself: python -m benchmarks [--quick] [NAME ...]"""
+
+import argparse
+import time
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.measure import hardware
+
+NAMES = (
+    "startup",
+    "solver",
+    "replay",
+    "site",
+    "closing",
+    "live",
+    "page",
+    "month",
+    "simulator",
+    "detection",
+    "declines",
+)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to show that it works")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.names if name not in NAMES]:
+        parser.error(f"there is no benchmark {unknown[0]!r}. Choose from {', '.join(NAMES)}.")
+    print(hardware())
+    for name in arguments.names or NAMES:
+        module, began = import_module(f"benchmarks.{name}"), time.monotonic()
+        print(f"\n{name}: {module.__doc__}".split("\n\n")[0], flush=True)
+        with TemporaryDirectory(prefix="steamwarden-bench-") as folder:
+            for figure in module.run(Path(folder), arguments.quick):
+                print(f"  {figure.text(judged=not arguments.quick)}", flush=True)
+        print(f"  ({time.monotonic() - began:.0f} s)")
+
+
+if __name__ == "__main__":
+    main()

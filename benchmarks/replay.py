@@ -1,0 +1,78 @@
+"""`steamwarden replay` of a CSV file with a row a minute, report included, in a fresh process."""
+
+import csv
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.browser import chromium
+from benchmarks.measure import STEAMWARDEN, Cost, Figure, WrongAnswer, cost, seconds
+from benchmarks.plants import FAULTY, Site, write_plant
+
+_PARSE = "import pandas, sys; pandas.read_csv(sys.argv[1], parse_dates=['time'])"
+
+
+def _replay(folder: Path, site: Site, days: int, repeats: int = 1) -> tuple[Cost, Cost, str]:
+    """What the replay costs, what pandas needs to parse the file, and the file's size."""
+    plant, out = write_plant(folder / "plant.yaml", site.document()), folder / "out"
+    history = site.write_history(folder / "history.csv", days, fault_day=days * 2 / 3)
+    shutil.rmtree(out, ignore_errors=True)
+    ours = cost(*STEAMWARDEN, "replay", plant, history, "--out", out, repeats=repeats)
+    with (out / "findings.csv").open(encoding="utf-8") as file:
+        if not any(FAULTY in row["tags"].split(";") for row in csv.DictReader(file)):
+            raise WrongAnswer(f"the replay did not find that {FAULTY} reads high")
+    parse = cost(sys.executable, "-c", _PARSE, history, repeats=repeats)
+    return ours, parse, f"{days} days, {history.stat().st_size / 1e6:,.0f} MB"
+
+
+def _report(path: Path) -> Iterator[Figure]:
+    size = path.stat().st_size / 1e6
+    yield Figure("  its report", f"{size:.1f} MB", "", "15 MB", size < 15)
+    with chromium() as page:
+        page.add_init_script(
+            "window.stalls = [0]; new PerformanceObserver((seen) => stalls.push("
+            "...seen.getEntries().map((task) => task.duration))).observe({type: 'longtask'})"
+        )
+        opening = seconds(lambda: page.goto(path.as_uri()))
+        page.wait_for_timeout(300)
+        page.evaluate("stalls = [0]")
+        for top in range(0, page.evaluate("document.body.scrollHeight"), 700):
+            page.evaluate(f"scrollTo(0, {top}); new Promise((done) => setTimeout(done, 30))")
+        page.wait_for_selector(".main-svg")
+        stall = page.evaluate("Math.max(...stalls)") / 1000
+    yield Figure(
+        "  in Chromium", f"opens in {opening:.1f} s; longest stall scrolling {stall:.2f} s"
+    )
+
+
+def run(folder: Path, quick: bool) -> Iterator[Figure]:
+    days = 1 if quick else 90
+    one, parse, size = _replay(folder, Site(1), days, 1 if quick else 3)
+    ratio = one.seconds / parse.seconds
+    yield Figure(
+        f"One boiler, {size}",
+        f"{one.seconds:.1f} s, {one.megabytes:.0f} MB",
+        f"pandas parses it in {parse.seconds:.2f} s: {ratio:.1f} times",
+        "15 times",
+        ratio <= 15,
+    )
+    long, parse, size = _replay(folder, Site(1), 10 * days)
+    slower, larger = long.seconds / one.seconds, long.megabytes / one.megabytes
+    yield Figure(
+        f"One boiler, {size}",
+        f"{long.seconds:.1f} s, {long.megabytes:.0f} MB",
+        f"{slower:.1f} times the time, {larger:.2f} times the memory; pandas {parse.seconds:.1f} s",
+        "11 times and 1.25 times",
+        slower <= 11 and larger <= 1.25,
+    )
+    boilers = 2 if quick else 6
+    six, parse, size = _replay(folder, Site(boilers, boilers), days)
+    yield Figure(
+        f"{boilers} boilers on one header, {size}",
+        f"{six.seconds:.1f} s ({six.processor:.1f} s of processor), {six.megabytes:.0f} MB",
+        f"pandas {parse.seconds:.1f} s, {parse.megabytes:.0f} MB",
+        "90 s and 1 GB",
+        six.seconds < 90 and six.megabytes < 1000,
+    )
+    yield from _report(folder / "out" / "report.html")

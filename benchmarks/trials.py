@@ -1,0 +1,128 @@
+"""Simulated runs with a known fault, and what each method makes of them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.plants import START, as_samples
+from monitor.engine.engine import Engine
+from monitor.engine.results import Finding, Results, State
+from monitor.engine.rows import reconcile_rows
+from monitor.physics.arrays import Array
+from monitor.plant.loader import load_plant
+from monitor.plant.model import Plant
+from monitor.simulation.base import Sample, Simulation
+from monitor.simulation.faults import SENSOR_KINDS, parse_fault
+from monitor.simulation.plants import build
+from monitor.simulation.scenario import SCHEDULES, Scenario
+
+
+class Case(NamedTuple):
+    name: str
+    fault: str  # as `simulate --fault` takes it, with ± for a sign that alternates; "" for none
+    days: float = 1.0  # from the onset
+    learnt: bool = True  # it begins after the healthy days, and not with the run
+
+
+class Outcome(NamedTuple):
+    """Of one method on one run. But for `false_findings`, only the time after the onset counts."""
+
+    false_findings: int  # episodes raised while all was well
+    hours: float | None  # to the first finding, if there is one
+    named_alone: bool
+    wrongly_certain: bool  # a healthy meter was named with certainty
+    equipment_blamed: bool
+    errors: Array  # of each window's efficiency, in points
+    covered: Array
+
+
+def _run(simulation: Simulation, days: float) -> list[Sample]:
+    return [simulation.advance(60) for _ in range(round(days * 1440))]
+
+
+def trials(
+    path: Path, boilers: int, cases: Sequence[Case], healthy_days: float, seed: int
+) -> list[tuple[Outcome, Outcome]]:
+    """For each case, the product's outcome and the baseline's. All share the healthy days."""
+    plant, moves = load_plant(path), SCHEDULES["default"]
+    # A generator cannot be copied.
+    scenario = Scenario(boilers=boilers, schedule=lambda r: iter(list(islice(moves(r), 500))))
+    fresh = build(scenario, seed)
+    warm = deepcopy(fresh)
+    healthy, outcomes = _run(warm, healthy_days), []
+    for case in cases:
+        simulation = deepcopy(warm if case.learnt else fresh)
+        onset, culprit = START + simulation.time if case.fault else np.inf, None
+        if case.fault:
+            text = case.fault.replace("±", "+-"[seed % 2])
+            simulation.faults.append(fault := parse_fault(text, scenario.tags, simulation.time))
+            culprit = fault.target if fault.kind in SENSOR_KINDS else None
+        samples = healthy * case.learnt + _run(simulation, case.days)
+        ours, theirs = _both_methods(plant, samples)
+        outcomes.append(
+            (
+                _judge(ours, samples, onset, culprit, alone=False),
+                _judge(theirs, samples, onset, culprit, alone=True),
+            )
+        )
+    return outcomes
+
+
+def _both_methods(plant: Plant, samples: list[Sample]) -> tuple[Results, Results]:
+    """The baseline gets the product's screened means of the steady windows that do not overlap."""
+    engine, analysis = Engine(plant), plant.settings.analysis
+    times = START + np.array([sample.time for sample in samples])
+    engine.add(*as_samples(times, np.array([sample.readings for sample in samples])))
+    ours = engine.advance(times[-1])
+    rows = (ours.state == State.STEADY).all(axis=1) & (ours.end % analysis.window == 0)
+    theirs = reconcile_rows(plant, ours.end[rows], ours.measured[rows])
+    return ours, replace(theirs, start=ours.start[rows])
+
+
+def _efficiency(results: Results, samples: list[Sample], since: float) -> Iterator[Array]:
+    """Errors and half-widths for each boiler, against the true mean over the window."""
+    times = START + np.array([sample.time for sample in samples])
+    first, last = np.searchsorted(times, results.start), np.searchsorted(times, results.end)
+    for n, column in enumerate(results.kpis.columns):
+        if column.name == "efficiency":
+            sums = np.cumsum([0, *(s.states[f"{column.equipment}.efficiency"] for s in samples)])
+            error = results.kpis.value[:, n] - (sums[last] - sums[first]) / (last - first).clip(1)
+            both = np.column_stack([error, results.kpis.uncertainty[:, n]])
+            yield both[np.isfinite(error) & (results.start >= since)]
+
+
+def _accused(finding: Finding) -> tuple[str, ...]:
+    return finding.tags if finding.kind.startswith("sensor_") else ()
+
+
+def _judge(
+    results: Results, samples: list[Sample], onset: float, culprit: str | None, alone: bool
+) -> Outcome:
+    latest = {finding.id: finding for finding in results.findings}.values()
+    before = [finding for finding in latest if finding.raised <= onset]
+    after = [finding for finding in latest if finding.raised > onset]
+    verdicts = Counter(_accused(finding) for finding in after if _accused(finding))
+    if alone:  # a run of failing windows is one episode, and the commonest verdict is the answer
+        failing = np.isin(results.end, [finding.raised for finding in before])
+        episodes = int((np.diff(failing.astype(int), prepend=0) == 1).sum())
+        named = [tags for tags, _ in verdicts.most_common(1)]
+    else:
+        episodes, named = len(before), list(verdicts)
+    said = [finding for finding in results.findings if finding.raised > onset and finding.certain]
+    since = onset if np.isfinite(onset) else START
+    errors, widths = np.concatenate(list(_efficiency(results, samples, since))).T
+    return Outcome(
+        episodes,
+        min(((finding.raised - onset) / 3600 for finding in after), default=None),
+        named == [(culprit,)],
+        any(set(_accused(finding)) - {culprit} for finding in said),
+        any(finding.kind in ("fouling", "degradation") for finding in after),
+        errors,
+        np.abs(errors) <= widths,
+    )
