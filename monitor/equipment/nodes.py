@@ -1,5 +1,6 @@
 """Headers, mixers and splitters: streams of one fluid that meet and are mixed."""
 
+from functools import reduce
 from math import nan
 from typing import ClassVar, Literal
 
@@ -8,13 +9,14 @@ from pydantic import Field
 
 from monitor.equipment.base import Cause, Equipment, Layout, StandIns, Values
 from monitor.equipment.mixing import Mixing
-from monitor.equipment.quantities import FLOW, PRESSURE, TEMPERATURE
-from monitor.equipment.streams import Stream, Water, any_stream, check_fluid, has_properties
+from monitor.equipment.quantities import FLOW, FLOW_SLACK, PRESSURE, TEMPERATURE
+from monitor.equipment.streams import Stream, Water, any_stream, check_fluid, has_properties, known
 from monitor.equipment.wiring import STEAM, WATER, Wiring
 from monitor.errors import SettingError
 from monitor.physics.arrays import Number, first_known
 from monitor.plant.fields import Section
 
+_IDLE = 0.03  # of its largest rated flow
 _FLUID = "Needed only if the equipment that it connects does not say."
 
 
@@ -97,6 +99,8 @@ class Node(Equipment):
         )
         self._leak = layout.offer(f"{name}.leak", FLOW, cause=leak, hidden=True)
         self._supply = layout.offer(f"{name}.unlisted_supply", FLOW, cause=supply, hidden=True)
+        self._zeros = layout.offer(f"{name}.zero_errors", FLOW_SLACK)
+        self._variables = layout.variables
 
     def unit_of(self, result: str) -> str:
         return self.UNITS.get(result, "kJ/kg")
@@ -108,7 +112,12 @@ class Node(Equipment):
         return self._streams[stream].read_flow(v) if self._streams else v[self.flows[stream]]
 
     def stand_ins(self, v: Values) -> StandIns:
-        return self._mixing.stand_ins(v) if self._mixing else {}
+        # In a shutdown the meters show only their zero errors, which say nothing of their gains.
+        rated = np.fmax.reduce([self._variables[flow].typical for flow in self.flows.values()])
+        busiest = reduce(np.maximum, (known(self._read(v, stream)) for stream in self.flows))
+        read = reduce(np.logical_or, (~np.isnan(self._read(v, stream)) for stream in self.flows))
+        width = np.where(read & (busiest < _IDLE * rated), _IDLE * rated, 0.0)
+        return {self._zeros: (0.0, width)} | (self._mixing.stand_ins(v) if self._mixing else {})
 
     def guesses(self, v: Values) -> dict[str, Number]:
         read = {stream: self._read(v, stream) for stream in self.flows}
@@ -123,7 +132,8 @@ class Node(Equipment):
 
     def balances(self, v: Values) -> dict[str, Number]:
         mass = self._total(v, self.inlets) + v[self._supply] - self._total(v, self.outlets)
-        return {"mass": mass - v[self._leak]} | (self._mixing.balances(v) if self._mixing else {})
+        mass = mass - v[self._leak] - v[self._zeros]
+        return {"mass": mass} | (self._mixing.balances(v) if self._mixing else {})
 
     def kpis(self, v: Values) -> dict[str, Number]:
         found = {"throughput": self._total(v, self.inlets) + v[self._supply]}

@@ -215,6 +215,8 @@ class FlashTank(Equipment):
         self._atmosphere = layout.atmosphere
         self.inlets = tuple(stream.name for stream in self._entering)
         self.outlets = (self.steam.name, self.drain.name)
+        self.load_signs = ((self.steam.flow,), (self.drain.flow,))
+        self.stopped_flows = (self.steam.flow, self.drain.flow)
 
     def _saturated(self, v: Values, quality: float) -> Number:
         return water.saturated_enthalpy(np.maximum(v[self._pressure], PRESSURE.low), quality)

@@ -93,3 +93,12 @@ def test_a_tripped_boiler_leaves_the_others_running():
         results.end[down], sample.times, sample.truth[:, sample.plant.tag_index["FT-103"]]
     )
     assert np.nanmax(np.abs(steam / true - 1)) < 0.015
+
+
+@pytest.mark.parametrize("name", ["auxiliary", "refinery"])
+def test_meters_that_rest_a_little_off_zero_in_a_shutdown_are_not_accused(name):
+    sample = generate(name, days=0.5, seed=3, faults=())
+    flows = [tag.quantity in ("flow", "power") for tag in sample.plant.tags]
+    values = sample.values.copy()
+    values[360:, flows] *= np.random.default_rng(0).uniform(0, 0.015, sum(flows))
+    assert not replay(sample.plant, sample.times, values).findings
