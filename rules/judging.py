@@ -47,7 +47,7 @@ class Judge:
     def judge(self, stack: Stack, course: Course, absolute: bool, sources: Sources) -> Candidate:
         priors = self._priors
         if absolute:
-            stack = stack.take(stack.start >= course.onset)
+            stack, sources = stack.take(stack.start >= course.onset), sources.without_past()
         stack = stack.capped(_ABSOLUTE_WINDOWS if absolute else ENOUGH_WINDOWS, course.onset)
         wander = priors.wander * (1e-3 if absolute else 1.0)
 

@@ -4,7 +4,7 @@ Each source has its own unit, about one sigma of its declared accuracy. The evid
 the log-likelihood of errors `a` is `score . a - a . information . a / 2`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ FAULT_ODDS = 0.002  # that a given meter is faulty, before the evidence
 _WIDEST = 30.0  # usual sizes; keeps a source that the balances cannot see finite
 _LEADERS = 10  # sources that are tried in pairs with every other
 _REAL = 3.0  # sigmas that each error of a pair needs, to be more than the other's companion
+_NEVER_SEEN = 0.05  # odds that a true value leaves its range just as its meter fails
 _ALIKE = 0.99
 _CANCELLING = 12.0
 _NEGLIGIBLE = 0.002
@@ -33,6 +34,11 @@ class Sources:
     material: Array  # the least error that matters: the declared accuracy
     low: Array  # beyond these the true value would be impossible
     high: Array
+    known_low: Array  # beyond these the true value would be one that was never seen before
+    known_high: Array
+
+    def without_past(self) -> "Sources":
+        return replace(self, known_low=self.low, known_high=self.high)
 
 
 class Explanation(NamedTuple):
@@ -64,6 +70,8 @@ def _log_prior(sources: Sources, which: Indices, error: Array, sigma: Array) -> 
     width = np.hypot(sources.usual[which], sigma)
     density = np.log(0.375 / width) - 2.5 * np.log1p((error / width) ** 2 / 4)
     room = np.minimum(sources.high[which] - error, error - sources.low[which]) / sigma
+    known = np.minimum(sources.known_high[which] - error, error - sources.known_low[which])
+    density += np.log(_NEVER_SEEN + ndtr(known / np.hypot(sigma, 1.0) + 1))
     with np.errstate(divide="ignore"):
         return np.log(FAULT_ODDS * sources.odds[which]) + density + log_ndtr(room)
 
@@ -114,10 +122,14 @@ def weigh(information: Array, score: Array, sources: Sources, one_window: Array)
     material += pair @ (chances * counts).max(axis=0, initial=0.0)
     total = single.sum() + pair.sum()
 
+    # A source that the balances cannot see is always possible, but it explains nothing.
+    single *= gain >= min(_REAL**2, gain[sources.odds > 0].max(initial=0.0) / 2)
+    pair *= gains >= _REAL**2
+    least = 1e-4 * (single.sum() + pair.sum())
     found: dict[tuple[int, ...], list] = {}  # weight, its largest part, errors, sigmas, gain
-    for n in np.flatnonzero(single > 1e-4 * total).tolist():
+    for n in np.flatnonzero(single > least).tolist():
         found[(n,)] = [single[n], single[n], (error[n],), (sigma[n],), gain[n]]
-    for n in np.flatnonzero(pair > 1e-4 * total).tolist():
+    for n in np.flatnonzero(pair > least).tolist():
         kept = [side for side in np.argsort(which[:, n]) if counts[side, n]]
         entry = found.setdefault(tuple(which[kept, n].tolist()), [0.0, 0.0, (), (), 0.0])
         entry[0] += pair[n]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rules.evidence import Array, Change, Fit, Segment, Stack, compact, settled
-from rules.judging import ENOUGH_WINDOWS, FREE, Candidate, Judge, Priors
+from rules.judging import CHANGE_SIGMAS, ENOUGH_WINDOWS, FREE, Candidate, Judge, Priors
 from rules.onsets import Course
 from rules.suspects import Explanation, Sources
 
@@ -152,18 +152,21 @@ class Tracker:
         rest = stack.loosened(self._courses(memory.episodes, sources))
         new = self._judge.find_change(rest, others)
         at_most = new.excess if new else np.inf  # a change that is not yet confirmed is not noise
-        if not (new and new.weighing.material > 0.5 and self._is_fresh(new.course)):
-            new = new if new and self._judge.confirmed(new, rest, others) else None
-            new = new or self._judge.find_absolute(rest, others)
-        pending = []
-        if new and (new.absolute or new.weighing.material > 0.3):
+        confirmed = bool(new and self._judge.confirmed(new, rest, others))
+        fresh = new and new.weighing.material > 0.5 and self._is_fresh(new.course)
+        if not (confirmed or fresh):
+            absolute = self._judge.find_absolute(rest, others)
+            confirmed = bool(absolute and self._judge.confirmed(absolute, rest, others))
+            # When both tiers see it, the change has the better account of it.
+            if confirmed and not (new and _same_fault(new, absolute)):
+                new = absolute
+        pending: list[Episode] = []
+        if new and (confirmed or new.weighing.material > 0.3):
             episode = Episode(memory.opened + 1, now, *new[:2], new.weighing.explanations)
             episode.erratic = new.excess > _ERRATIC * memory.excess and not new.absolute
             self._note_errors(episode, new.fit)
-            pending.append(episode)
-            if self._judge.confirmed(new, rest, others):
-                memory.opened += 1
-                memory.episodes.append(pending.pop())
+            memory.opened += confirmed
+            (memory.episodes if confirmed else pending).append(episode)
         for episode in (e for e in holding if not e.erratic):
             beside = [other for other in memory.episodes if other is not episode] + pending
             self._refine(episode, stack.loosened(self._courses(beside, sources)), sources, beside)
@@ -248,6 +251,8 @@ class Tracker:
         if found.weighing.material < 0.02 and not episode.absolute:
             self.memory.episodes.remove(episode)
             return
+        if found.weighing.strength < 3:
+            return  # too little to go on: its suspects stay as they were
         episode.course, episode.explanations = found.course, found.weighing.explanations
         self._note_errors(episode, found.fit)
 
@@ -274,6 +279,12 @@ class Tracker:
             pull = last.score.sum(axis=0) - information @ learnt
             own = information[np.ix_(faulty, faulty)] + 1e-6 * np.eye(len(faulty))
             memory.expected[faulty] += np.linalg.solve(own, pull[faulty])
+
+
+def _same_fault(change: Candidate, absolute: Candidate | None) -> bool:
+    suspects = {e.sources for e in absolute.weighing.explanations} if absolute else set()
+    clear = change.weighing.strength >= CHANGE_SIGMAS and change.weighing.material > 0.5
+    return clear and change.weighing.explanations[0].sources in suspects
 
 
 def _with_siblings(which: Sequence[int], sources: Sources) -> list[int]:

@@ -62,6 +62,7 @@ class Diagnosis:
         self.tracker = Tracker(self.sources.priors(plant), self.memory)
         self._recent = plant.settings.analysis.persistence
         self.reference: Array | None = None
+        self.extremes = np.full((2, len(self.sources.owner)), np.nan)  # of each source's readings
         self.used_until = -np.inf
         self.told: list[Told] = []
         self.verdict = Verdict()
@@ -100,7 +101,7 @@ class Diagnosis:
             first = self.sources.reference(some)[0]
             self.reference = first if self.reference is None else first_known(self.reference, first)
             unit = self.sources.units(some, self.reference)
-            sources = self.sources.describe(some, self.reference, unit)
+            sources = self.sources.describe(some, self.reference, unit, self._extremes(some))
             noise = tangent.take(rows).linear(replace(some.problem, sigma=some.noise), None)
             signature = noise.jacobian[:, :, self.sources.owner] * unit[:, None, :]
         verdicts, blocks = [], {row: n for n, row in enumerate(rows)}
@@ -130,6 +131,13 @@ class Diagnosis:
                 )
                 verdicts.append((row, self.verdict))
         return verdicts
+
+    def _extremes(self, posed: Posed) -> Array:
+        readings = np.where(posed.read, posed.problem.value, np.nan)[:, self.sources.owner]
+        pairs = zip((np.fmin, np.fmax), self.extremes, strict=True)
+        seen = np.array([how.accumulate(np.vstack([past, readings]))[1:] for how, past in pairs])
+        self.extremes = seen[:, -1].copy()
+        return seen
 
     def _lasting_share(self, posed: Posed, tangent: Tangent, row: int) -> Array:
         """Of each balance's half-width, the share that is left when the window's noise is gone."""

@@ -84,6 +84,8 @@ class ErrorSources:
         self._is_cause = np.asarray(is_cause, bool)
         self._cause_size = np.array([v.cause.size if v.cause else np.nan for v in variables])
         self._exact = self._spread == _EXACT
+        passive = {name for unit in area.equipment for name in unit.uncontrolled}
+        self._passive = area.is_read[self.owner] & [v.name in passive for v in variables]
 
     def priors(self, plant: Plant) -> Priors:
         precision = np.diag(self._spread**-2.0)
@@ -120,8 +122,10 @@ class ErrorSources:
             unit[:, firsts:] = np.where(relative > 0, sigma * size, as_gain)
         return np.where(counts, unit, 0.0)
 
-    def describe(self, posed: Posed, reference: Array, unit: Array) -> list[Sources]:
-        """One per window."""
+    def describe(
+        self, posed: Posed, reference: Array, unit: Array, seen: Array | None = None
+    ) -> list[Sources]:
+        """One per window. `seen` holds each source's lowest and highest reading until then."""
         area, owner = self._area, self.owner
         value, declared = posed.problem.value[:, owner], posed.declared[:, owner]
         present = np.abs(unit) > 0
@@ -135,6 +139,10 @@ class ErrorSources:
         bounded = present & (unit > 0) & (value >= area.low[owner])
         low = np.where(bounded, (value - area.high[owner]) * per_unit, -np.inf)
         high = np.where(bounded, (value - area.low[owner]) * per_unit, np.inf)
-        return [
-            Sources(owner, self.odds, *row) for row in zip(usual, material, low, high, strict=True)
-        ]
+        known_low, known_high = low, high
+        if seen is not None:
+            usable = self._passive & present & ~np.isnan(seen[0])
+            known_low = np.where(usable, (value - seen[1]) * per_unit, low)
+            known_high = np.where(usable, (value - seen[0]) * per_unit, high)
+        rows = zip(usual, material, low, high, known_low, known_high, strict=True)
+        return [Sources(owner, self.odds, *row) for row in rows]

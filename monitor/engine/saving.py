@@ -147,6 +147,7 @@ class _AreaSaver:
         state = {
             "memory": vars(memory) | {"segments": list(packed), "episodes": episodes},
             "reference": diagnosis.reference,
+            "extremes": diagnosis.extremes,
             "used_until": diagnosis.used_until,
             "told": [[told.episode, told.owners, vars(told.finding)] for told in diagnosis.told],
             "frozen": [[at, variables[n].name, since] for at, n, since in self.diagnosis.frozen],
@@ -167,6 +168,7 @@ class _AreaSaver:
         memory.segments = [Segment(**unpack(parts[key])) for key in state["memory"]["segments"]]
         memory.episodes = [_episode(plain) for plain in state["memory"]["episodes"]]
         diagnosis.reference, diagnosis.used_until = state["reference"], state["used_until"]
+        diagnosis.extremes = state["extremes"]
         diagnosis.told = [Told(n, owners, finding_from(f)) for n, owners, f in state["told"]]
         self.diagnosis.frozen = [(a, index[n], s) for a, n, s in state["frozen"] if n in index]
         if old != new:
@@ -200,10 +202,10 @@ class _AreaSaver:
                 for e in episode.explanations
                 if all(source in place for source in e.sources)
             ]
+        was, kept = sources.argmax(axis=1), sources.any(axis=1)
+        diagnosis.extremes = np.where(kept, diagnosis.extremes[:, was], np.nan)
         if diagnosis.reference is not None:
-            diagnosis.reference = np.where(
-                sources.any(axis=1), sources @ diagnosis.reference, np.nan
-            )
+            diagnosis.reference = np.where(kept, diagnosis.reference[was], np.nan)
 
 
 def _episode(plain: dict[str, Any]) -> Episode:

@@ -116,6 +116,8 @@ class Equipment:
         self.inlets: tuple[str, ...] = ()
         self.outlets: tuple[str, ...] = ()
         self.steady_keys: tuple[str, ...] = ()  # variables that must hold still
+        # Variables that no controller holds at its reading, so a faulty meter does not move them.
+        self.uncontrolled: tuple[str, ...] = ()
         # It is off when most of these that are measured are under 5 % of their typical values.
         # The variables of one group are added up.
         self.load_signs: tuple[tuple[str, ...], ...] = ()

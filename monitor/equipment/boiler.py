@@ -88,6 +88,8 @@ class Boiler(Equipment):
         self.load_signs = (fuels, *water.load_signs)
         self.stopped_flows = (*fire.flows, *water.flows)
         self.steady_keys = (*fuels, *water.steady_keys, fire.stack_temperature)
+        passive = ("air", "feedwater", "economizer_outlet", "economizer_gas_inlet", "stack")
+        self.uncontrolled = tuple(f"{name}.{port}.temperature" for port in passive)
         if reheater.present:
             self.inlets += tuple(stream.name for stream in reheater.entering)
             self.outlets += (reheater.outlet.name,)
