@@ -50,12 +50,27 @@ def canonical(name: str) -> str:
 def find_variable(layout: Layout, name: str, path: tuple[str, ...]) -> Variable:
     if found := layout.find(canonical(name)):
         return found
-    stream = name.rpartition(".")[0]
     shown = [known for known in layout.names if (v := layout.find(known)) and not v.hidden]
-    siblings = [known for known in shown if known.rpartition(".")[0] == stream]
-    tail = nearest(name.rpartition(".")[2], [known.rpartition(".")[2] for known in siblings])
-    hint = tail.replace("'", f"'{stream}.", 1) if tail else offer(name, shown)
-    raise SettingError(path, f"unknown variable {name!r}.{hint}")
+    raise SettingError(path, f"unknown variable {name!r}.{_hint(name, shown)}")
+
+
+def _hint(name: str, known: list[str]) -> str:
+    """Judges only the part that is wrong: whole names are all alike, so any would be close."""
+    stream, _, quantity = name.rpartition(".")
+    parts = [other.rpartition(".")[::2] for other in known]
+    quantities = [own for owner, own in parts if owner == stream]
+    if longer := [f"'{stream}.{own}'" for own in quantities if own.startswith(f"{quantity}_")]:
+        return f" Did you mean {' or '.join(longer)}?"
+    if close := nearest(quantity, quantities):
+        return close.replace("'", f"'{stream}.", 1)
+    unit, _, port = stream.rpartition(".")
+    streams = [owner.rpartition(".")[::2] for owner, own in parts if own == quantity]
+    if unit and (ports := [own for owner, own in streams if owner == unit]):
+        close = nearest(port, ports).replace("'", f"'{unit}.", 1).replace("'?", f".{quantity}'?")
+        return close or f" The ports of {unit} with a {quantity} are: {', '.join(ports)}."
+    if quantities and unit:
+        return f" {stream} has: {', '.join(quantities)}."
+    return offer(name, known)
 
 
 def read_unit(text: str, variable: Variable, site: Conventions, path: tuple[str, ...]) -> Unit:

@@ -29,7 +29,7 @@ class Conditions(Section):
 class Site(Section):
     name: str = "Site"
     timezone: str = Field("UTC", description="Of history files whose times carry none.")
-    atmospheric_pressure: Pressure = Field(101325.0, ge=5e4, le=1.1e5)
+    atmospheric_pressure: Pressure = 101325.0
     standard_conditions: dict[Literal["Nm3", "Sm3", "scf"], Conditions] = Field(
         default_factory=dict
     )
@@ -40,9 +40,18 @@ class Site(Section):
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            hint = nearest(name, available_timezones()) or " Write it like 'Europe/Berlin'."
+            # An abbreviation such as CST is only ever close to a wrong zone.
+            close = nearest(name, available_timezones()) if len(name) > 4 else ""
+            hint = close or " Write it like 'Europe/Berlin', 'America/Chicago' or 'UTC'."
             raise ValueError(f"unknown time zone {name!r}.{hint}") from None
         return name
+
+    @field_validator("atmospheric_pressure")
+    @classmethod
+    def _on_earth(cls, pascals: float) -> float:
+        if not 5e4 <= pascals <= 1.1e5:
+            raise ValueError("should be an absolute pressure of 0.5 to 1.1 bar (7.3 to 15.9 psia)")
+        return pascals
 
     @property
     def conventions(self) -> Conventions:

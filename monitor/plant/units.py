@@ -103,7 +103,11 @@ _SHORTHAND = {
     **dict.fromkeys(("%", "mol%", "%mol", "vol%", "%vol", "%v", "wt%", "%rh", "pct"), "percent"),
     **dict.fromkeys(("", "-", "1", "fraction", "ratio"), "kg/kg"),
 }
-_AMBIGUOUS = {"mlb": "klb", "mlbs": "klb", "ton": "t", "tons": "t", "mbtu": "MMBtu"}
+_AMBIGUOUS = {
+    **dict.fromkeys(("mlb", "mlbs"), "'klb' if it is 1,000 lb"),
+    **dict.fromkeys(("ton", "tons"), "'t' if it is 1,000 kg, or else convert to 'klb'"),
+    "mbtu": "'MMBtu' if it is a million Btu",
+}
 _USUAL = (
     "t/h kg/h kg/s lb/h klb/h m3/h Nm3/h Sm3/h scfh kscfh MMscfd gpm degC degF K bar barg psia "
     "psig kPa MPa kg/cm2g % ppm kg/kg MW kW MMBtu/h MJ/kg kJ/kg Btu/lb m2 mm"
@@ -196,8 +200,7 @@ def parse_unit(text: str, conventions: Conventions = Conventions()) -> Unit:
     first = plain.split("/")[0].strip().lower()
     if first in _AMBIGUOUS:
         raise ValueError(
-            f"{text!r} means different things at different plants: "
-            f"write it with {_AMBIGUOUS[first]!r} or another exact unit"
+            f"{text!r} means different things at different plants: write {_AMBIGUOUS[first]}"
         )
     if found := _scaled(plain, conventions):
         return Unit(text, *found)
