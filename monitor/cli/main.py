@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
@@ -29,6 +30,22 @@ COMMANDS: dict[str, Callable[..., None]] = {
 }
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"steamwarden {version('steamwarden')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Finds the meters that are wrong, and the boilers' true efficiency.",
@@ -36,7 +53,7 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,  # its tracebacks print local values, secrets among them
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for name, command in COMMANDS.items():
         app.command(name)(command)
     return app

@@ -37,7 +37,7 @@ def _uncertainty(plant: Plant, unit: UnitSurvey, measure: str) -> Iterator[str]:
     if isnan(unit.uncertainty):
         yield f"The readings do not give its {unit.kpi}."
     else:
-        shares = [f"{name} {100 * share:.0f}%" for name, share in unit.shares[:5] if share >= 0.03]
+        shares = [f"{name} {100 * share:.0f} %" for name, share in unit.shares[:5] if share >= 0.03]
         yield f"Its {unit.kpi} is known to ±{number(unit.uncertainty)} {measure}."
         yield f"The largest shares of that uncertainty: {listed(shares)}." if shares else ""
     if added := unit.best_addition:
