@@ -1,0 +1,119 @@
+"""Each page's shell and Python examples, in their order, in a folder that starts empty."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.support import servers
+from tests.support.manual import PAGES, ROOT, blocks, live_plant
+from tests.support.peers import Publisher
+
+LIVE_PAGES = ("live.md", "operation.md")  # their commands need a plant.yaml and its servers
+
+
+class Terminal:
+    """A shell that has `steamwarden` on its path, and in which our ports replace the manual's."""
+
+    def __init__(self, folder, ports=None):
+        self.folder, self.ports = folder, ports or {}
+        self.page_port = servers.free_port()
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        self.options = {"cwd": folder, "env": os.environ | {"PATH": path}, "text": True}
+
+    def local(self, text):
+        return re.sub(r"\b\d{4}\b", lambda port: str(self.ports.get(int(port[0]), port[0])), text)
+
+    def follow(self, page):
+        """What each example printed."""
+        printed = []
+        for block in blocks("sh", "python", pages=[page]):
+            if block.language == "python":
+                printed.append(self.run([sys.executable, "-c", block.text], block))
+                continue
+            for line in block.text.replace("\\\n", "").splitlines():
+                words = shlex.split(self.local(line), comments=True)
+                if words[:2] in (["steamwarden", "run"], ["steamwarden", "demo"]):
+                    printed.append(self.serve(words))
+                elif words:
+                    printed.append(self.run(["sh", "-ec", self.local(line)], f"{block}: {line}"))
+        return printed
+
+    def run(self, command, where):
+        done = subprocess.run(command, capture_output=True, timeout=300, **self.options)
+        assert (done.returncode, done.stderr) == (0, ""), where
+        return done.stdout
+
+    def serve(self, words):
+        """Runs a command that does not end by itself, until it is ready and shows its page."""
+        port = self.page_port
+        command = [*words, "--port", str(port)] if "demo" in words else words
+        log = self.folder / "terminal.log"
+
+        def get(path):
+            assert process.poll() is None, log.read_text()
+            try:
+                return httpx.get(f"http://{servers.HOST}:{port}{path}", trust_env=False).is_success
+            except httpx.TransportError:
+                return False
+
+        with log.open("w") as file:
+            process = subprocess.Popen(command, stdout=file, stderr=file, **self.options)
+        try:
+            servers.wait_until(lambda: get("/readyz") and get("/"), 120, words)
+            process.terminate()
+            assert process.wait(60) == 0, log.read_text()
+        finally:
+            process.kill()
+        return log.read_text()
+
+
+@pytest.fixture(scope="module")
+def ports(tmp_path_factory):
+    """Real servers, each with a reading, by the port that the manual gives them."""
+    folder = tmp_path_factory.mktemp("servers")
+    with (
+        servers.Mosquitto(folder / "mosquitto") as broker,
+        servers.InfluxDB(folder / "influxdb") as database,
+        servers.NodeOpcUa(
+            folder / "opcua", [{"name": "FT-104", "value": 41.5, "time": 1e9}]
+        ) as dcs,
+    ):
+        with Publisher(broker) as publisher:
+            publisher.send("plant/B1/FT-101", "3.1", retain=True)
+        yield {1883: broker.port, 4840: dcs.opc_port, 8086: database.port}
+
+
+@pytest.fixture
+def live_terminal(tmp_path, ports):
+    terminal = Terminal(tmp_path, ports)
+    plant = terminal.local(live_plant()) + f"http: {{port: {terminal.page_port}}}\n"
+    (tmp_path / "plant.yaml").write_text(plant, encoding="utf-8")
+    return terminal
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if p.name not in LIVE_PAGES and blocks("sh", "python", pages=[p])],
+    ids=lambda page: page.name,
+)
+def test_the_examples_run_without_a_warning(page, tmp_path):
+    assert any(Terminal(tmp_path).follow(page))
+
+
+def test_browse_lists_what_the_servers_hold(live_terminal):
+    opcua, mqtt, by_name = live_terminal.follow(ROOT / "docs" / "live.md")
+    assert "nsu=urn:plant;s=FT-104" in opcua
+    assert "plant/B1/FT-101" in mqtt
+    assert "41.5" in by_name
+
+
+def test_the_service_runs_and_a_tag_is_reset(live_terminal):
+    log, reset = live_terminal.follow(ROOT / "docs" / "operation.md")
+    assert '"stopped"' in log
+    assert "FT-104 is reset" in reset
