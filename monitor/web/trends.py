@@ -17,7 +17,8 @@ Wanted = tuple[str, Column]  # a table of Results, and a column of it
 
 
 def columns_for(plant: Plant, unit: str, kpis: list[str], tags: list[str]) -> list[Wanted]:
-    known_unit(plant, unit)
+    if all(column.equipment != unit for column in plant.kpi_columns):  # the site has KPIs too
+        known_unit(plant, unit)
     if not kpis and not tags:
         raise HTTPException(422, "Name at least one `kpi` or `tag`.")
     wanted = []
@@ -40,7 +41,7 @@ def trend(
 ) -> Json:
     """`stored` is of one unit. A long period is thinned, not averaged: each point is a result."""
     times = np.concatenate([np.empty(0), *(results.end for results in stored)])
-    steady = np.concatenate([np.empty(0, bool), *(r.state[:, 0] == State.STEADY for r in stored)])
+    steady = np.concatenate([np.empty(0, bool), *map(_steady, stored)])
     width = max(step, (end - start) / MOST_POINTS)
     picked = _thin(times, steady, width) if width > step else np.arange(len(times))
     # A point without values goes into each gap, so that no line is drawn across it.
@@ -63,6 +64,12 @@ def trend(
             for table, column in wanted
         ],
     }
+
+
+def _steady(results: Results) -> np.ndarray:
+    if not results.equipment:  # the site has no state, and has values only while its units allow
+        return np.isfinite(results.kpis.value).any(axis=1)
+    return results.state[:, 0] == State.STEADY
 
 
 def _layer(results: Results, name: str, column: Column, layer: str) -> Array:

@@ -43,13 +43,24 @@ def unit_json(board: Board, view: View, findings: Iterable[Finding], name: str) 
         "reason": reason,
         "headline": board.headline[name],
         "kpis": [kpi_json(cell) for cell in board.kpis(name).values()],
-        "balances": [cell_json(cell) | {"fails": cell.flag == 1} for cell in board.balances(name)],
+        "balances": _balances(board, name),
         "meters": [meter_json(board, position, accused) for position in board.tags_of(name)],
         "fuels": list(getattr(plant.settings.equipment[name], "fuels", ())),
         "ports": _ports(board, accused, name),
         "alarms": [alarm_json(alarm) for alarm in alarms],
         "limits": limits,
     }
+
+
+def _balances(board: Board, name: str) -> list[Json]:
+    # A lone volume meter has a balance that only converts its unit, and is never tested.
+    plant = board.plant
+    lone = {f"{t.name}_agreement" for t in plant.tags if len(plant.tags_on[t.variable]) == 1}
+    return [
+        cell_json(cell) | {"fails": cell.flag == 1}
+        for cell in board.balances(name)
+        if cell.column.name not in lone or math.isfinite(cell.value)
+    ]
 
 
 def _ports(board: Board, accused: dict[str, list[Finding]], name: str) -> list[Json]:

@@ -48,6 +48,15 @@ def test_a_trend_gives_what_is_stored(site):
     assert set(thinned) <= set(trend["series"][0]["value"])
 
 
+def test_the_trend_of_the_site_adds_up_its_boilers(site):
+    def steam(unit):
+        trend = site.get("trend", unit=unit, kpi="steam_flow")
+        assert trend["steady"]
+        return np.array(trend["series"][0]["value"], dtype=float)
+
+    np.testing.assert_allclose(steam("site"), steam("B1") + steam("B2"), rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("path", "status", "text"),
     [

@@ -135,7 +135,10 @@ const balances = (rows) =>
       [
         "Off by",
         "right",
-        (row) => `${signed(row.value, decimals(row.uncertainty))} ${unitText(row.unit)}`,
+        (row) =>
+          known(row.value)
+            ? `${signed(row.value, decimals(row.uncertainty))} ${unitText(row.unit)}`
+            : "",
       ],
       ["Expected", "right quiet", (row) => interval(row.uncertainty, decimals(row.uncertainty))],
       [
