@@ -83,7 +83,7 @@ FINDING_RULES = {
     "data_dropped": FindingRule(
         Priority.LOW,
         "The record has a gap that will not be filled.",
-        "Have the service's log read, and the disk and the sinks checked.",
+        "Have the service's log checked: it says what was refused or dropped, and why.",
     ),
 }
 

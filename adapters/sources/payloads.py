@@ -44,7 +44,8 @@ def parse(payload: bytes) -> Any:
         text = payload.decode().strip("\ufeff\0 \t\r\n")
         return json.loads(text) if text[:1] in '{["ntf' and text != "nan" else float(text)
     except (ValueError, RecursionError):
-        raise Refused("malformed", f"{payload[:40]!r} is neither a number nor JSON") from None
+        start = payload[:40].decode(errors="replace")
+        raise Refused("malformed", f"{start!r} is neither a number nor JSON") from None
 
 
 def dig(found: Any, path: str) -> Any:
@@ -99,7 +100,8 @@ class Decoder:
                         at, usable = self._stamp(item, time, good)
                     value = dig(item, shape.value)
                     if value is _ABSENT and usable:
-                        raise Refused("malformed", f"it has no {shape.value!r} for {tag}")
+                        remedy = "set the source's `payload.value`, or the tag's `field`"
+                        raise Refused("malformed", f"it has no {shape.value!r} for {tag}: {remedy}")
                 readings.append((tag, at, number(value) if usable else nan))
         return readings
 

@@ -19,9 +19,11 @@ def _first(lines: Sequence[str]) -> Iterator[str]:
 def _units(run: Run) -> Iterator[str]:
     kpis = run.digest.kpis
     for name in run.plant.equipment:
-        line = f"{name}: {share(run.steady_share(name))} of {run.step_word}s steady"
+        usable = "rows usable" if run.by_row else "windows steady"  # a row is steady by decree
+        line = f"{name}: {share(run.steady_share(name))} of {usable}"
         if efficiency := kpis.get("efficiency", name):
             line += f", efficiency {efficiency.mean:.1f} ± {efficiency.mean_uncertainty:.1f} %"
+            line += " on LHV" * (kpis.get("efficiency_hhv", name) is not None)
             raw = [
                 f"{series.mean:.1f} % {label}"
                 for label in ("direct", "indirect")
