@@ -15,6 +15,12 @@ from tests.support.manual import PAGES, ROOT, blocks, live_plant
 from tests.support.peers import Publisher
 
 LIVE_PAGES = ("live.md", "operation.md")  # their commands need a plant.yaml and its servers
+PROMISED = {  # the faults that each page's examples are said to find
+    "README.md": ["FT-105 (Steam) reads"],
+    "history-files.md": ["F1 (feed flow) reads", "(row 2)"],
+    "method.md": ["FT-105 (Steam) reads"],
+    "simulator.md": ["FT-104 (B1 steam flow) reads"],
+}
 
 
 class Terminal:
@@ -32,6 +38,9 @@ class Terminal:
     def follow(self, page):
         """What each example printed."""
         printed = []
+        for block in blocks("yaml", pages=[page]):
+            if block.saved_as:
+                (self.folder / block.saved_as).write_text(block.text, encoding="utf-8")
         for block in blocks("sh", "python", pages=[page]):
             if block.language == "python":
                 printed.append(self.run([sys.executable, "-c", block.text], block))
@@ -103,7 +112,9 @@ def live_terminal(tmp_path, ports):
     ids=lambda page: page.name,
 )
 def test_the_examples_run_without_a_warning(page, tmp_path):
-    assert any(Terminal(tmp_path).follow(page))
+    printed = "".join(Terminal(tmp_path).follow(page))
+    assert printed
+    assert [words for words in PROMISED.get(page.name, ()) if words not in printed] == []
 
 
 def test_browse_lists_what_the_servers_hold(live_terminal):

@@ -75,7 +75,7 @@ def test_the_commands_and_flags_that_it_names_exist(page):
         if text.startswith("make "):
             plan = ["make", "--dry-run", *shlex.split(text, comments=True)[1:]]
             assert subprocess.run(plan, cwd=ROOT, capture_output=True).returncode == 0, text
-        if text.startswith("steamwarden ") and "--help" not in text:
+        if re.match(r"steamwarden \w", text):
             assert text.split()[1] in COMMANDS, text
         if text.startswith(("--", "steamwarden ", *(f"{name} " for name in COMMANDS))):
             assert set(re.findall(r"--[a-z-]+", text)) <= FLAGS | {"--help", "--version"}, text

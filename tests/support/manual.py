@@ -19,6 +19,7 @@ class Block:
     line: int
     language: str
     text: str
+    saved_as: str | None  # the file that the sentence before it ends with: "... as `a.yaml`:"
 
     def __str__(self):
         return f"{self.page.name}:{self.line}"
@@ -34,10 +35,14 @@ def _inline(page):
 
 
 def blocks(*languages, pages=PAGES):
+    def saved_as(page, position):
+        named = re.search(r"\bas\s`([\w.]+)`:$", _tokens(page)[position - 2].content)
+        return named and named[1]
+
     return [
-        Block(page, token.map[0] + 1, token.info, token.content)
+        Block(page, token.map[0] + 1, token.info, token.content, saved_as(page, position))
         for page in pages
-        for token in _tokens(page)
+        for position, token in enumerate(_tokens(page))
         if token.type in ("fence", "code_block") and (not languages or token.info in languages)
     ]
 
