@@ -25,6 +25,7 @@ class Signal(IntEnum):
     STALE = 4
     STUCK = 5
     NOISY = 6
+    DEAD = 7
 
 
 class Held(NamedTuple):

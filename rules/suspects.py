@@ -34,6 +34,7 @@ class Sources:
     material: Array  # the least error that matters: the declared accuracy
     low: Array  # beyond these the true value would be impossible
     high: Array
+    bulk: Array  # half of a flowmeter's reading; infinite for other sources
     known_low: Array  # beyond these the true value would be one that was never seen before
     known_high: Array
 
@@ -109,6 +110,9 @@ def weigh(information: Array, score: Array, sources: Sources, one_window: Array)
     pair += _log_prior(sources, which, errors, sigmas).sum(axis=0)
     # Two huge errors that all but cancel fit the readings' own noise, and nothing real.
     pair[(errors**2 * own[which]).sum(axis=0) > _CANCELLING * np.maximum(gains, 1)] = -np.inf
+
+    # Likewise two flows that would both be mostly error: with no flow, every balance closes.
+    pair[(errors > sources.bulk[which]).all(axis=0)] = -np.inf
 
     top = max(single.max(initial=0.0), pair.max(initial=0.0))
     single, pair, nothing = np.exp(single - top), np.exp(pair - top), np.exp(-top)

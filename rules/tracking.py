@@ -244,7 +244,9 @@ class Tracker:
             found = self._judge.find_change(stack, sources, episode.course, episode.raised)
         if found is None or not found.weighing.explanations:
             return
-        if found.excess > _ERRATIC * self.memory.excess:
+        if found.excess > _ERRATIC * self.memory.excess or self._is_one_fault(
+            episode, found, stack, sources
+        ):
             episode.erratic = True
             self._disregard(episode, sources)
             return
@@ -255,6 +257,19 @@ class Tracker:
             return  # too little to go on: its suspects stay as they were
         episode.course, episode.explanations = found.course, found.weighing.explanations
         self._note_errors(episode, found.fit)
+
+    def _is_one_fault(
+        self, episode: Episode, found: Candidate, stack: Stack, sources: Sources
+    ) -> bool:
+        """Whether a pair that displaces a sure suspect only imitates that one's varying error."""
+        was, now = episode.best, found.weighing.explanations[0]
+        if len(now.sources) < 2 or len(was.sources) > 1 or was.probability < 0.5:
+            return False
+        stack = stack.loosened(self._courses([episode], sources)).scaled(1 / self.memory.excess)
+        change = Change(stack, episode.course.at(stack.middle), self._priors.precision)
+        information, score, _ = change.beyond(self._priors.wander)
+        left = score**2 / (np.diag(information).clip(0) + sources.usual**-2.0)
+        return bool(left.max() < CHANGE_SIGMAS**2)
 
     def _note_errors(self, episode: Episode, fit: Fit) -> None:
         episode.errors = {

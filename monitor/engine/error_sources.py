@@ -12,6 +12,7 @@ from monitor.plant.readings import HALF_WIDTH
 from rules.judging import Priors
 from rules.suspects import Sources
 
+_IDLE = 0.05  # of a flow's middling size
 _EXACT = 1e-3
 _UNITS_PER_CAUSE = 8.0  # a process cause matters from a quarter of its usual size
 
@@ -118,8 +119,13 @@ class ErrorSources:
         if self._accuracy:
             relative, sigma = np.array(self._accuracy).T
             size, value = reference[..., firsts:], posed.problem.value[:, self.owner[firsts:]]
-            as_gain = unit[:, firsts:] * value / size
-            unit[:, firsts:] = np.where(relative > 0, sigma * size, as_gain)
+            # What a meter at zero may be missing would rise and fall with the other flows.
+            idle, share = np.abs(value) < _IDLE * size, np.abs(value) / size * counts[:, firsts:]
+            load = share.sum(axis=1, keepdims=True) / np.maximum((~idle).sum(axis=1)[:, None], 1)
+            as_gain = unit[:, firsts:] * np.where(idle, load, value / size)
+            unit[:, firsts:] = np.where(
+                relative > 0, sigma * size * np.where(idle, load, 1), as_gain
+            )
         return np.where(counts, unit, 0.0)
 
     def describe(
@@ -135,6 +141,10 @@ class ErrorSources:
         usual = (
             np.where(self._is_cause, self._cause_sizes(reference), self._fault * size) * per_unit
         )
+        # A flowmeter that reads nothing may be shut off from a flow of any size.
+        idle = area.is_flow[owner] & ~self._is_cause & (np.abs(value) < _IDLE * reference)
+        idle[:, : self.firsts] = False
+        usual = np.where(idle, 0.5 * reference * per_unit, usual)
         usual = np.maximum(np.where(present, usual, 0.0), 1.5 * material)
         bounded = present & (unit > 0) & (value >= area.low[owner])
         low = np.where(bounded, (value - area.high[owner]) * per_unit, -np.inf)
@@ -144,5 +154,6 @@ class ErrorSources:
             usable = self._passive & present & ~np.isnan(seen[0])
             known_low = np.where(usable, (value - seen[1]) * per_unit, low)
             known_high = np.where(usable, (value - seen[0]) * per_unit, high)
-        rows = zip(usual, material, low, high, known_low, known_high, strict=True)
+        bulk = np.where(area.is_flow[owner] & ~self._is_cause, high / 2, np.inf)
+        rows = zip(usual, material, low, high, bulk, known_low, known_high, strict=True)
         return [Sources(owner, self.odds, *row) for row in rows]

@@ -67,7 +67,8 @@ def estimate(
             (best.x, best.sigma, rival.x, rival.sigma),
             (best.kpi, best.kpi_sigma, rival.kpi, rival.kpi_sigma),
         ):
-            reach = np.abs(other - value[rows]) / 1.96 + other_sigma
+            with np.errstate(invalid="ignore"):  # a ratio to a zero flow
+                reach = np.abs(other - value[rows]) / 1.96 + other_sigma
             usable = rival.converged[:, None] & ~np.isnan(reach)
             sigma[rows] = np.maximum(sigma[rows], np.where(usable, reach, 0.0))
     return best

@@ -18,6 +18,7 @@ _LOW_READING = 0.05  # of a flow's usual size; below it, percent of reading stop
 class UnitTags(NamedTuple):
     every: Indices
     keys: Indices
+    vital: Indices
     allowance: float
     load_signs: list[list[Indices]]  # for each sign, the tags on each of its variables
 
@@ -36,6 +37,7 @@ class Meters:
         units = {name: position for position, name in enumerate(plant.equipment)}
         self.unit = np.array([units[tag.equipment] for tag in tags])
         self.basis = np.array([tag.unit.basis for tag in tags])
+        self.is_oxygen = np.array([".o2_" in tag.variable for tag in tags])
         self.is_flow = np.array([tag.quantity in ("flow", "power") for tag in tags])
         self.drift, self.proportional = np.zeros(len(tags)), np.zeros(len(tags), bool)
 
@@ -62,8 +64,8 @@ class Meters:
             for sign in signs
             if all(len(tags) and np.isfinite(self.typical[tags]).all() for tags in sign)
         ]
-        keys = self._tags_on(*unit.steady_keys)
-        return UnitTags(self._tags_on(*used), keys, unit.steady_allowance, usable)
+        keys, vital = self._tags_on(*unit.steady_keys), self._tags_on(*unit.vital_flows)
+        return UnitTags(self._tags_on(*used), keys, vital, unit.steady_allowance, usable)
 
     def sigma(self, reading: Array, usual: Array) -> Array:
         """The declared accuracy. `usual` is the size of each flow when its unit runs."""

@@ -28,7 +28,7 @@ def blank_results(plant: Plant, windows: Windows, bad_samples: Any) -> Results:
         return Table(columns, np.full(shape, np.nan), np.full(shape, np.nan), flags)
 
     status = np.where(np.isnan(windows.measured), Status.BAD, Status.UNCHECKED)
-    status[np.isin(windows.signal, (Signal.STUCK, Signal.NOISY))] = Status.SUSPECT
+    status[np.isin(windows.signal, (Signal.STUCK, Signal.NOISY, Signal.DEAD))] = Status.SUSPECT
     return Results(
         windows.start,
         windows.end,

@@ -9,8 +9,9 @@ from monitor.engine.meters import Meters
 from monitor.engine.publishing import blank_results
 from monitor.engine.reconciler import Reconciler
 from monitor.engine.results import Results, State
+from monitor.engine.running import units_off
 from monitor.engine.twins import Twins
-from monitor.engine.windows import Windows, units_off
+from monitor.engine.windows import Windows
 from monitor.performance.stage import Performance
 from monitor.physics.arrays import Array, first_known
 from monitor.plant.model import Plant

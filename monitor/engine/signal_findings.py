@@ -29,6 +29,13 @@ _WORDS = {
         "The samples are flagged bad, are not numbers, or are outside the possible range.",
         "Check the transmitter's diagnostics and wiring, and the tag's unit and range.",
     ),
+    Signal.DEAD: _Words(
+        "sensor_bad",
+        3.0,
+        "dropped to almost nothing while its unit runs",
+        "It reads under 5 % of full load, and two other flows show that the unit is under load.",
+        "Check the tag's unit, the meter's equalising valve, and for a supply that bypasses it.",
+    ),
     Signal.STALE: _Words(
         "sensor_stale",
         1.0,
@@ -98,7 +105,9 @@ class SignalFindings:
             state["healthy"] = np.where(wrong, 0, state["healthy"] + well)
             needed = self._needed[state["trouble"].astype(int)]
             mended = state["healthy"] >= np.maximum(np.minimum(needed, 1e3), self._steps)
-            state["lasted"][mended | (own == State.OFF) | (well & (needed <= self._steps))] = 0
+            state["lasted"][
+                mended | (own == State.OFF) | (well & (state["trouble"] != Signal.NOISY))
+            ] = 0
             state["trouble"][mended] = Signal.GOOD
             busy = state["lasted"].any()
             changes += self._release(state["trouble"] == Signal.GOOD, now)

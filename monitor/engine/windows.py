@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.engine.meters import Meters
 from monitor.engine.results import State
+from monitor.engine.running import dead_meters, units_off
 from monitor.engine.samples import Cells
 from monitor.physics.arrays import Array
 from monitor.plant.settings import Analysis
@@ -17,8 +18,6 @@ from rules.screening import screen
 from rules.steady import together, tolerance_factor, unrest
 
 _CELLS_PER_WINDOW = 20
-_OFF_BELOW = 0.05
-_IDLE_BELOW = 0.10
 _NOISE_LESSON = 288  # steady windows from which a tag's usual noise is learnt
 _NOISY_RATIO = 4.0
 
@@ -47,19 +46,6 @@ def no_windows(meters: Meters) -> Windows:
     return Windows(
         times, times, tags, tags, tags, tags, tags.astype(np.int8), tags, *states, spikes
     )
-
-
-def units_off(meters: Meters, mean: Array) -> NDArray[np.bool_]:
-    """By a majority of each unit's signs of load, so that one dead meter does not stop it."""
-    off, share = np.zeros((len(mean), len(meters.units)), bool), mean / meters.full_load
-    for position, unit in enumerate(meters.units):
-        if unit.load_signs:
-            loads = np.array(
-                [sum(np.fmax.reduce(share[:, t], axis=1) for t in sign) for sign in unit.load_signs]
-            )
-            majority = (loads < _OFF_BELOW).sum(axis=0) > (loads >= _OFF_BELOW).sum(axis=0)
-            off[:, position] = majority | (np.fmax.reduce(loads, axis=0) < _IDLE_BELOW)
-    return off
 
 
 class Grid:
@@ -117,9 +103,10 @@ class WindowMaker:
         screened = screen(values, fresh, grid.window, least_spike[:, :, None])
         mean, sigma = screened.mean, meters.sigma(screened.mean, usual)
 
-        off = units_off(meters, mean)
+        off = units_off(meters, mean, usual)
         signal = self._signals(held, mean, off[:, meters.unit], end)
-        reading = np.where(signal == Signal.STUCK, np.nan, mean)
+        signal[dead_meters(meters, mean)] = Signal.DEAD
+        reading = np.where((signal == Signal.STUCK) | (signal == Signal.DEAD), np.nan, mean)
         moving, keys = np.zeros((2, *mean.shape)), self._keys
         tolerance = self._tolerance * meters.tolerance(mean, usual)
         moving[:, :, keys] = unrest(
@@ -154,7 +141,8 @@ class WindowMaker:
         last_off = self._running("last_off", np.where(off, end[:, None], -np.inf), np.maximum)
         frozen = np.minimum(held.unchanged, end[:, None] - last_off) >= held.freeze_limit
         # A signal rests at zero, at a low-flow cut-off or at the end of its range with good cause.
-        at_rest = (mean == 0) | (mean <= meters.low) | (mean >= meters.high)
+        at_rest = (mean == 0) & ~meters.is_oxygen
+        at_rest |= (mean <= meters.low) | (mean >= meters.high)
         at_rest |= meters.is_flow & (np.abs(mean) < 0.02 * meters.typical)
         signal[(signal == Signal.GOOD) & frozen & ~at_rest & ~np.isnan(mean)] = Signal.STUCK
         signal[(signal == Signal.STALE) & ~held.overdue] = Signal.NONE

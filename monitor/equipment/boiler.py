@@ -86,6 +86,7 @@ class Boiler(Equipment):
         self.inlets += (fire.atomizing.name,) if fire.atomizing else ()
         self.outlets = (water.steam.name, f"{name}.stack", *water.outlets[1:])
         self.load_signs = (fuels, *water.load_signs)
+        self.vital_flows = (water.feedwater.flow, *(fuels if len(fuels) == 1 else ()))
         self.stopped_flows = (*fire.flows, *water.flows)
         self.steady_keys = (*fuels, *water.steady_keys, fire.stack_temperature)
         passive = ("air", "feedwater", "economizer_outlet", "economizer_gas_inlet", "stack")
@@ -228,6 +229,10 @@ class Boiler(Equipment):
 
     def objection(self, v: Values) -> dict[str, Number]:
         coldest = np.minimum(v[self.fire.air_temperature], v[self.water.feedwater.temperature])
+        frozen = v[self.fire.stack_temperature] < coldest - 5
+        heat = sum(v[feed.flow] * feed.lhv for feed in self.fire.feeds)
         return {
-            "the stack is colder than all that enters": v[self.fire.stack_temperature] < coldest - 5
+            "the stack is colder than all that enters": frozen,
+            "the balances close only with the fire out": heat
+            < 0.02 * self.rated_steam * _HEAT_PER_STEAM,
         }

@@ -122,10 +122,22 @@ def test_what_is_no_meter_fault(plant, fault):
     assert [finding for finding in findings if finding.kind.startswith("sensor")] == []
 
 
-def test_a_dead_meter_does_not_spread_the_blame(plant):
-    _, _, findings = story(plant, Fault("FT-steam", -100, day=2))
-    assert any("FT-steam" in finding.tags for finding in findings)
-    assert len(findings) <= 2
+@pytest.mark.parametrize("day", [0, 2])
+@pytest.mark.parametrize("size", [-99.9, -80, 300])
+@pytest.mark.parametrize("tag", ["FT-steam", "FT-gas", "FT-feed"])
+def test_a_wildly_wrong_meter_does_not_spread_the_blame(plant, tag, size, day):
+    history, results, findings = story(plant, Fault(tag, size, day=day), days=3)
+    assert [tag in finding.tags for finding in findings] == [True]
+    true = np.interp(results.end - 600, history.times, history.truth["efficiency"])
+    assert not (
+        np.abs(results.kpis.value[:, 0] - true) > 1.5 * results.kpis.uncertainty[:, 0]
+    ).any()
+
+
+def test_an_error_that_varies_with_load_is_not_split_over_two_healthy_meters(plant):
+    history = make_history(4, 1)
+    history.values[:, list(TAGS).index("AT-o2")] = 0.0
+    assert {finding.tags for finding in replay(plant, history).findings} == {("AT-o2",)}
 
 
 def test_the_survey_predicts_what_is_found(plant):

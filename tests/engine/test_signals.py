@@ -115,3 +115,17 @@ def test_strongly_autocorrelated_noise_is_steady(tmp_path):
         noise = lfilter([0.6], [1, -0.8], np.random.default_rng(tag).normal(size=5000))
         engine.add(np.full(5000, tag), START + 60.0 * np.arange(5000), 100 + 0.5 * noise)
     assert (engine.finish().state == State.STEADY).mean() > 0.9
+
+
+def test_an_idle_junction_has_no_faulty_meters(tmp_path):
+    tags = {s: {"measures": f"{s}.flow", "unit": "t/h", "accuracy": "2 %"} for s in "ab"}
+    equipment = {"N": {"type": "junction", "inlets": ["a"], "outlets": ["b"]}}
+    engine = Engine(plant_from(tmp_path, equipment=equipment, tags=tags))
+    for tag, zero_error in enumerate((0.9, 0.1)):
+        flow = np.repeat([100.0, zero_error], 1000) + np.random.default_rng(tag).normal(
+            0, 0.02, 2000
+        )
+        engine.add(np.full(2000, tag), START + 60.0 * np.arange(2000), flow)
+    results = engine.finish()
+    assert (results.state[210:] == State.OFF).all()
+    assert not results.findings
