@@ -1,5 +1,6 @@
 """The table of commands, and the exit statuses that they share."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -62,6 +63,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The matrices are small: more threads only fight over the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # At the default of 700, incoming samples keep the collector walking the whole plant.
+    gc.set_threshold(20_000)
     try:
         build_app()(prog_name="steamwarden")
     except InputError as error:

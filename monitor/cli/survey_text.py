@@ -1,5 +1,6 @@
 """A survey as plain text."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import isnan
 from textwrap import wrap
@@ -41,7 +42,7 @@ def _uncertainty(plant: Plant, unit: UnitSurvey, measure: str) -> Iterator[str]:
         yield f"Its {unit.kpi} is known to ±{number(unit.uncertainty)} {measure}."
         yield f"The largest shares of that uncertainty: {listed(shares)}." if shares else ""
     if added := unit.best_addition:
-        second = "a second reading of " * any(tag.variable == added.variable for tag in plant.tags)
+        second = "a second reading of " * (added.variable in plant.tags_on)
         yield (
             f"The added instrument that would help most is {second}{added.variable}, within "
             f"{added.accuracy}: it would give ±{number(added.uncertainty)} {measure}."
@@ -52,17 +53,22 @@ def survey_lines(plant: Plant, survey: Survey) -> Iterator[str]:
     checked = sum(meter.checked for meter in survey.meters)
     yield f"{plant.path} is valid. The balances can check {checked} of its {len(plant.tags)} tags."
     units = {unit.equipment: unit for unit in survey.units}
+    meters_of: dict[str, list[MeterSurvey]] = defaultdict(list)
+    for meter in survey.meters:
+        meters_of[meter.equipment].append(meter)
+    kpis_of: dict[str, dict[str, bool]] = defaultdict(dict)
+    for column, known in survey.kpis:
+        kpis_of[column.equipment][column.name] = known
     for name, equipment in plant.equipment.items():
         yield f"\n{name} ({equipment.kind})"
         shares = dict(units[name].shares) if name in units else {}
-        if meters := [_meter(plant, m, shares) for m in survey.meters if m.equipment == name]:
+        if meters := [_meter(plant, m, shares) for m in meters_of[name]]:
             head = ["Tag", "Measures", "Status", "Error", "Change", "Share", "Cannot be told from"]
             yield from _table([head, *meters])
-        kpis = {column.name: known for column, known in survey.kpis if column.equipment == name}
         paragraphs = [
             f"{label}: {', '.join(names)}."
             for label, wanted in (("KPIs", True), ("Unobservable with these tags", False))
-            if (names := [kpi for kpi, known in kpis.items() if known == wanted])
+            if (names := [kpi for kpi, known in kpis_of[name].items() if known == wanted])
         ]
         if name in units:
             measure = equipment.unit_of(units[name].kpi)
