@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.replay.outputs import REPORT
 from monitor.report.run import Run
-from monitor.report.wording import plural, share
+from monitor.report.wording import interval, plural, share
 
 MOST_LINES = 10
 
@@ -18,7 +18,7 @@ def _first(lines: Sequence[str]) -> Iterator[str]:
 
 def _units(run: Run) -> Iterator[str]:
     kpis = run.digest.kpis
-    for name in run.plant.equipment:
+    for name, equipment in run.plant.equipment.items():
         usable = "rows usable" if run.by_row else "windows steady"  # a row is steady by decree
         line = f"{name}: {share(run.steady_share(name))} of {usable}"
         if efficiency := kpis.get("efficiency", name):
@@ -30,6 +30,9 @@ def _units(run: Run) -> Iterator[str]:
                 if (series := kpis.get(f"efficiency_{label}", name))
             ]
             line += f" (raw: {', '.join(raw)})" if raw else ""
+        elif main := kpis.get(equipment.headline, name):
+            value = interval(main.mean, main.mean_uncertainty, main.column.unit)
+            line += f", {equipment.headline.replace('_', ' ')} {value}"
         elif reason := run.usual_reason(name):
             line += f"; otherwise mostly: {reason}"
         yield line

@@ -68,7 +68,7 @@ def trend(
 
 def _steady(results: Results) -> np.ndarray:
     if not results.equipment:  # the site has no state, and has values only while its units allow
-        return np.isfinite(results.kpis.value).any(axis=1)
+        return np.isfinite(results.kpis.value).sum(axis=1) > 0
     return results.state[:, 0] == State.STEADY
 
 

@@ -17,7 +17,7 @@ from tests.support.peers import Publisher
 LIVE_PAGES = ("live.md", "operation.md")  # their commands need a plant.yaml and its servers
 PROMISED = {  # the faults that each page's examples are said to find
     "README.md": ["FT-105 (Steam) reads"],
-    "history-files.md": ["F1 (feed flow) reads", "(row 2)"],
+    "history-files.md": ["F1 (feed flow) reads", "(row 2)", "throughput 100."],
     "method.md": ["FT-105 (Steam) reads"],
     "simulator.md": ["FT-104 (B1 steam flow) reads"],
 }
