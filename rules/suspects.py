@@ -127,7 +127,8 @@ def weigh(information: Array, score: Array, sources: Sources, one_window: Array)
     total = single.sum() + pair.sum()
 
     # A source that the balances cannot see is always possible, but it explains nothing.
-    single *= gain >= min(_REAL**2, gain[sources.odds > 0].max(initial=0.0) / 2)
+    enough = min(_REAL**2, gain[sources.odds > 0].max(initial=0.0) / 2)
+    single *= (gain >= enough) | (sigma < sources.usual)
     pair *= gains >= _REAL**2
     least = 1e-4 * (single.sum() + pair.sum())
     found: dict[tuple[int, ...], list] = {}  # weight, its largest part, errors, sigmas, gain

@@ -175,7 +175,7 @@ class Header(Node):
     kind = "header"
     # Miles of pipe, with traps and old tie-ins that no drawing shows.
     LEAK_ODDS: ClassVar = 0.5
-    SUPPLY_ODDS: ClassVar = 0.5
+    SUPPLY_ODDS: ClassVar = 1.0
 
     @classmethod
     def wire(cls, name: str, settings: HeaderSettings, wiring: Wiring) -> None:

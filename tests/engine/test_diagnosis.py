@@ -91,8 +91,13 @@ def test_a_finding_clears_when_the_meter_is_mended(plant, fault):
     assert results.sensors.flag[-1, plant.tag_index[fault.tag]] != Status.SUSPECT
 
 
+def test_a_thermometer_whose_reading_jumps_is_told_from_those_whose_readings_do_not(plant):
+    _, _, (finding,) = story(plant, Fault("TT-stack", -14, day=2))
+    assert finding.tags == ("TT-stack",)
+
+
 def test_suspects_that_cannot_be_separated_are_named_together(plant):
-    history, results, (finding,) = story(plant, Fault("TT-stack", -14, day=2))
+    history, results, (finding,) = story(plant, Fault("TT-stack", -25))
     assert {"TT-stack", "TT-feed"} <= set(finding.tags)
     assert not finding.certain
     assert "cannot tell" in finding.headline
