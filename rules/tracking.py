@@ -17,6 +17,7 @@ from rules.suspects import Explanation, Sources
 
 _CREDIBLE = 0.02
 _REVIEW = 36  # windows between reviews while nothing stirs
+_SETTLED = 0.9  # an old episode with a suspect this likely is judged again less often
 _ERRATIC = 2.5  # times the usual noise that a fault's best course may leave unexplained
 
 
@@ -167,7 +168,12 @@ class Tracker:
             self._note_errors(episode, new.fit)
             memory.opened += confirmed
             (memory.episodes if confirmed else pending).append(episode)
-        for episode in (e for e in holding if not e.erratic):
+        for episode in holding:
+            is_settled = episode.windows > 4 * _REVIEW and episode.best.probability > _SETTLED
+            if episode.erratic or (
+                is_settled and not episode.shrunk and episode.windows // _REVIEW % 4
+            ):
+                continue
             beside = [other for other in memory.episodes if other is not episode] + pending
             self._refine(episode, stack.loosened(self._courses(beside, sources)), sources, beside)
         self._learn(stack, sources)

@@ -41,10 +41,8 @@ def left_out(choices: Choices, width: int) -> Mask:
 def _solve(area: Area, problem: Problem, tangent: Tangent, steady: Mask) -> Estimates:
     x, converged, linear = solve(area.model, problem, tangent)
     inside = np.clip(x, area.model.low, area.model.high)
-    kpi, gradient = area.kpis.differentiate(inside, problem.scale, steady[:, area.kpi_unit])
-    undefined = ~np.isfinite(kpi + gradient.sum(axis=2))
-    gradient[undefined] = 0.0
-    kpi_sigma = np.where(undefined, np.nan, linear.output_sigma(gradient))
+    wanted = steady[:, area.kpi_unit]
+    kpi, kpi_sigma = area.kpis.propagate(inside, problem.scale, wanted, linear.output_sigma)
     worst = np.abs(linear.test).max(axis=1, initial=0.0)
     tests = linear.checked, worst, linear.degrees_of_freedom
     return Estimates(x, linear.variable_sigma(), kpi, kpi_sigma, *tests, converged)

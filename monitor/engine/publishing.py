@@ -123,14 +123,15 @@ class Publisher:
         return Shown(results.balances.value[cells], results.balances.uncertainty[cells])
 
     def raw_kpis(self, results: Results, batch: Batch, posed: Posed) -> None:
-        area = self._area
+        area, mixing = self._area, self._area.model.mixing
+
+        def sigma_of(slopes: Array, columns: Any) -> Array:
+            spread = slopes * posed.raw_sigma[:, None, columns]
+            return np.linalg.norm(spread if mixing is None else spread @ mixing[columns], axis=2)
+
         wanted = posed.steady[:, area.raw_unit]
-        value, slopes = area.raw_kpis.differentiate(posed.raw, posed.problem.scale, wanted)
-        with np.errstate(all="ignore"):
-            slopes *= posed.raw_sigma[:, None, :]
-            slopes = slopes if area.model.mixing is None else slopes @ area.model.mixing
-            sigma = np.sqrt(np.einsum("wkn,wkn->wk", slopes, slopes))
-        self._raw.write(results.kpis, batch, np.where(wanted, value, np.nan), sigma)
+        found = area.raw_kpis.propagate(posed.raw, posed.problem.scale, wanted, sigma_of)
+        self._raw.write(results.kpis, batch, *found)
 
     def _sound_units(
         self, results: Results, batch: Batch, posed: Posed, found: Estimates, withheld: Mask

@@ -75,7 +75,8 @@ def into_cells(
     place = cell * tags + samples.tag
     crowded = np.bincount(place, minlength=1).max() > 1
     if crowded:
-        order = np.argsort(place, kind="stable")
+        # Time order within each tag keeps each place together, and 16 bits sort by radix.
+        order = np.argsort(samples.tag.astype(np.min_scalar_type(tags)), kind="stable")
         place, time = place[order], samples.time[order]
         kept = np.append((np.diff(place) != 0) | (np.diff(time) != 0), True)  # the last duplicate
         place, samples = place[kept], samples.take(order[kept])
@@ -91,10 +92,17 @@ def into_cells(
     middle = last
     if crowded:
         middle = np.full(count * tags, np.nan)
-        place, value = place[good], samples.value[good]
-        value = value[np.lexsort((value, place))]
-        places, first, size = np.unique(place, return_index=True, return_counts=True)
-        middle[places] = (value[first + (size - 1) // 2] + value[first + size // 2]) / 2
+        _put_medians(middle, place[good], samples.value[good])
     bad = np.bincount(samples.tag[status == Signal.BAD], minlength=tags)
     shape = (count, tags)
     return Cells(middle.reshape(shape), last.reshape(shape), signal.reshape(shape), bad)
+
+
+def _put_medians(middle: Array, place: NDArray[np.intp], value: Array) -> None:
+    """Equal places are adjacent. Those with as many values are sorted as the rows of one table."""
+    first = np.flatnonzero(np.diff(place, prepend=-1))
+    sizes = np.diff(first, append=len(place))
+    for size in np.unique(sizes).tolist():
+        starts = first[sizes == size]
+        table = np.sort(value[starts[:, None] + np.arange(size)], axis=1)
+        middle[place[starts]] = (table[:, (size - 1) // 2] + table[:, size // 2]) / 2

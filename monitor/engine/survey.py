@@ -114,7 +114,9 @@ def _design_point(plant: Plant, meters: Meters) -> Array:
         problem = posed.problem
         x = problem.value
         for _ in range(3):  # in proportion, and in parts, so that no flow passes zero
-            loose = np.where(area.proportional, 0.2 * np.abs(x), 0.1 * problem.scale)
+            # A flow of no known size follows those that have one.
+            share = np.where(area.is_flow & np.isnan(area.typical), 5.0, 0.2)
+            loose = np.where(area.proportional, share * np.abs(x), 5 * posed.declared)
             problem = replace(problem, value=x, sigma=np.where(posed.read, loose, problem.sigma))
             solution = solve(area.model, *at_readings(area.model, problem))
             if not solution.converged[0]:

@@ -56,21 +56,45 @@ class Functions:
             value[:, rows] = self._stacked(position, x.T[columns]).T
         return value
 
+    def slopes(self, position: int, x: Array, scale: Array, wanted: Mask) -> tuple[Array, Array]:
+        """One block's values, and its slopes in its own variables, by forward differences.
+
+        They are zero in the windows that want none of its rows.
+        """
+        rows, columns = self.rows[position], self.columns[position]
+        windows, own = np.flatnonzero(wanted[:, rows].any(axis=1)), np.arange(len(columns))
+        value = np.zeros((len(x), rows.stop - rows.start))
+        slopes = np.zeros((*value.shape, len(columns)))
+        batch = max(1, _CACHE_FRIENDLY // (len(columns) + 1))
+        for start in range(0, len(windows), batch):
+            some = windows[start : start + batch]
+            cells = some[None, :], columns[:, None]
+            nudge, stack = _NUDGE * scale[cells], np.repeat(x[cells][:, None], len(own) + 1, axis=1)
+            stack[own, own + 1] += nudge
+            results = self._stacked(position, stack)
+            value[some] = results[:, 0].T
+            with np.errstate(all="ignore"):
+                slopes[some] = ((results[:, 1:] - results[:, :1]) / nudge).transpose(2, 0, 1)
+        return value, slopes
+
     def differentiate(self, x: Array, scale: Array, wanted: Mask) -> tuple[Array, Array]:
-        """Values and Jacobians by forward differences; zero in the rows that are not wanted."""
+        """Values and whole Jacobians."""
         value = np.zeros((len(x), self.size))
         jacobian = np.zeros((len(x), self.size, x.shape[1]))
         for position, (rows, columns) in enumerate(zip(self.rows, self.columns, strict=True)):
-            windows, own = np.flatnonzero(wanted[:, rows].any(axis=1)), np.arange(len(columns))
-            batch = max(1, _CACHE_FRIENDLY // (len(columns) + 1))
-            for start in range(0, len(windows), batch):
-                some = windows[start : start + batch]
-                nudge = _NUDGE * scale[some[None, :], columns[:, None]]
-                stack = np.repeat(x[some[None, :], columns[:, None]][:, None], len(own) + 1, axis=1)
-                stack[own, own + 1] += nudge
-                results = self._stacked(position, stack)
-                value[some, rows] = results[:, 0].T
-                with np.errstate(all="ignore"):
-                    slopes = (results[:, 1:] - results[:, :1]) / nudge
-                jacobian[some[:, None], rows, columns] = slopes.transpose(2, 1, 0)
+            value[:, rows], jacobian[:, rows, columns] = self.slopes(position, x, scale, wanted)
         return value, jacobian
+
+    def propagate(
+        self, x: Array, scale: Array, wanted: Mask, sigma_of: Callable[[Array, Any], Array]
+    ) -> tuple[Array, Array]:
+        """Values and their sigmas, which `sigma_of` gives from a block's slopes and columns."""
+        value, sigma = np.zeros((2, len(x), self.size))
+        for position, (rows, columns) in enumerate(zip(self.rows, self.columns, strict=True)):
+            own, slopes = self.slopes(position, x, scale, wanted)
+            with np.errstate(invalid="ignore"):
+                undefined = ~np.isfinite(own + slopes.sum(axis=2)) | ~wanted[:, rows]
+            slopes[undefined] = 0.0
+            value[:, rows] = np.where(undefined, np.nan, own)
+            sigma[:, rows] = np.where(undefined, np.nan, sigma_of(slopes, columns))
+        return value, sigma

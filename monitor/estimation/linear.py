@@ -75,12 +75,18 @@ class Linear:
         self.adjustment: Array = problem.sigma * (moves if mixing is None else moves @ mixing.T)
         self.adjustment[self._windows, self._free] -= solution[:, count:] * self._free_scale
 
-    def _split(self, gradient: Array) -> tuple[Array, Array]:
+    def _split(self, gradient: Array, columns: Any = None) -> tuple[Array, Array]:
         """Per independent unit error of the readings, and per scale of each free variable."""
-        fixed = gradient * self._problem.sigma[:, None, :]
-        free = np.take_along_axis(gradient, self._free[:, None, :], axis=2)
-        fixed = fixed if self._mixing is None else fixed @ self._mixing
-        return fixed, free * self._free_scale[:, None, :]
+        if columns is None:
+            columns, slots, scale = slice(None), self._free, self._free_scale
+        else:
+            place = np.full(self._problem.sigma.shape[1], -1)
+            place[columns] = np.arange(len(columns))
+            slots = place[self._free]
+            scale = self._free_scale * (slots >= 0)
+        fixed = gradient * self._problem.sigma[:, None, columns]
+        free = np.take_along_axis(gradient, slots[:, None, :], axis=2) * scale[:, None, :]
+        return fixed if self._mixing is None else fixed @ self._mixing[columns], free
 
     @cached_property
     def weight(self) -> Array:
@@ -120,10 +126,18 @@ class Linear:
         fixed -= response[:, :, : self._count] @ self._fixed
         return fixed, response[:, :, self._count :] * _PRIOR**0.5
 
-    def output_sigma(self, gradient: Array) -> Array:
-        """Of functions of the reconciled variables; NaN where they are unobservable."""
-        fixed, prior = self.influence(gradient)
-        return _observed(np.einsum("wkn,wkn->wk", fixed, fixed), (prior**2).sum(axis=2))
+    def output_sigma(self, gradient: Array, columns: Any = None) -> Array:
+        """Of functions of the reconciled variables, or of these columns; NaN where unobservable."""
+        if not gradient.shape[2]:
+            return np.zeros(gradient.shape[:2])
+        fixed, free = self._split(gradient, columns)
+        whole = columns is None or self._mixing is not None
+        balances = self._fixed if whole else self._fixed[:, :, columns]
+        pull = np.concatenate([fixed @ balances.transpose(0, 2, 1), free], axis=2)
+        response = pull @ self._inverse
+        variance = np.einsum("wkn,wkn->wk", fixed, fixed) - np.einsum("wkm,wkm->wk", pull, response)
+        prior = _PRIOR * (response[:, :, self._count :] ** 2).sum(axis=2)
+        return _observed(np.maximum(variance - prior, 0.0), prior)
 
     def variable_sigma(self) -> Array:
         sigma, count = self._problem.sigma, self._count

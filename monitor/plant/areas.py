@@ -20,20 +20,39 @@ def connected_groups(sheet: Flowsheet) -> Iterator[list[str]]:
     for unit, functions in sheet.functions.items():
         for name in functions.variables:
             users[name].append(unit)
+    neighbours = {
+        unit: list(dict.fromkeys(u for name in own.variables for u in users[name] if u != unit))
+        for unit, own in sheet.functions.items()
+    }
     left = dict.fromkeys(sheet.equipment)
     order = {unit: position for position, unit in enumerate(sheet.equipment)}
+
+    def cluster(unit: str) -> list[str]:
+        """A hub with the units that hang on it alone, such as a header with its boilers."""
+        near = neighbours[unit]
+        hub = near[0] if len(near) == 1 and near[0] in left else unit
+        return [hub, *(u for u in neighbours[hub] if u in left and len(neighbours[u]) == 1)]
+
     while left:
         group: list[str] = []
         variables: set[str] = set()
         queue = deque([next(iter(left))])
         while queue:
-            unit = queue.popleft()
-            own = sheet.functions[unit].variables
-            if unit in left and (not group or len(variables.union(own)) <= MOST_VARIABLES):
-                del left[unit]
-                group.append(unit)
-                variables.update(own)
-                queue.extend(other for name in own for other in users[name] if other in left)
+            members = cluster(queue[0]) if queue[0] in left else []
+            queue.popleft()
+            if (
+                group
+                and len(variables.union(*(sheet.functions[u].variables for u in members)))
+                > MOST_VARIABLES
+            ):
+                continue
+            for unit in members:
+                own = sheet.functions[unit].variables
+                if not group or len(variables.union(own)) <= MOST_VARIABLES:
+                    del left[unit]
+                    group.append(unit)
+                    variables.update(own)
+                    queue.extend(other for other in neighbours[unit] if other in left)
         yield sorted(group, key=order.__getitem__)
 
 
