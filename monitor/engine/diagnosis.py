@@ -267,4 +267,5 @@ def _differs(old: Finding, new: Finding) -> bool:
         return True
     if old.bias is None or new.bias is None:
         return old.bias != new.bias
-    return abs(new.bias - old.bias) > _BIAS_UPDATE * abs(old.bias)
+    narrower = (new.bias_uncertainty or 0.0) < 0.8 * (old.bias_uncertainty or 0.0)
+    return narrower or abs(new.bias - old.bias) > _BIAS_UPDATE * abs(old.bias)
