@@ -60,7 +60,7 @@ def _summary(case: Case, outcomes: Sequence[Outcome], healthy_days: float) -> st
 
 
 def run(folder: Path, quick: bool) -> Iterator[Figure]:
-    groups: list[tuple[int, Sequence[Case], int]] = [(1, _ONE, 12), (3, _THREE, 4)]
+    groups: list[tuple[int, Sequence[Case], int]] = [(1, _ONE, 10), (3, _THREE, 4)]
     healthy_days = 0.25 if quick else 2.0
     if quick:
         groups = [(1, [case._replace(days=0.25) for case in (_ONE[0], _ONE[2])], 1)]

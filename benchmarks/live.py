@@ -62,8 +62,8 @@ def run(folder: Path, quick: bool) -> Iterator[Figure]:
     if quick:
         yield from _load(folder, Site(2), step=1, duration=7)
     else:
-        yield from _load(folder / "alike", Site(100, alike=True), step=5, duration=80)
-        yield from _load(folder / "unlike", Site(100), step=5, duration=80)
+        yield from _load(folder / "alike", Site(100, alike=True), step=4, duration=70)
+        yield from _load(folder / "unlike", Site(100), step=4, duration=70)
 
 
 def _load(folder: Path, site: Site, step: int, duration: int) -> Iterator[Figure]:
