@@ -85,7 +85,9 @@ class Engine:
     def advance(self, watermark: float) -> Results:
         """Close every window that ends at or before this time."""
         grid, parts = self._grid, []
-        most = max(1, _CHUNK_VALUES // (len(self.plant.tags) * grid.span))
+        values = len(self.plant.tags) * grid.span
+        # A large site takes more memory, or each of its areas would solve few windows at once.
+        most = max(1, _CHUNK_VALUES // values, min(256, 4 * _CHUNK_VALUES // values))
         while (first := self._next_step()) is not None and (first + 1) * grid.step <= watermark:
             last = self._step_of(min(watermark, (first + most) * grid.step))
             last = min(last, self._step_of(self._heard_until(last * grid.step) + self._silence))
