@@ -8,6 +8,7 @@ from textwrap import wrap
 from monitor.engine.survey import MeterSurvey, Survey, UnitSurvey
 from monitor.engine.wording import listed, number
 from monitor.plant.model import Plant
+from monitor.plant.units import difference_unit
 
 _WIDTH = 100
 
@@ -34,7 +35,7 @@ def _meter(plant: Plant, meter: MeterSurvey, shares: dict[str, float]) -> list[s
 
 
 def _uncertainty(plant: Plant, unit: UnitSurvey, measure: str) -> Iterator[str]:
-    measure = "points" if measure == "%" else measure
+    measure = difference_unit(measure)
     if isnan(unit.uncertainty):
         yield f"The readings do not give its {unit.kpi}."
     else:

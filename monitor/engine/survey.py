@@ -19,7 +19,7 @@ from monitor.estimation.solve import Tangent, at_readings, solve
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
-from monitor.plant.units import parse_unit
+from monitor.plant.units import difference_unit, parse_unit
 from rules.judging import CHANGE_SIGMAS
 from rules.suspects import limit_by_freedom
 
@@ -154,7 +154,7 @@ def _meters(
         tag = plant.tags[area.tag[n]]
         relative = tag.quantity == "flow" and value[n] != 0
         per, unit = (abs(value[n]) / 100, "%") if relative else (tag.unit.scale, tag.unit.text)
-        unit = "points" if unit == "%" and not relative else unit
+        unit = unit if relative else difference_unit(unit)
         if not checked[n]:
             found.append(MeterSurvey(tag.name, tag.equipment, False, None, None, unit, ()))
             continue

@@ -10,7 +10,7 @@ from monitor.engine.results import Column, Finding
 from monitor.estimation.functions import Array
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant, Tag
-from monitor.plant.units import parse_unit
+from monitor.plant.units import difference_unit, parse_unit
 from rules.blame import Story, Suspect
 
 _CHECKS = {
@@ -60,10 +60,6 @@ def _plain(name: str) -> str:
     return name.replace(".", " ").replace("_", " ").replace("o2", "O2")
 
 
-def _difference_unit(unit: str) -> str:
-    return "points" if unit == "%" else unit
-
-
 class Wording:
     def __init__(self, plant: Plant, area: Area) -> None:
         self._plant, self._area = plant, area
@@ -84,7 +80,7 @@ class Wording:
         return Error(float(size / shown.scale), float(half_width / shown.scale), shown.text)
 
     def _reads(self, tag: Tag, error: Error, exactly: bool = False) -> str:
-        unit = error.unit if tag.quantity == "flow" else _difference_unit(error.unit)
+        unit = error.unit if tag.quantity == "flow" else difference_unit(error.unit)
         spread = f" ± {number(error.half_width)}" if exactly else ""
         side = "high" if error.size > 0 else "low"
         return f"{named(tag)} reads {number(abs(error.size))}{spread} {unit} {side}"
@@ -143,7 +139,7 @@ class Wording:
             before = np.nan if seen.before is None else seen.before[n]
             name = column.name.replace("_", " ").replace("o2", "O2")
             name = f"{column.equipment} {name}" if len(area.equipment) > 1 else name
-            amount = f"{number(now, '+')} {_difference_unit(column.unit)}"
+            amount = f"{number(now, '+')} {difference_unit(column.unit)}"
             if abs(now - before) > 0.6 * limit:
                 failing.append(
                     f"the {name} balance has moved from {number(before, '+')} to {amount}"

@@ -139,6 +139,11 @@ class Unit:
         return (value - self.offset) / self.scale
 
 
+def difference_unit(unit: str) -> str:
+    """What a difference between two values in this unit is counted in."""
+    return "points" if unit == "%" else unit
+
+
 @cache
 def _registry(conventions: Conventions) -> Any:
     import pint

@@ -10,6 +10,7 @@ from fastapi import HTTPException
 from monitor.engine.results import Finding, Quality
 from monitor.errors import nearest
 from monitor.plant.model import Plant
+from monitor.plant.units import difference_unit
 from monitor.response.board import Board, Cell
 from monitor.response.deliveries import unsent
 from monitor.response.finding_watch import is_confirmed
@@ -62,7 +63,7 @@ def meter_json(board: Board, position: int, accused: Mapping[str, list[Finding]]
     tag = board.plant.tags[position]
     findings = accused.get(tag.name, [])
     cell, measured, compared, status = board.meter(position, findings)
-    difference, unit = compared - cell.value, "points" if tag.unit.text == "%" else tag.unit.text
+    difference, unit = compared - cell.value, difference_unit(tag.unit.text)
     if tag.quantity == "flow":
         difference, unit = 100 * difference / cell.value if cell.value else math.nan, "%"
     values = cell_json(cell)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from monitor.engine.survey import MeterSurvey, UnitSurvey, survey
+from monitor.plant.units import difference_unit
 from monitor.report.blocks import Block, Chart, Table, Text
 from monitor.report.charts import BLUE, axis, per_unit, plain
 from monitor.report.run import Run
@@ -70,7 +71,7 @@ def _meters(meters: list[MeterSurvey], unread: set[str]) -> list[Block]:
 def _uncertainty(run: Run, unit: UnitSurvey) -> list[Block]:
     columns = (c for c in run.plant.kpi_columns if c[:2] == (unit.equipment, unit.kpi))
     label = next(columns).unit
-    label = "points" if label == "%" else label
+    label = difference_unit(label)
     known = f"known to ± {number(unit.uncertainty, 2, label)}"
     text = f"{title(unit.kpi)} is {'not known' if math.isnan(unit.uncertainty) else known}."
     if best := unit.best_addition:
