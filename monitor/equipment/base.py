@@ -41,6 +41,10 @@ class Variable:
     cause: Cause | None = None
     hidden: bool = False  # zero, unless the diagnosis finds its cause
 
+    def mass_per(self, basis: str) -> Formula | None:
+        """What turns a flow on this basis into a mass flow, if it needs that and it is known."""
+        return {"volume_flow": self.density, "molar_flow": self.molar_mass}.get(basis)
+
 
 class Layout:
     """The plant as it is put together."""

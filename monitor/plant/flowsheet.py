@@ -86,8 +86,7 @@ class Flowsheet:
                 raise SettingError(("tags", name), "a tag's name must be printable, with no ';'.")
             variable = readings.find_variable(layout, tag.measures, ("tags", name, "measures"))
             unit = readings.read_unit(tag.unit, variable, site, ("tags", name, "unit"))
-            by_volume = {"volume_flow": variable.density, "molar_flow": variable.molar_mass}
-            factor, observed = by_volume.get(unit.basis), variable
+            factor, observed = variable.mass_per(unit.basis), variable
             owner = self.functions[variable.owner]
             owner.variables[variable.name] = None
             if factor or variable.name in self.observer:

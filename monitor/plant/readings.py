@@ -84,8 +84,7 @@ def read_unit(text: str, variable: Variable, site: Conventions, path: tuple[str,
         raise SettingError(
             path, f"{what}, but {variable.name} needs one like {quantity.unit or '%'!r}."
         )
-    needs = {"volume_flow": variable.density, "molar_flow": variable.molar_mass}
-    if unit.basis in needs and needs[unit.basis] is None:
+    if unit.basis in _EXAMPLES and variable.mass_per(unit.basis) is None:
         raise SettingError(
             path,
             f"{text!r} is {_EXAMPLES[unit.basis]}, which cannot be turned into a mass for "
