@@ -98,8 +98,10 @@ class Diagnosis:
             struck.setdefault(int(np.searchsorted(end, found)), []).append((column, since))
         if rows:
             some = posed.take(rows)
-            first = self.sources.reference(some)[0]
-            self.reference = first if self.reference is None else first_known(self.reference, first)
+            if self.reference is None:
+                self.reference = self.sources.reference(some)[0]
+            elif np.isnan(self.reference).any():  # sources that a changed plant file added
+                self.reference = first_known(self.reference, self.sources.reference(some)[0])
             unit = self.sources.units(some, self.reference)
             sources = self.sources.describe(some, self.reference, unit, self._extremes(some))
             noise = tangent.take(rows).linear(replace(some.problem, sigma=some.noise), None)
