@@ -13,10 +13,10 @@ from adapters.store.store import Transaction
 from benchmarks import rig
 from benchmarks.measure import Figure, WrongAnswer, processor_seconds, resident_megabytes
 from benchmarks.plants import DAY, FAULTY, START, Site, as_samples
-from monitor.engine.recording import record_of
-from monitor.performance.attached import load_plant
-from monitor.service.offline import finish_recomputing
-from monitor.service.past.recompute import Plan
+from monitor.engine.attached import load_plant
+from monitor.engine.record.recording import record_of
+from monitor.service.commands.offline import finish_recomputing
+from monitor.service.recompute.job import Plan
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS
 from tests.support.live_plant import Steamwarden

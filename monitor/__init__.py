@@ -5,9 +5,9 @@ from typing import Any
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
-    "load_plant": "monitor.performance.attached",
-    "Engine": "monitor.performance.attached",
-    "reconcile_rows": "monitor.performance.attached",
+    "load_plant": "monitor.engine.attached",
+    "Engine": "monitor.engine.attached",
+    "reconcile_rows": "monitor.engine.attached",
     "Results": "monitor.core.results",
     "Finding": "monitor.core.results",
     "InputError": "monitor.core.errors",

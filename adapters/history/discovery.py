@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from adapters.history.delimited import split_single_column
+from adapters.history.cells.numbers import looks_numeric
+from adapters.history.cells.quality import is_quality_word
+from adapters.history.formats.delimited import split_single_column
+from adapters.history.formats.rows import Rows, Sheet
 from adapters.history.head import HEAD_ROWS, Head
 from adapters.history.model import HistoryError, Mask, ReadOptions
 from adapters.history.names import QUALITY_ROLES, Names, fold, role_of, split_role, split_unit
-from adapters.history.numbers import looks_numeric
-from adapters.history.quality import is_quality_word
 from adapters.history.reader import check_options, sheets_in, size_of
-from adapters.history.rows import Rows, Sheet
 from adapters.history.sections import first_table, summary_label
 
 MOST_HEADINGS = 5000

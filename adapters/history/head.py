@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
+from adapters.history.cells.numbers import looks_numeric
+from adapters.history.cells.stamps import kinds
+from adapters.history.formats.rows import Rows, distinct
 from adapters.history.model import Mask
 from adapters.history.names import Names
-from adapters.history.numbers import looks_numeric
-from adapters.history.rows import Rows, distinct
-from adapters.history.stamps import kinds
 
 HEAD_ROWS = 200
 _HEAD_CELLS = 200_000

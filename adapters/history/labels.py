@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from adapters.history.cells.stamps import Stamps
+from adapters.history.cells.zones import to_utc
 from adapters.history.head import Head
 from adapters.history.layout import FileLayout
 from adapters.history.model import Floats
 from adapters.history.names import QUALITY_ROLES, role_of, split_role
-from adapters.history.stamps import Stamps
-from adapters.history.zones import to_utc
 
 
 def find_label_column(head: Head, layout: FileLayout, taken: set[int]) -> int | None:

@@ -8,6 +8,9 @@ from itertools import count, takewhile
 
 import numpy as np
 
+from adapters.history.cells.quality import IGNORE, is_quality_word, may_be_quality
+from adapters.history.cells.zones import mentioned_zone
+from adapters.history.formats.rows import Sheet
 from adapters.history.head import Columns, Head
 from adapters.history.model import HistoryError, ReadOptions, shown
 from adapters.history.names import (
@@ -19,10 +22,7 @@ from adapters.history.names import (
     split_role,
     split_unit,
 )
-from adapters.history.quality import IGNORE, is_quality_word, may_be_quality
-from adapters.history.rows import Sheet
 from adapters.history.time_columns import TimeColumn, find_time_columns, no_times
-from adapters.history.zones import mentioned_zone
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from adapters.history.cells.stamps import Stamps
+from adapters.history.cells.zones import RepeatedHours, to_utc
+from adapters.history.formats.rows import Sheet
 from adapters.history.model import Floats, HistoryError, HistoryRecord, Integers, ReadOptions
-from adapters.history.rows import Sheet
 from adapters.history.spool import Spool, SpoolBlock
-from adapters.history.stamps import Stamps
-from adapters.history.zones import RepeatedHours, to_utc
 
 
 def _on_the_clock(seconds: float) -> str:

@@ -6,7 +6,14 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from adapters.history.delimited import find_separator, split_rows
+from adapters.history.cells.numbers import NumberReader
+from adapters.history.cells.quality import check_scheme
+from adapters.history.cells.stamps import StampReader
+from adapters.history.cells.zones import is_zone
+from adapters.history.formats.delimited import find_separator, split_rows
+from adapters.history.formats.rows import Rows, Sheet
+from adapters.history.formats.text import GZIP, check_gzip, read_lines
+from adapters.history.formats.workbook import workbook_sheets
 from adapters.history.model import (
     HistoryError,
     HistoryRecord,
@@ -16,15 +23,8 @@ from adapters.history.model import (
     shown,
 )
 from adapters.history.names import Names, fold
-from adapters.history.numbers import NumberReader
-from adapters.history.quality import check_scheme
-from adapters.history.rows import Rows, Sheet
 from adapters.history.spool import Spool
-from adapters.history.stamps import StampReader
 from adapters.history.table import HistoryTable
-from adapters.history.text import GZIP, check_gzip, read_lines
-from adapters.history.workbook import workbook_sheets
-from adapters.history.zones import is_zone
 
 Progress = Callable[[float], None]
 _ZIP = b"PK\x03\x04"

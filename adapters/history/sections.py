@@ -5,12 +5,12 @@ import re
 import numpy as np
 import polars as pl
 
+from adapters.history.cells.numbers import looks_numeric
+from adapters.history.formats.rows import SEPARATOR, Rows, mask, runs
 from adapters.history.head import HEAD_ROWS
 from adapters.history.layout import FileLayout, row_key
 from adapters.history.model import Mask
 from adapters.history.names import Names, fold, role_of
-from adapters.history.numbers import looks_numeric
-from adapters.history.rows import SEPARATOR, Rows, mask, runs
 
 _DATE = r"[0-9]{5}|[0-9][-/. ]+\w+[-/., ]+[0-9]{2}|[0-9]:[0-9]{2}|[0-9],? [0-9]{4}"
 _TIME_CELL = rf"^'?(?:[A-Za-z]{{3,9}}[ ,.-]+){{0,2}}[0-9]*(?:{_DATE}|[0-9]\p{{Lo}})"

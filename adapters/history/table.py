@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adapters.history.delimited import split_single_column
+from adapters.history.cells.numbers import NumberReader, looks_numeric
+from adapters.history.cells.stamps import StampReader, Stamps
+from adapters.history.cells.zones import zone_meant
+from adapters.history.formats.delimited import split_single_column
+from adapters.history.formats.rows import Rows, Sheet, mask
 from adapters.history.head import HEAD_ROWS, Head
 from adapters.history.labels import find_label_column, instants
 from adapters.history.layout import FileLayout, LayoutFinder, ValueColumn, row_key
@@ -19,15 +23,11 @@ from adapters.history.model import (
     shown,
 )
 from adapters.history.names import Names
-from adapters.history.numbers import NumberReader, looks_numeric
 from adapters.history.placing import Placer
-from adapters.history.rows import Rows, Sheet, mask
 from adapters.history.sections import end_of_section, first_table, look_like_data, summary_label
 from adapters.history.spool import Spool, SpoolBlock
-from adapters.history.stamps import StampReader, Stamps
 from adapters.history.time_columns import TimeColumn
 from adapters.history.values import MOST_NAMES, Cells, ValueReader
-from adapters.history.zones import zone_meant
 
 _SKIP = "or pass --skip-bad-rows to leave such rows out"
 

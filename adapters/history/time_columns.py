@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from adapters.history.cells.stamps import has_time_of_day
+from adapters.history.cells.zones import mentioned_zone
 from adapters.history.head import Columns
 from adapters.history.model import HistoryError, shown
 from adapters.history.names import Names, fold, role_of
-from adapters.history.stamps import has_time_of_day
-from adapters.history.zones import mentioned_zone
 
 
 @dataclass(frozen=True)

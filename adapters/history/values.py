@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from adapters.history.cells.numbers import NumberReader
+from adapters.history.cells.quality import is_good
+from adapters.history.formats.rows import Sheet, distinct
 from adapters.history.layout import FileLayout, ValueColumn
 from adapters.history.model import BAD, Floats, HistoryError, HistoryRecord, Integers, shown
 from adapters.history.names import DECORATED, LOOSE, Match, Names, fold
-from adapters.history.numbers import NumberReader
-from adapters.history.quality import is_good
-from adapters.history.rows import Sheet, distinct
 
 Cells = dict[int, pl.Series]
 MOST_NAMES = 20_000

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from adapters.cmms.base import Target, Ticket
 from adapters.errors import Rejected, Unavailable
-from monitor.plant.secrets import redact
+from monitor.plant.sections.secrets import redact
 
 
 class Delivery(NamedTuple):

@@ -9,7 +9,7 @@ from monitor.alarms.confirmations import Confirmation, as_confirmed
 from monitor.alarms.wording import some
 from monitor.core.results import Finding, Results
 from monitor.plant.model import Plant
-from monitor.plant.response import DefaultSettings
+from monitor.plant.sections.response import DefaultSettings
 from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import Alarm, Condition, RefusedError
 

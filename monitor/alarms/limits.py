@@ -9,7 +9,7 @@ from monitor.core.fields import split_amount
 from monitor.core.results import Column
 from monitor.core.units import Conventions, Unit, parse_unit
 from monitor.plant.model import Plant
-from monitor.plant.response import DefaultSettings, LimitSettings
+from monitor.plant.sections.response import DefaultSettings, LimitSettings
 from rules.alarms.catalogue import HIGH, LIMIT_RULES, LOW, LimitRule
 
 _COMBUSTION_EVIDENCE = ("stack.o2_dry", "stack.o2_wet", "air.flow")

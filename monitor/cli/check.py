@@ -37,7 +37,7 @@ def check(
     flags = dict(locals())
     from monitor.cli.flowsheet_text import flowsheet_lines
     from monitor.cli.survey_text import survey_lines
-    from monitor.engine.survey import survey
+    from monitor.engine.static.survey import survey
 
     if more and not data:
         raise InputError(f"check takes one plant file. If {more[0]} is data, put --data before it.")
@@ -57,7 +57,7 @@ def check(
 def _further(plant: "Plant") -> None:
     from monitor.alarms.limits import build_limits
     from monitor.performance.parts import check_settings
-    from monitor.service.bindings import bindings_of
+    from monitor.service.ingest.bindings import bindings_of
 
     check_settings(plant)
     build_limits(plant)
@@ -66,7 +66,7 @@ def _further(plant: "Plant") -> None:
 
 
 def _load(path: Path) -> "Plant":
-    from monitor.performance.attached import load_plant
+    from monitor.engine.attached import load_plant
     from monitor.plant.errors import all_errors
 
     try:
@@ -93,7 +93,7 @@ def _try(plant: "Plant", data: list[Path], flags: dict[str, Any]) -> None:
     from textwrap import wrap
 
     from monitor.cli.data_text import doubts, verdict_lines
-    from monitor.engine.configuration.verdict import verdict_of
+    from monitor.engine.plant_check.verdict import verdict_of
     from monitor.replay.first_hours import first_hours
 
     stage, warnings = first_hours(plant, data, read_options(flags))
@@ -114,7 +114,7 @@ def _try(plant: "Plant", data: list[Path], flags: dict[str, Any]) -> None:
 
 def schema() -> None:
     """Print the plant file's JSON Schema, for editors."""
-    from monitor.plant.settings import PlantSettings
+    from monitor.plant.sections.settings import PlantSettings
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     print(json.dumps(dialect | PlantSettings.model_json_schema(), indent=1))

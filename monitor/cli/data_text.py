@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.engine.configuration import mistakes
-from monitor.engine.configuration.trial import Trial
-from monitor.engine.configuration.verdict import PlantFileVerdict, efficiency_change, place
+from monitor.engine.plant_check import mistakes
+from monitor.engine.plant_check.trial import Trial
+from monitor.engine.plant_check.verdict import PlantFileVerdict, efficiency_change, place
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 

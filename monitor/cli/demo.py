@@ -19,7 +19,7 @@ def demo(
     faults: Faults = None,
 ) -> None:
     """Watch a simulated plant whose meter goes wrong, in the terminal and on the web page."""
-    from monitor.service.logs import configure_logging
+    from monitor.service.operations.logs import configure_logging
     from monitor.simulation.demo import run_demo
     from monitor.simulation.live import run_until_signalled
     from monitor.simulation.request import within

@@ -23,7 +23,7 @@ class Level(StrEnum):
 def failures_in_words() -> Iterator[None]:
     from adapters.errors import Unavailable
     from adapters.store.files import StoreError
-    from monitor.plant.secrets import redact
+    from monitor.plant.sections.secrets import redact
 
     try:
         yield
@@ -43,10 +43,10 @@ def run(
 
     import asyncio
 
-    from monitor.performance.attached import load_plant
-    from monitor.service.logs import configure_logging
+    from monitor.engine.attached import load_plant
+    from monitor.service.operations.logs import configure_logging
+    from monitor.service.operations.watchdog import watching
     from monitor.service.service import Service
-    from monitor.service.watchdog import watching
     from monitor.web.extensions import EXTENSIONS
 
     async def serve() -> None:
@@ -77,8 +77,8 @@ def browse(
     """List a server's nodes, or a broker's topics, with their current values."""
     import asyncio
 
-    from monitor.service.browse import listing
-    from monitor.service.logs import configure_logging
+    from monitor.service.commands.browse import listing
+    from monitor.service.operations.logs import configure_logging
 
     configure_logging("error")
     with failures_in_words():
@@ -90,7 +90,7 @@ def reset(
 ) -> None:
     """Forget what the service has learnt about a tag, and clear its findings."""
     from monitor.cli.requests import request
-    from monitor.performance.attached import load_plant
+    from monitor.engine.attached import load_plant
 
     with failures_in_words():
         outcome = request(load_plant(plant), "reset", tag)
@@ -110,7 +110,7 @@ def confirm(
     """Confirm a fault that the data alone cannot, so that it gets its work order."""
     from monitor.cli.requests import request
     from monitor.core.errors import InputError
-    from monitor.performance.attached import load_plant
+    from monitor.engine.attached import load_plant
 
     with failures_in_words():
         outcome = request(load_plant(plant), "confirm", tag, note=note[:500])

@@ -156,7 +156,7 @@ def _tidy_when_terminated() -> Iterator[None]:
 def _run(
     path: Path, data: list[Path], out: Path, flags: dict[str, Any], by_row: bool, backfill: bool
 ) -> None:
-    from monitor.performance.attached import load_plant
+    from monitor.engine.attached import load_plant
     from monitor.replay.job import run_job
     from monitor.replay.summary import summary
 
@@ -167,7 +167,7 @@ def _run(
         with _tidy_when_terminated(), ExitStack() as stack:
             sinks = None
             if backfill:
-                from monitor.service.backfill import Backfill, BackfillError
+                from monitor.service.delivery.backfill import Backfill, BackfillError
 
                 failures += (BackfillError,)
                 sinks = stack.enter_context(Backfill(plant))

@@ -10,7 +10,7 @@ from adapters.store import files
 from adapters.store.requests import ask
 from monitor.core.errors import InputError
 from monitor.plant.model import Plant
-from monitor.service.connections import state_directory
+from monitor.service.connect.connections import state_directory
 from monitor.service.pipeline import check_tag
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS

@@ -106,8 +106,8 @@ def _step_through(
     from rich.console import Console
     from rich.progress import Progress
 
-    from monitor.simulation.design import Trip
     from monitor.simulation.files import timestamp, write_run
+    from monitor.simulation.model.design import Trip
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:

@@ -16,7 +16,7 @@ from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
-    from monitor.service.offline import Learning
+    from monitor.service.commands.offline import Learning
 
 
 def recompute(
@@ -33,9 +33,9 @@ def recompute(
 
     from adapters.store import files
     from monitor.cli.requests import ask_service, login
-    from monitor.performance.attached import load_plant
-    from monitor.service.offline import deliver_to_sinks, finish_recomputing
-    from monitor.service.past.outcome import FAILED
+    from monitor.engine.attached import load_plant
+    from monitor.service.commands.offline import deliver_to_sinks, finish_recomputing
+    from monitor.service.recompute.outcome import FAILED
     from monitor.service.service import Service
     from monitor.web.extensions import EXTENSIONS
 
@@ -79,7 +79,7 @@ def _seconds(text: str, timezone: str) -> float:
 def start_learning(plant: "Plant") -> Iterator["Learning"]:
     """For `replay --learn`. It holds the state folder, so the service cannot start meanwhile."""
     from adapters.store.files import InUse
-    from monitor.service.offline import Learning
+    from monitor.service.commands.offline import Learning
     from monitor.service.service import Service
     from monitor.web.extensions import EXTENSIONS
 
@@ -97,8 +97,8 @@ def backup(
 ) -> None:
     """Copy the service's state into one file, whether or not the service is running."""
     from adapters.store.backup import back_up
-    from monitor.performance.attached import load_plant
-    from monitor.service.connections import state_directory
+    from monitor.engine.attached import load_plant
+    from monitor.service.connect.connections import state_directory
 
     directory = state_directory(load_plant(plant))
     with failures_in_words():
@@ -115,8 +115,8 @@ def restore(
 ) -> None:
     """Make a backup the service's state. Stop the service first."""
     from adapters.store import backup as backups
-    from monitor.performance.attached import load_plant
-    from monitor.service.connections import state_directory
+    from monitor.engine.attached import load_plant
+    from monitor.service.connect.connections import state_directory
 
     directory = state_directory(load_plant(plant))
     with failures_in_words():

@@ -6,9 +6,9 @@ from math import isnan
 from textwrap import wrap
 
 from monitor.core.units import difference_unit
-from monitor.engine.survey import MeterSurvey, Survey, UnitSurvey
-from monitor.engine.wording import listed, number
-from monitor.equipment.condensation import OCCASIONAL_KPIS
+from monitor.engine.diagnosis.wording import listed, number
+from monitor.engine.static.survey import MeterSurvey, Survey, UnitSurvey
+from monitor.equipment.firing.condensation import OCCASIONAL_KPIS
 from monitor.plant.model import Plant
 
 _WIDTH = 100

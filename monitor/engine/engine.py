@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from monitor.core.errors import InputError, offer
 from monitor.core.record import Record
 from monitor.core.results import Finding, Results, join_results
-from monitor.engine import saving
-from monitor.engine.batching import group_twins
-from monitor.engine.configuration.stage import PlantFileCheck
-from monitor.engine.identity import as_plant_has_it, instruments_of
-from monitor.engine.meters import Meters
-from monitor.engine.publishing import blank_results
-from monitor.engine.reconciler import Reconciler
-from monitor.engine.samples import as_samples
-from monitor.engine.signal_findings import SignalFindings
-from monitor.engine.spans import Spans
-from monitor.engine.waiting import Waiting
-from monitor.engine.windows import WindowMaker, no_windows
+from monitor.engine.balances.batching import group_twins
+from monitor.engine.balances.spans import Spans
+from monitor.engine.plant_check.stage import PlantFileCheck
+from monitor.engine.reconcile.publishing import blank_results
+from monitor.engine.reconcile.reconciler import Reconciler
+from monitor.engine.record.buffer import Waiting
+from monitor.engine.record.identity import as_plant_has_it, instruments_of
+from monitor.engine.record.samples import as_samples
+from monitor.engine.screening.meters import Meters
+from monitor.engine.screening.signal_findings import SignalFindings
+from monitor.engine.screening.windows import WindowMaker, no_windows
+from monitor.engine.state import saving
 from monitor.plant.model import Plant
 
 _CHUNK_VALUES = 400_000  # in the spans that are screened at once

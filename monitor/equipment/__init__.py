@@ -1,1 +1,1 @@
-"""A module per equipment type: its ports, named balances and KPIs."""
+"""What a plant is built from: the types of equipment, and the parts that they share."""

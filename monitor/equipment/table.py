@@ -5,15 +5,15 @@ from typing import Annotated
 from pydantic import Field
 
 from monitor.equipment.base import Equipment
-from monitor.equipment.boiler import Boiler, BoilerSettings
-from monitor.equipment.exchanger import Exchanger, ExchangerSettings
-from monitor.equipment.fired_heater import FiredHeater, FiredHeaterSettings
-from monitor.equipment.gas_turbine import GasTurbine, GasTurbineSettings
-from monitor.equipment.generator import GeneratorSettings, SteamGenerator
-from monitor.equipment.hrsg import Hrsg, HrsgSettings
-from monitor.equipment.junction import Junction, JunctionSettings
-from monitor.equipment.letdown import Letdown, LetdownSettings
-from monitor.equipment.nodes import (
+from monitor.equipment.types.boiler import Boiler, BoilerSettings
+from monitor.equipment.types.exchanger import Exchanger, ExchangerSettings
+from monitor.equipment.types.fired_heater import FiredHeater, FiredHeaterSettings
+from monitor.equipment.types.gas_turbine import GasTurbine, GasTurbineSettings
+from monitor.equipment.types.generator import GeneratorSettings, SteamGenerator
+from monitor.equipment.types.hrsg import Hrsg, HrsgSettings
+from monitor.equipment.types.junction import Junction, JunctionSettings
+from monitor.equipment.types.letdown import Letdown, LetdownSettings
+from monitor.equipment.types.nodes import (
     Header,
     HeaderSettings,
     Mixer,
@@ -21,11 +21,16 @@ from monitor.equipment.nodes import (
     Splitter,
     SplitterSettings,
 )
-from monitor.equipment.pump import Pump, PumpSettings
-from monitor.equipment.steam_heater import SteamHeater, SteamHeaterSettings
-from monitor.equipment.turbine import Turbine, TurbineSettings
-from monitor.equipment.users import Consumer, ConsumerSettings, Vent, VentSettings
-from monitor.equipment.vessels import Deaerator, DeaeratorSettings, FlashTank, FlashTankSettings
+from monitor.equipment.types.pump import Pump, PumpSettings
+from monitor.equipment.types.steam_heater import SteamHeater, SteamHeaterSettings
+from monitor.equipment.types.turbine import Turbine, TurbineSettings
+from monitor.equipment.types.users import Consumer, ConsumerSettings, Vent, VentSettings
+from monitor.equipment.types.vessels import (
+    Deaerator,
+    DeaeratorSettings,
+    FlashTank,
+    FlashTankSettings,
+)
 
 AnyEquipment = Annotated[
     BoilerSettings

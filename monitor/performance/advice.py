@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.performance.furnace import BoilerPart
 from monitor.performance.part import Part
-from monitor.performance.part_load import PartLoad
 from monitor.performance.point_log import DAY, PointLog
 from monitor.performance.pricing import Tariff
 from monitor.performance.scales import GIGAJOULE, TONNE, TONNE_AN_HOUR
+from monitor.performance.units.furnace import BoilerPart
+from monitor.performance.units.part_load import PartLoad
 from monitor.performance.view import Figure, ResultsView
 from rules.performance.load_split import CostCurve, cheapest_split
 

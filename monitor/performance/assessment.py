@@ -8,14 +8,14 @@ import numpy as np
 
 from monitor.core.results import Column
 from monitor.performance.advice import Advice
-from monitor.performance.cascade import SteamCascade
-from monitor.performance.energy_flows import EnergyFlow, energy_flows
-from monitor.performance.furnace import FurnacePart
-from monitor.performance.machines import Willans
-from monitor.performance.part_load import PartLoad
 from monitor.performance.parts import Parts
 from monitor.performance.pricing import NATURAL_GAS_CO2, Loss, Tariff, fuel_price
 from monitor.performance.scales import PERCENT
+from monitor.performance.site.cascade import SteamCascade
+from monitor.performance.site.energy_flows import EnergyFlow, energy_flows
+from monitor.performance.units.furnace import FurnacePart
+from monitor.performance.units.machines import Willans
+from monitor.performance.units.part_load import PartLoad
 from monitor.performance.view import Figure, si_of
 
 if TYPE_CHECKING:

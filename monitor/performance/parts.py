@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from monitor.core.errors import SettingError, offer
 from monitor.equipment.roles import Role
 from monitor.performance.advice import Group
-from monitor.performance.furnace import BoilerPart, FurnacePart
-from monitor.performance.machines import ExchangerPart, MachinePart, machine_of
 from monitor.performance.network import Network
 from monitor.performance.part import Part
-from monitor.performance.site import SitePart
-from monitor.performance.steam_heaters import SteamHeaterPart
+from monitor.performance.site.whole_site import SitePart
+from monitor.performance.units.furnace import BoilerPart, FurnacePart
+from monitor.performance.units.machines import ExchangerPart, MachinePart, machine_of
+from monitor.performance.units.steam_heaters import SteamHeaterPart
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant

@@ -15,7 +15,7 @@ from monitor.core.errors import SettingError
 from monitor.equipment.base import Formula, Layout, Values, Variable
 from monitor.equipment.wiring import STEAM, WATER
 from monitor.physics import water
-from monitor.plant.settings import DpDesign, TagSettings
+from monitor.plant.sections.settings import DpDesign, TagSettings
 from monitor.plant.tracing import trace
 
 # K. Data sheets round the temperature of saturated steam, and may so put it below saturation.

@@ -12,7 +12,7 @@ from monitor.core.errors import InputError, SettingError
 from monitor.core.units import parse_unit
 from monitor.plant.document import Document, Keys, read_document
 from monitor.plant.model import Plant
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.validation import mistakes_in
 
 MOST_ERRORS = 50

@@ -15,7 +15,7 @@ from monitor.plant import bases, links, readings
 from monitor.plant.dp_meters import DpMeter
 from monitor.plant.links import Link, Linked
 from monitor.plant.readings import Tag, canonical
-from monitor.plant.settings import PlantSettings, TagSettings
+from monitor.plant.sections.settings import PlantSettings, TagSettings
 from monitor.plant.tracing import trace
 
 # What an assumption is converted by is itself a reading, so it is never known better than this.

@@ -5,7 +5,7 @@ from pathlib import Path
 from monitor.core.errors import SettingError
 from monitor.plant.document import read_document
 from monitor.plant.model import Plant
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.validation import validate
 
 

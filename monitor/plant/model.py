@@ -15,7 +15,7 @@ from monitor.plant.document import Document, Keys
 from monitor.plant.doubts import doubts
 from monitor.plant.flowsheet import Flowsheet
 from monitor.plant.readings import Tag
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.unused import unused
 
 __all__ = ["Plant", "Tag"]

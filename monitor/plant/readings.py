@@ -11,7 +11,7 @@ from monitor.core.units import Conventions, Unit, parse_unit
 from monitor.equipment.base import Formula, Layout, Variable
 from monitor.physics import gases
 from monitor.plant.bases import VOLUMES, converts, factor_of
-from monitor.plant.settings import Assumption, TagSettings
+from monitor.plant.sections.settings import Assumption, TagSettings
 
 HALF_WIDTH = 1.959964  # sigmas in a 95 % half-width
 

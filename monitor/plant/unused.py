@@ -6,7 +6,7 @@ from monitor.equipment.roles import Role
 from monitor.plant.document import Keys
 from monitor.plant.flowsheet import Flowsheet
 from monitor.plant.readings import canonical
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.tracing import trace
 
 # For each setting under `performance.units`: the KPIs of which the unit needs one, and their words.

@@ -6,8 +6,8 @@ from pathlib import Path
 from adapters.history.history import open_history
 from adapters.history.model import HistoryError, ReadOptions
 from monitor.core.errors import InputError
-from monitor.engine.configuration.stage import PlantFileCheck
 from monitor.engine.engine import BalanceEngine
+from monitor.engine.plant_check.stage import PlantFileCheck
 from monitor.plant.model import Plant
 from monitor.replay.holding import Holding
 from monitor.replay.review import review, wanted_tags

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from adapters.store.store import Transaction
 from monitor.core.results import Finding, Results
 from monitor.plant.model import Plant
-from monitor.service.health import Health
+from monitor.service.operations.health import Health
 
 if TYPE_CHECKING:
     from fastapi import FastAPI, Request

@@ -15,7 +15,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 
 from monitor.plant.model import Plant
 from monitor.service.metrics import ServiceMetrics
-from monitor.service.watchdog import STALLED
+from monitor.service.operations.watchdog import STALLED
 
 if TYPE_CHECKING:
     from monitor.service.service import Service

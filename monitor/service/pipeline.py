@@ -13,22 +13,22 @@ import numpy as np
 from adapters.store.store import Store, Transaction
 from monitor.core.errors import InputError, offer
 from monitor.core.results import Finding, Results
-from monitor.performance.attached import Engine
+from monitor.engine.attached import Engine
 from monitor.plant.model import Plant
-from monitor.service.archive import Archive
-from monitor.service.bindings import held_tags
 from monitor.service.extension import Extension, tell_each
-from monitor.service.failures import Failures
-from monitor.service.health import Tally
-from monitor.service.intake import Arrival, LinkChange
-from monitor.service.logs import event, moment
-from monitor.service.past import ledger as ledgers
-from monitor.service.past.keeper import Past
-from monitor.service.past.ledger import FindingLedger
-from monitor.service.past.recompute import Plan
-from monitor.service.past.record_store import RecordStore
-from monitor.service.past.seeding import earlier_instruments, seed_record
-from monitor.service.timeline import RECORD, Records, Timeline
+from monitor.service.ingest.bindings import held_tags
+from monitor.service.ingest.intake import Arrival, LinkChange
+from monitor.service.ingest.timeline import RECORD, Records, Timeline
+from monitor.service.operations.failures import Failures
+from monitor.service.operations.health import Tally
+from monitor.service.operations.logs import event, moment
+from monitor.service.recompute.job import Plan
+from monitor.service.recompute.recomputer import Past
+from monitor.service.storage import ledger as ledgers
+from monitor.service.storage.archive import Archive
+from monitor.service.storage.ledger import FindingLedger
+from monitor.service.storage.record_store import RecordStore
+from monitor.service.storage.seeding import earlier_instruments, seed_record
 
 _CELLS = 20_000  # windows times tags in one transaction
 _REFUSALS = {

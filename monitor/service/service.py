@@ -17,18 +17,23 @@ from adapters.store.files import StoreError, Unwritable
 from adapters.store.store import Message, Store, Transaction
 from monitor.core.errors import InputError
 from monitor.core.results import Finding, Results
-from monitor.performance.attached import load_plant
+from monitor.engine.attached import load_plant
 from monitor.plant.model import Plant
 from monitor.service import http
-from monitor.service.bindings import bindings_of
 from monitor.service.clocks.recovery import recover_from_the_future
-from monitor.service.connections import build_sinks, build_sources, instance_id, state_directory
-from monitor.service.delivery import Deliver, Outbox
+from monitor.service.connect.connections import (
+    build_sinks,
+    build_sources,
+    instance_id,
+    state_directory,
+)
+from monitor.service.delivery.outbox import Deliver, Outbox
 from monitor.service.extension import Extension
-from monitor.service.health import Health, Tally
-from monitor.service.intake import Arrival, SourceInlet
-from monitor.service.links import SourceLink
-from monitor.service.logs import event
+from monitor.service.ingest.bindings import bindings_of
+from monitor.service.ingest.intake import Arrival, SourceInlet
+from monitor.service.ingest.links import SourceLink
+from monitor.service.operations.health import Health, Tally
+from monitor.service.operations.logs import event
 from monitor.service.worker import Worker
 
 T = TypeVar("T")

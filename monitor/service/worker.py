@@ -17,14 +17,14 @@ from adapters.store.files import StoreError, Unwritable
 from adapters.store.store import Consumer, Store, Transaction
 from monitor.core.errors import InputError
 from monitor.plant.model import Plant
-from monitor.service.archive import CORRECTIONS, FINDINGS, RESULTS
 from monitor.service.clocks.timekeeper import Timekeeper
 from monitor.service.extension import Extension
-from monitor.service.health import Health, Tally
-from monitor.service.intake import Intake
-from monitor.service.logs import event
+from monitor.service.ingest.intake import Intake
+from monitor.service.ingest.timeline import MAX_WAITING
+from monitor.service.operations.health import Health, Tally
+from monitor.service.operations.logs import event
 from monitor.service.pipeline import Pipeline, UnknownTagError
-from monitor.service.timeline import MAX_WAITING
+from monitor.service.storage.archive import CORRECTIONS, FINDINGS, RESULTS
 
 T = TypeVar("T")
 _Job = tuple[Callable[[], Any], Future[Any]]

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.simulation.design import STEP
 from monitor.simulation.faults import SENSOR_KINDS, InjectedFault
 from monitor.simulation.instruments import Instruments
+from monitor.simulation.model.design import STEP
 from monitor.simulation.scenario import Load, Scenario
 
 SETTLING = 1800.0  # s after a move until the truth calls the plant settled

@@ -6,8 +6,8 @@ from math import inf
 from monitor.core.arrays import Number
 from monitor.core.errors import nearest
 from monitor.core.fields import split_amount
-from monitor.simulation import design
-from monitor.simulation.boiler import SURFACES
+from monitor.simulation.model import design
+from monitor.simulation.model.boiler import SURFACES
 from monitor.simulation.tags import EXCHANGERS, HEADER, PERCENT, PRESSURE, TEMPERATURE, SimulatedTag
 
 DAY = 86400.0

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from monitor.core.arrays import Array, Number
-from monitor.simulation import controls, design, flue
-from monitor.simulation.boiler import SURFACES, BoilerConditions
-from monitor.simulation.design import RATED_STEAM
 from monitor.simulation.faults import DAY, SENSOR_KINDS, InjectedFault
-from monitor.simulation.habits import Habits, Waves
 from monitor.simulation.instruments import NOISE_MEMORY, OwnErrors
-from monitor.simulation.quasi_steady import Demands, QuasiSteadyBoiler, lagged
+from monitor.simulation.model import controls, design, flue
+from monitor.simulation.model.boiler import SURFACES, BoilerConditions
+from monitor.simulation.model.design import RATED_STEAM
+from monitor.simulation.model.habits import Habits, Waves
+from monitor.simulation.model.quasi_steady import Demands, QuasiSteadyBoiler, lagged
 from monitor.simulation.scenario import Scenario
 from monitor.simulation.steam_plant import (
     SteamPlant,

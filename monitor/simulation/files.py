@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from monitor.core.errors import InputError
 from monitor.simulation.base import Simulation
-from monitor.simulation.design import Trip
+from monitor.simulation.model.design import Trip
 from monitor.simulation.plants import MARK, plant_file
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from monitor.simulation.base import Sample, Simulation
-from monitor.simulation.design import STEP, Trip
 from monitor.simulation.faults import DAY, InjectedFault
 from monitor.simulation.files import PLANT, replacing, timestamp
+from monitor.simulation.model.design import STEP, Trip
 from monitor.simulation.outlets import Outlet
 from monitor.simulation.plants import Sections, plant_file
 

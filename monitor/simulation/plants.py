@@ -5,8 +5,9 @@ from typing import Any
 
 import yaml
 
-from monitor.simulation import design, preheat
+from monitor.simulation import preheat
 from monitor.simulation.base import Simulation
+from monitor.simulation.model import design
 from monitor.simulation.scenario import Scenario
 from monitor.simulation.steam_plant import SteamPlant
 from monitor.simulation.tags import HEADER, OUTLET, SimulatedTag

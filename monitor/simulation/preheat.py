@@ -6,9 +6,9 @@ import numpy as np
 
 from monitor.physics.water import ZERO_CELSIUS
 from monitor.simulation.base import Shares, Simulation
-from monitor.simulation.controls import FlowLoop
-from monitor.simulation.exchanger import ExchangerDesign, SimulatedExchanger, SimulatedLiquid
 from monitor.simulation.faults import DAY
+from monitor.simulation.model.controls import FlowLoop
+from monitor.simulation.model.exchanger import ExchangerDesign, SimulatedExchanger, SimulatedLiquid
 
 CRUDE = SimulatedLiquid("crude", (1789.5, 4.2594), 735.96)
 _MIDDLE = SimulatedLiquid("middle_reflux", (1796.7, 4.4584), 690.30)

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from math import inf
 
 from monitor.core.errors import InputError, nearest
-from monitor.simulation.design import STEP
 from monitor.simulation.faults import DAY, InjectedFault, parse_fault, seconds
+from monitor.simulation.model.design import STEP
 from monitor.simulation.plants import PLANTS
 from monitor.simulation.scenario import HOUR, SCHEDULES, Scenario
 from monitor.simulation.tags import MOST_BOILERS, SimulatedTag

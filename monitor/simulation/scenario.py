@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.simulation.faults import InjectedFault
-from monitor.simulation.habits import HOUR
+from monitor.simulation.model.habits import HOUR
 from monitor.simulation.tags import SimulatedTag, preheat_tags, steam_tags
 
 

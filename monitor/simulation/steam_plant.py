@@ -8,14 +8,14 @@ import numpy as np
 
 from monitor.core.arrays import Number
 from monitor.physics.water import ZERO_CELSIUS
-from monitor.simulation import controls, design, flue
 from monitor.simulation.base import Shares, Simulation
-from monitor.simulation.boiler import SURFACES, BoilerConditions, SimulatedBoiler
-from monitor.simulation.design import RATED_FUEL, RATED_STEAM, Trip
 from monitor.simulation.faults import DAY
-from monitor.simulation.habits import Habits
-from monitor.simulation.header import SimulatedHeader
 from monitor.simulation.instruments import within_accuracy
+from monitor.simulation.model import controls, design, flue
+from monitor.simulation.model.boiler import SURFACES, BoilerConditions, SimulatedBoiler
+from monitor.simulation.model.design import RATED_FUEL, RATED_STEAM, Trip
+from monitor.simulation.model.habits import Habits
+from monitor.simulation.model.header import SimulatedHeader
 from monitor.simulation.scenario import Scenario
 from monitor.simulation.tags import HEADER
 

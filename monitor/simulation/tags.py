@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.physics.water import ZERO_CELSIUS
-from monitor.simulation import design
+from monitor.simulation.model import design
 
 HEADER = "header"
 OUTLET = "to_process"

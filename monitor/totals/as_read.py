@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.core.arrays import Number, first_known
 from monitor.equipment.base import Formula, Values
-from monitor.equipment.feeds import Feed, Fired
-from monitor.equipment.fireside import fire_all
+from monitor.equipment.firing.feeds import Feed, Fired
+from monitor.equipment.firing.fireside import fire_all
 from monitor.estimation.functions import Block
 from monitor.plant.model import Plant
 from monitor.plant.readings import Tag

@@ -11,7 +11,7 @@ import numpy as np
 from monitor.core.arrays import Array, Number
 from monitor.core.results import Results
 from monitor.equipment.base import Equipment, Values
-from monitor.equipment.feeds import Feed
+from monitor.equipment.firing.feeds import Feed
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from monitor.totals.as_read import AsRead

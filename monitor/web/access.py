@@ -16,8 +16,8 @@ from urllib.parse import urlsplit
 from fastapi import HTTPException, Request
 
 from monitor.plant.model import Plant
-from monitor.plant.secrets import Secret, reveal
-from monitor.service.logs import event
+from monitor.plant.sections.secrets import Secret, reveal
+from monitor.service.operations.logs import event
 from monitor.web.roles import SignedInUser
 from monitor.web.throttle import LONGEST_QUEUE, Throttle
 

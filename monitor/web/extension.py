@@ -27,16 +27,16 @@ from monitor.alarms.usual_study import UsualStudy
 from monitor.core.errors import InputError
 from monitor.core.results import Finding, Results
 from monitor.plant.model import Plant
-from monitor.plant.secrets import redact
+from monitor.plant.sections.secrets import redact
+from monitor.service.connect.outputs import OUTPUT, TARGET, build_output, build_target
 from monitor.service.extension import Extension, Study
-from monitor.service.health import Health
-from monitor.service.outputs import OUTPUT, TARGET, build_output, build_target
+from monitor.service.operations.health import Health
 from monitor.service.pipeline import check_tag
 from monitor.web.access import Access, read_users
 from monitor.web.metrics import response_metrics
 from monitor.web.panels import Panel
 from monitor.web.roles import SignedInUser
-from monitor.web.routes import add_routes
+from monitor.web.routes.page import add_routes
 from monitor.web.throttle import Throttle
 from monitor.web.views import Shown, View
 from rules.alarms.calibrations import Calibration

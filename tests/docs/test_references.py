@@ -10,7 +10,7 @@ import pytest
 import typer
 
 from monitor.cli.main import build_app
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from tests.support.manual import PAGES, ROOT, anchors, blocks, code_spans, links
 
 COMMANDS = typer.main.get_command(build_app()).commands

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.plants import Site, as_samples, write_plant
 from monitor.engine import engine
-from monitor.engine.batching import IdenticalAreas, group_twins
+from monitor.engine.balances.batching import IdenticalAreas, group_twins
 from monitor.plant.loader import load_plant
 
 

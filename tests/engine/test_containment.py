@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor import Engine, load_plant
-from monitor.engine import reconciler
+from monitor.engine.reconcile import reconciler
 from monitor.simulation.plants import plant_file
 from rules.diagnosis.tracking import Tracker
 from tests.simulation.rehearsal import field, monitor

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.core.results import Quality, Status
-from monitor.engine.survey import survey
+from monitor.engine.static.survey import survey
 from tests.support.boiler import DAY, START, TAGS, Fault, latest, make_history, operate, replay
 
 

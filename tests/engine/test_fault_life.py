@@ -65,7 +65,7 @@ def test_a_span_allows_for_what_the_drum_stores(plant, monkeypatch):
         return (results.balances.uncertainty[moving, results.balances.index("water")] / 1.96) ** 2
 
     whole = variance()
-    monkeypatch.setattr("monitor.engine.spans.STORED_FLOW", 0.0)
+    monkeypatch.setattr("monitor.engine.balances.spans.STORED_FLOW", 0.0)
     # Twenty seconds of 80 t/h over two hours, for the feedwater and for the steam.
     assert np.median(whole - variance()) == pytest.approx(2 * (80 * 20 / 7200) ** 2, rel=0.15)
 

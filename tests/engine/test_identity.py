@@ -7,9 +7,9 @@ import pytest
 from monitor import InputError, load_plant
 from monitor.core.record import join_records
 from monitor.core.results import Finding
-from monitor.engine.identity import as_plant_has_it, instruments_of, match_instruments
 from monitor.engine.matching import match_findings
-from monitor.engine.recording import record_of
+from monitor.engine.record.identity import as_plant_has_it, instruments_of, match_instruments
+from monitor.engine.record.recording import record_of
 from tests.support.boiler import DAY, START, Fault, make_history, plant_text, samples
 from tests.support.front import FrontHalf
 

@@ -9,9 +9,10 @@ import pytest
 from monitor import Engine, InputError, load_plant
 from monitor.core.record import Record
 from monitor.core.results import join_results
-from monitor.engine import recording, windows
-from monitor.engine.recording import merge_late, record_of
-from monitor.engine.samples import SampleStatus
+from monitor.engine.record import recording
+from monitor.engine.record.recording import merge_late, record_of
+from monitor.engine.record.samples import SampleStatus
+from monitor.engine.screening import windows
 from tests.support.boiler import DAY, START, Fault, make_history, plant_text, samples, write_plant
 from tests.support.front import FrontHalf, front_half
 from tests.support.rows import plant_from

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from monitor import Engine, load_plant
 from monitor.core.results import State
-from monitor.engine.samples import SampleStatus
+from monitor.engine.record.samples import SampleStatus
 from tests.support.boiler import (
     DAY,
     START,

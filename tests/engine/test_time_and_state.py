@@ -8,7 +8,7 @@ import yaml
 
 from monitor import Engine, InputError, load_plant
 from monitor.core.results import join_results
-from monitor.engine.batching import group_twins
+from monitor.engine.balances.batching import group_twins
 from tests.support.boiler import DAY, START, Fault, make_history, plant_text, replay, samples
 from tests.support.rows import plant_from
 

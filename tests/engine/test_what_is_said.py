@@ -5,7 +5,7 @@ import pytest
 
 from monitor import Engine, load_plant
 from monitor.core.results import Quality, Status
-from monitor.engine.survey import survey
+from monitor.engine.static.survey import survey
 from tests.support.boiler import (
     DAY,
     START,

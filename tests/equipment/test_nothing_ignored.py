@@ -12,7 +12,7 @@ from monitor.cli.main import build_app
 from monitor.core.errors import SettingError
 from monitor.equipment.table import EQUIPMENT, AnyEquipment
 from monitor.plant.flowsheet import Flowsheet
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.tracing import TypicalValues
 from monitor.plant.unused import unused
 from tests.support.one_of_each import plant_file

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from monitor.equipment.table import EQUIPMENT, AnyEquipment
 from monitor.plant import loader
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.starter.samples import STARTERS, plant_path
 from tests.support.equipment import solve
 

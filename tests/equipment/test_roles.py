@@ -10,15 +10,15 @@ from pydantic import Field
 
 from monitor.alarms.latest import LatestValues
 from monitor.core.fields import Power, Section
+from monitor.engine.attached import reconcile_rows
 from monitor.equipment.base import Equipment
-from monitor.equipment.fireside import fire_all, make_feeds
+from monitor.equipment.firing.fireside import fire_all, make_feeds
 from monitor.equipment.quantities import POWER
 from monitor.equipment.roles import Role
 from monitor.equipment.table import EQUIPMENT, AnyEquipment
-from monitor.performance.attached import reconcile_rows
 from monitor.performance.stage import Performance
 from monitor.plant import loader
-from monitor.plant.settings import PlantSettings
+from monitor.plant.sections.settings import PlantSettings
 from monitor.web.overview import overview
 from monitor.web.views import View
 from tests.support.equipment import load
@@ -143,5 +143,5 @@ def test_nothing_outside_the_package_asks_for_a_units_type():
         *ROOT.glob("monitor/**/*.js"),
         *ROOT.glob("rules/**/*.py"),
     ]
-    outside = [path for path in files if path.parent.name != "equipment"]
+    outside = [path for path in files if "equipment" not in path.parts]
     assert [path.name for path in outside if asks.search(path.read_text(encoding="utf-8"))] == []

@@ -7,7 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from adapters.history import limits
+from adapters.history.formats import limits
 from adapters.history.model import HistoryError, WantedTag
 from tests.history.exports import read, record, samples_of, saved, text, wide, workbook
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from adapters.history import text as text_reader
+from adapters.history.formats import text as text_reader
 from adapters.history.model import ReadOptions
-from monitor.performance.attached import load_plant
+from monitor.engine.attached import load_plant
 from monitor.replay import job
 from monitor.replay.job import run_job
 from tests.history.exports import plant_file, read, samples_of, write

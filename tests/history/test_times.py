@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from adapters.history import text as text_reader
+from adapters.history.formats import text as text_reader
 from adapters.history.model import HistoryError
 from tests.history.exports import TAGS, long, read, record, samples_of, serial, wide, workbook
 

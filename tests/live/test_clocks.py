@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from adapters.sources.base import Kind, Relayed
-from monitor.plant.live import SourceSettings
+from monitor.plant.sections.live import SourceSettings
 from monitor.service.clocks.tag import TagClock
 from monitor.service.clocks.verdicts import Clocks
 from monitor.service.clocks.watch import ClockWatch
-from monitor.service.timeline import RECORD, Timeline
+from monitor.service.ingest.timeline import RECORD, Timeline
 
 WALL = 1_800_000_000.0
 PAST = WALL - 90 * 86400

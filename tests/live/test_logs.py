@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from monitor.core.errors import InputError
-from monitor.plant.secrets import Secret, reveal
-from monitor.service.logs import BURST, PERIOD, JsonLines, RateLimit
+from monitor.plant.sections.secrets import Secret, reveal
+from monitor.service.operations.logs import BURST, PERIOD, JsonLines, RateLimit
 
 
 @pytest.fixture

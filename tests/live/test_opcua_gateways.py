@@ -15,7 +15,7 @@ from adapters.sources.base import Binding, Kind, Progress
 from adapters.sources.opcua import OpcUaSource
 from adapters.sources.opcua_session import Server
 from adapters.sources.opcua_trust import Identity, Trust
-from monitor.service.stated_units import unit_mismatch
+from monitor.service.connect.stated_units import unit_mismatch
 from tests.support import servers
 from tests.support.peers import Recorder, running, until
 from tests.support.relay import Relay

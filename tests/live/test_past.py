@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 from adapters.store.store import Transaction
-from monitor.service.archive import CORRECTIONS, RESULTS, Retraction
-from monitor.service.past import checkpoints
-from monitor.service.past.recompute import Recomputation
+from monitor.service.recompute.job import Recomputation
+from monitor.service.storage import checkpoints
+from monitor.service.storage.archive import CORRECTIONS, RESULTS, Retraction
 from tests.support.driven import ROWS, Run
 from tests.support.editing import assert_as_replayed, by_position
 

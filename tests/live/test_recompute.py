@@ -8,9 +8,9 @@ import yaml
 
 from adapters.sources.sparkplug_payload import Payload
 from adapters.store.backup import back_up, restore
-from monitor.engine.diagnosis import Diagnosis
-from monitor.performance.attached import Engine, load_plant
-from monitor.service.past import late
+from monitor.engine.attached import Engine, load_plant
+from monitor.engine.diagnosis.area import Diagnosis
+from monitor.service.recompute import late
 from monitor.service.service import Service
 from tests.support import servers
 from tests.support.cmms import MaximoStandIn

@@ -11,11 +11,11 @@ import yaml
 from adapters.errors import Rejected, Unavailable
 from adapters.sources.sparkplug_payload import Payload
 from monitor.core.errors import InputError
-from monitor.performance.attached import Engine, load_plant
-from monitor.service import intake
-from monitor.service.backfill import Backfill
+from monitor.engine.attached import Engine, load_plant
+from monitor.service.delivery.backfill import Backfill
 from monitor.service.extension import Extension
-from monitor.service.health import Tally
+from monitor.service.ingest import intake
+from monitor.service.operations.health import Tally
 from monitor.service.service import Service
 from tests.support import servers
 from tests.support.peers import Publisher, until

@@ -120,7 +120,7 @@ async def exchange(rig, inlet, *readings):
 
 
 def test_every_kind_of_source_is_covered():
-    from monitor.service.connections import SOURCES
+    from monitor.service.connect.connections import SOURCES
 
     assert {rig.kind for rig in RIGS} == set(SOURCES)
 

@@ -83,7 +83,7 @@ def test_a_recomputation_goes_on_after_sigkill(recording, plant, influxdb, tmp_p
     succeeds("replay", service.plant_file, history, "--out", tmp_path / "out", "--learn")
     service.configure(plant)
     # A window at a time, so that the kill cannot miss.
-    slow = "import monitor.service.past.recompute as r; r._FIRST_SLICE = r._LARGEST_SLICE = 1"
+    slow = "import monitor.service.recompute.job as r; r._FIRST_SLICE = r._LARGEST_SLICE = 1"
     usual = service.command()
     program = f"{slow}; from monitor.cli.main import main; main()"
     service.command = lambda: [usual[0], "-c", program, *usual[3:]]

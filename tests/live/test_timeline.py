@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from adapters.sources.base import Kind
-from monitor.engine.samples import SampleStatus
-from monitor.plant.live import SourceSettings
-from monitor.service import timeline
-from monitor.service.timeline import RECORD, Timeline
+from monitor.engine.record.samples import SampleStatus
+from monitor.plant.sections.live import SourceSettings
+from monitor.service.ingest import timeline
+from monitor.service.ingest.timeline import RECORD, Timeline
 
 WALL = 1_800_000_000.0
 PAST = WALL - 90 * 86400

@@ -12,7 +12,8 @@ from tests.support.live_plant import ENVIRONMENT
 
 PROGRAM = """
 import asyncio, re, sys, time
-from monitor.service import logs, watchdog
+from monitor.service.operations import logs
+from monitor.service.operations import watchdog
 
 async def main(trouble):
     async with watchdog.watching((lambda: 0.0) if trouble == "engine" else time.monotonic):

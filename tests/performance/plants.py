@@ -5,7 +5,7 @@ import re
 import numpy as np
 from CoolProp.CoolProp import PropsSI
 
-from monitor.performance.attached import Engine, load_plant
+from monitor.engine.attached import Engine, load_plant
 from tests.support import boiler
 from tests.support.boiler import DAY, START
 

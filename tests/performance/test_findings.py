@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.core.results import Quality, join_results
-from monitor.performance.attached import Engine, load_plant
+from monitor.engine.attached import Engine, load_plant
 from monitor.performance.stage import Performance
 from tests.performance import plants
 from tests.performance.plants import clock, kpi, on_equipment, spells

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from monitor.performance.attached import load_plant, reconcile_rows
+from monitor.engine.attached import load_plant, reconcile_rows
 from monitor.performance.stage import Performance
 
 RELEASED = Path(__file__).parents[1] / "released" / "state-folder-format-1.zip"

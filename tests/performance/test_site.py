@@ -10,10 +10,10 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.cli.main import build_app
-from monitor.performance.attached import Engine, reconcile_rows
+from monitor.engine.attached import Engine, reconcile_rows
 from monitor.performance.stage import Performance
 from monitor.starter.samples import generate
-from monitor.web.performance import performance_json
+from monitor.web.routes.performance import performance_json
 from tests.performance import plants
 from tests.performance.plants import IDEAL_DROP, INTERCEPT, SLOPE, clock, kpi, spells
 from tests.support.boiler import DAY, START

@@ -3,8 +3,8 @@
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
-from monitor.equipment.fuel_settings import AnyFuel
-from monitor.equipment.typical_fuels import TYPICAL_FUELS
+from monitor.equipment.firing.fuel_settings import AnyFuel
+from monitor.equipment.firing.typical_fuels import TYPICAL_FUELS
 from monitor.physics import fuels, gases
 
 MMBTU, GALLON, SHORT_TON, MOLES_PER_SCF = 1.055056e9, 3.785412e-3, 907.185, 1.19529

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import yaml
 
-from monitor.performance.attached import load_plant
-from monitor.service.offline import finish_recomputing
+from monitor.engine.attached import load_plant
+from monitor.service.commands.offline import finish_recomputing
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS
 from tests.support.cmms import MaximoStandIn

@@ -5,8 +5,8 @@ from math import exp
 
 import pytest
 
-from monitor.simulation.exchanger import ExchangerDesign, SimulatedExchanger, SimulatedLiquid
 from monitor.simulation.faults import parse_fault
+from monitor.simulation.model.exchanger import ExchangerDesign, SimulatedExchanger, SimulatedLiquid
 from monitor.simulation.plants import build
 from monitor.simulation.preheat import CRUDE
 from monitor.simulation.scenario import LoadMove, Scenario, fixed

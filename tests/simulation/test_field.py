@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from monitor.cli.simulate import simulate
-from monitor.simulation import design
-from monitor.simulation.boiler import BoilerConditions
 from monitor.simulation.faults import DAY
 from monitor.simulation.field import field_history
+from monitor.simulation.model import design
+from monitor.simulation.model.boiler import BoilerConditions
 from monitor.simulation.plants import build
 from monitor.simulation.steam_plant import shifted
 from tests.simulation.rehearsal import field

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from CoolProp.CoolProp import PropsSI
 
-from monitor.simulation.design import Trip
 from monitor.simulation.faults import parse_fault
+from monitor.simulation.model.design import Trip
 from monitor.simulation.plants import build
 from monitor.simulation.scenario import SCHEDULES, LoadMove, Scenario, fixed
 from monitor.simulation.steam_plant import SteamPlant

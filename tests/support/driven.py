@@ -6,8 +6,8 @@ from math import inf
 import yaml
 
 from adapters.sources.base import Kind
-from monitor.performance.attached import load_plant
-from monitor.service.intake import Arrival
+from monitor.engine.attached import load_plant
+from monitor.service.ingest.intake import Arrival
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS
 from tests.support import boiler

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from CoolProp.CoolProp import PropsSI
 
-from monitor.performance.attached import Engine, load_plant, reconcile_rows
+from monitor.engine.attached import Engine, load_plant, reconcile_rows
 
 
 def load(sections, readings):

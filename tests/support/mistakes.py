@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.performance.attached import Engine, load_plant
+from monitor.engine.attached import Engine, load_plant
 from monitor.starter import samples
 from tests.support import boiler
 

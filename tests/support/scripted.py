@@ -4,7 +4,7 @@ import numpy as np
 import yaml
 
 from monitor.core.results import Finding, Results, State, Table
-from monitor.performance.attached import load_plant
+from monitor.engine.attached import load_plant
 
 START, STEP = 1_800_000_000.0, 300.0
 TAGS = {

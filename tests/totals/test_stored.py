@@ -9,7 +9,7 @@ import pytest
 from adapters.store.store import Store, Transaction
 from monitor import Engine
 from monitor.core.results import Total
-from monitor.service.archive import Archive, Correction
+from monitor.service.storage.archive import Archive, Correction
 from tests.totals.test_totals import DAY, Boiler
 
 

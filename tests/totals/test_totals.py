@@ -9,7 +9,7 @@ import pytest
 
 from monitor import Engine, Finding, load_plant
 from monitor.core.display import Display
-from monitor.performance.furnace import FurnacePart
+from monitor.performance.units.furnace import FurnacePart
 from monitor.totals import as_read
 from monitor.totals.shown import for_display, over_period, site_totals
 from monitor.totals.totalizer import Totalizer

@@ -5,8 +5,8 @@ import numpy as np
 from monitor.core.arrays import Array
 from monitor.core.display import Conversion
 from monitor.performance.assessment import Assessment, UnitCurve
-from monitor.performance.machines import Willans
-from monitor.performance.part_load import LOAD
+from monitor.performance.units.machines import Willans
+from monitor.performance.units.part_load import LOAD
 from monitor.performance.view import Figure
 from monitor.report.blocks import Block, Chart, TableBlock, Text
 from monitor.report.charts import Trace, axis, dots, plain, points

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from monitor.performance.assessment import Assessment
-from monitor.performance.cascade import CONDENSER_PRESSURE, SteamCascade
-from monitor.performance.energy_flows import EnergyNode
+from monitor.performance.site.cascade import CONDENSER_PRESSURE, SteamCascade
+from monitor.performance.site.energy_flows import EnergyNode
 from monitor.physics import water
 from monitor.report.blocks import Block, Chart, TableBlock, Text
 from monitor.report.charts import Trace, axis, plain, points

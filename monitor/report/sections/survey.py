@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.core.units import difference_unit
-from monitor.engine.survey import MeterSurvey, UnitSurvey, survey
+from monitor.engine.static.survey import MeterSurvey, UnitSurvey, survey
 from monitor.report.blocks import Block, Chart, TableBlock, Text
 from monitor.report.charts import axis, plain
 from monitor.report.layout import per_unit

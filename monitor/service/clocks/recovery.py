@@ -8,7 +8,7 @@ from adapters.store.backup import back_up
 from adapters.store.files import StoreError
 from monitor.core.errors import InputError
 from monitor.service.clocks.watch import span
-from monitor.service.logs import event, moment
+from monitor.service.operations.logs import event, moment
 
 if TYPE_CHECKING:
     from monitor.service.service import Service

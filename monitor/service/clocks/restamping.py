@@ -10,7 +10,7 @@ from typing import NamedTuple
 from adapters.sources.base import Kind, Sample
 from monitor.service.clocks.host import HostClock
 from monitor.service.clocks.tag import STEADY_FOR, WITNESSES, ClockFault, TagClock
-from monitor.service.timeline import EARLIEST, LATEST
+from monitor.service.ingest.timeline import EARLIEST, LATEST
 
 _LEAP = 900.0  # seconds; a longer step of the whole plant's time needs proof
 _SLOWEST = 3600.0  # seconds between samples; a longer step is no rhythm

@@ -8,7 +8,7 @@ from adapters.store.store import Store, Transaction
 from monitor.plant.model import Plant
 from monitor.service.clocks.verdicts import Clocks
 from monitor.service.clocks.watch import ClockWatch, tag_clocks
-from monitor.service.intake import Arrival, LinkChange
+from monitor.service.ingest.intake import Arrival, LinkChange
 
 Items = Sequence[Arrival | LinkChange]
 _OWNER = "clocks"

@@ -7,11 +7,11 @@ from math import inf
 
 from monitor.core.results import Results, State
 from monitor.plant.model import Plant
-from monitor.service.bindings import bindings_of
 from monitor.service.clocks.tag import WITNESSES, ClockFault, TagClock
 from monitor.service.clocks.verdicts import Clocks
-from monitor.service.health import Trouble
-from monitor.service.logs import event
+from monitor.service.ingest.bindings import bindings_of
+from monitor.service.operations.health import Trouble
+from monitor.service.operations.logs import event
 
 _FORGET = 3600.0  # seconds after which a silent tag's wrong clock is no longer reported
 _NAMED = 5  # tags in one message

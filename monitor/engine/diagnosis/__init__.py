@@ -1,0 +1,1 @@
+"""Which meter is wrong, judged from blocks of readings against the plant's past."""

@@ -1,0 +1,1 @@
+"""The values that close the balances in each window, with their uncertainties."""

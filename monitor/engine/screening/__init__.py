@@ -1,0 +1,1 @@
+"""From the record to screened windows, and the findings on failed signals."""

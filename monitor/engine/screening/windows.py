@@ -1,0 +1,240 @@
+"""From the record to screened window means, and each unit's state."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from monitor.core.arrays import Array
+from monitor.core.record import Record
+from monitor.core.results import State
+from monitor.engine.record.grid import Grid
+from monitor.engine.screening.cells import (
+    CellReader,
+    Cells,
+    Timed,
+    latest_values,
+    with_held,
+    without,
+)
+from monitor.engine.screening.meters import Meters
+from monitor.engine.screening.outright import OutrightFailures
+from monitor.engine.screening.running import main_flows, units_off
+from monitor.plant.model import Plant
+from rules.signals.carry import Carried
+from rules.signals.health import HeldValues, Signal, SignalHealth
+from rules.signals.noise import NoiseWatch
+from rules.signals.screening import LEAST_COVERAGE, CellStatistics, Screened, screen
+from rules.signals.steady import together, tolerance_factor, unrest
+
+Mask = NDArray[np.bool_]
+
+_CACHED_VALUES = 60_000  # in the spans that are screened at once: more would leave the CPU's cache
+_FEWEST = 32  # steps at once, so that a large site's loops over its units stay cheap
+_FAST_SAMPLING = 330.0  # seconds; between slower samples a temperature or pressure moves at will
+_CUT_OFF = 0.02  # of a flow's size at full load
+
+
+@dataclass(frozen=True)
+class Windows:
+    """A row per window. Columns are tags, in their own units, or units of equipment."""
+
+    start: Array
+    end: Array
+    measured: Array
+    reading: Array  # as `measured`, without the signals that cannot be used
+    sigma: Array  # declared
+    error: Array  # of the window's mean
+    signal: NDArray[np.int8]
+    lasted: Array  # seconds that a tag has been silent, frozen or dead
+    state: NDArray[np.int8]
+    reason: NDArray[Any]
+    spikes: NDArray[np.int64]
+    step_mean: Array  # over time, of the window's last step alone; real pulses stay in it
+    step_scatter: Array  # standard deviation within that step; NaN with a single sample
+    usual: Array  # the size of each flow when its unit runs
+
+
+def no_windows(meters: Meters) -> Windows:
+    times, tags, units = np.empty(0), np.empty((0, len(meters.names))), (0, len(meters.units))
+    states = np.empty(units, np.int8), np.empty(units, object)
+    spikes = np.zeros(len(meters.names), np.int64)
+    signal = tags.astype(np.int8)
+    return Windows(times, times, tags, tags, tags, tags, signal, tags, *states, spikes, *[tags] * 3)
+
+
+class WindowMaker:
+    def __init__(self, plant: Plant, meters: Meters, max_age: Array) -> None:
+        analysis = plant.settings.analysis
+        self._meters, self.grid = meters, Grid(analysis)
+        grid, tags = self.grid, len(meters.names)
+        self._tolerance = analysis.steady_tolerance * tolerance_factor(grid.span * grid.cell)
+        self._keys = np.unique(np.concatenate([unit.keys for unit in meters.units]))
+        self._ends = slice(grid.stride - 1, None, grid.stride)  # the last cell of each step
+        self._reader = CellReader(meters)
+        self._health = SignalHealth(grid.cell, grid.window * grid.cell, max_age)
+        self._outright = OutrightFailures(plant, meters, grid.cell)
+        self._noise = NoiseWatch([unit.every for unit in meters.units], main_flows(meters))
+        self._running = Carried({"last_off": np.full(tags, -np.inf)})
+        self._tail = Carried()
+        self.skip()
+
+    @property
+    def state(self) -> dict[str, Carried]:
+        """All that is carried from one window to the next."""
+        return {
+            "cells": self._reader.state,
+            "health": self._health.state,
+            "noise": self._noise.state,
+            "running": self._running,
+            "tail": self._tail,
+            **self._outright.state,
+        }
+
+    def skip(self) -> None:
+        """The next cells do not follow on from the last."""
+        shape = (self.grid.span - self.grid.stride, len(self._meters.names))
+        self._tail |= {name: np.zeros(shape) for name in CellStatistics._fields}
+        self._tail["level"][:] = np.nan
+        self._outright.skip()
+
+    def forget(self, tag: int) -> None:
+        self._health.forget_liveliness(tag)
+        self._outright.forget(tag)
+        self._noise.forget(tag)
+
+    def close(self, record: Record) -> tuple[Windows, NDArray[np.int64]]:
+        """Takes every cell of some whole steps. Also returns each tag's count of bad samples."""
+        grid = self.grid
+        size = grid.stride * max(_CACHED_VALUES // (len(self._meters.names) * grid.span), _FEWEST)
+        if len(record) <= size:
+            return self._close(record)
+        pieces = (record.take(slice(first, first + size)) for first in range(0, len(record), size))
+        parts, bad = zip(*map(self._close, pieces), strict=True)
+        whole = {name: [vars(part)[name] for part in parts] for name in vars(parts[0])}
+        joined = {name: np.concatenate(arrays) for name, arrays in whole.items()}
+        joined["spikes"] = np.sum(whole["spikes"], axis=0)
+        return Windows(**joined), np.sum(bad, axis=0)
+
+    def _close(self, record: Record) -> tuple[Windows, NDArray[np.int64]]:
+        grid, meters, ends = self.grid, self._meters, self._ends
+        end: Any = grid.step * (record.steps[ends] // grid.stride + 1)
+        cells = self._reader.read(record)
+        cell_ends = (record.steps[:, None] + 1).astype(float) * grid.cell
+        held = self._health.follow(cell_ends, cells.heard)
+        own, timed = with_held(cells, held, meters.is_flow)
+        latest = latest_values(cells, held)
+        fresh = (cells.heard.signal != Signal.NONE) | held.resting
+        failures = self._outright.follow(cell_ends, latest, fresh)
+        own, timed = without(failures.doubted, own, timed)
+        span, usual = self._spans(own), cells.usual[ends]
+        held = HeldValues._make(array[ends] for array in held)
+        screened = screen(span, grid.window, meters.sigma(span.level[grid.span // 2], usual))
+        mean = screened.mean
+
+        off = units_off(meters, mean, usual)
+        signal = self._signals(held, mean, off[:, meters.unit], end)
+        dead = failures.dead[ends] & ~np.isnan(latest[ends])
+        signal[dead] = Signal.DEAD
+        stuck = signal == Signal.STUCK
+        unusable = stuck | dead
+        reading = np.where(unusable, np.nan, mean)
+        alive = (span.samples[-grid.window :].any(axis=0) | held.resting) & ~np.isnan(reading)
+        moving = self._moving(screened, cells, span.level[-1], reading)
+        state, reason = self._states(off, alive, moving, signal)
+        steady = (state == State.STEADY)[:, meters.unit] & (signal == Signal.GOOD) & alive
+        noisy = self._noisy(screened, span, usual, steady)
+        signal[noisy] = Signal.NOISY
+        # So much noise is seldom the kind that averages away.
+        error = np.where(noisy, np.maximum(screened.error, screened.noise), screened.error)
+        spikes = screened.spikes[-grid.stride :].sum(axis=(0, 1)).astype(np.int64)
+        windows = Windows(
+            end - grid.window * grid.cell,
+            end,
+            np.where(dead & (held.signal == Signal.GOOD), latest[ends], mean),
+            reading,
+            meters.sigma(mean, usual),
+            error,
+            signal,
+            np.select([dead, stuck], [failures.lasted[ends], held.unchanged], held.silent),
+            state,
+            reason,
+            spikes + cells.glitches,
+            *self._steps(timed, ~unusable, held.resting),
+            usual,
+        )
+        return windows, cells.bad
+
+    def _spans(self, cells: CellStatistics) -> CellStatistics:
+        """Each array gets a first axis, which runs over the span of each window."""
+        grid = self.grid
+        joined = (self._tail.after_tail(name, array) for name, array in cells._asdict().items())
+        spans = (sliding_window_view(array, grid.span, axis=0)[:: grid.stride] for array in joined)
+        return CellStatistics._make(span.transpose(2, 0, 1) for span in spans)
+
+    def _noisy(self, screened: Screened, span: CellStatistics, usual: Array, steady: Mask) -> Mask:
+        meters, grid = self._meters, self.grid
+        size = np.fmax(np.abs(screened.mean), meters.is_flow * usual / 2)
+        noise = screened.noise / meters.sigma(size, usual)
+        relative = screened.noise / np.fmax(size, 1e-300)
+        noisy = self._noise.follow(noise, relative, steady & screened.measured)
+        fast = (span.samples + span.outliers).sum(axis=0) >= grid.span * grid.cell / _FAST_SAMPLING
+        return noisy & (fast | meters.is_flow)
+
+    def _steps(self, timed: Timed, usable: Mask, resting: Mask) -> tuple[Array, Array]:
+        """Each step's mean and standard deviation over time."""
+        shape = (len(usable), self.grid.stride, -1)
+        mean, variance, cover, count = (array.reshape(shape) for array in timed)
+        covered = cover.sum(axis=1)
+        usable = usable & (covered >= LEAST_COVERAGE * self.grid.stride)
+        weight, mean = cover / np.where(usable, covered, np.nan)[:, None], np.nan_to_num(mean)
+        whole = (weight * mean).sum(axis=1)
+        scatter = np.sqrt((weight * (variance + (mean - whole[:, None]) ** 2)).sum(axis=1))
+        return whole, np.where((count.sum(axis=1) > 1) | resting, scatter, np.nan)
+
+    def _moving(self, screened: Screened, cells: Cells, latest: Array, reading: Array) -> Array:
+        moving, keys, ends = np.zeros((2, *reading.shape)), self._keys, self._ends
+        tolerance = self._tolerance * self._meters.tolerance(reading, cells.usual[ends])
+        last = np.where(np.isnan(cells.calm), cells.heard.last, cells.calm)[ends]
+        last = np.where(np.isnan(last), latest, last)
+        given = screened.cleaned, last, screened.noise, screened.ripple, tolerance
+        moving[:, :, keys] = unrest(*(array[..., keys] for array in given))
+        moving[:, np.isnan(reading)] = 0.0
+        return moving
+
+    def _signals(self, held: HeldValues, mean: Array, off: Mask, end: Array) -> NDArray[np.int8]:
+        meters, signal = self._meters, held.signal.copy()
+        last_off = self._running.total("last_off", np.where(off, end[:, None], -np.inf), np.maximum)
+        frozen = np.minimum(held.unchanged, end[:, None] - last_off[1:]) >= held.freeze_limit
+        # A signal rests at zero, at a low-flow cut-off or at the end of its range with good cause.
+        at_rest = (mean == 0) & ~meters.is_oxygen
+        at_rest |= (mean <= self._reader.low) | (mean >= self._reader.high)
+        at_rest |= meters.is_flow & (np.abs(mean) < _CUT_OFF * meters.typical)
+        signal[(signal == Signal.GOOD) & frozen & ~at_rest & ~np.isnan(mean)] = Signal.STUCK
+        signal[(signal == Signal.STALE) & ~held.overdue] = Signal.NONE
+        signal[((signal == Signal.BAD) | (signal == Signal.LOST)) & ~np.isnan(mean)] = Signal.GOOD
+        return signal
+
+    def _states(self, off: Any, alive: Any, moving: Array, signal: Any) -> tuple[Any, Any]:
+        state = np.full(off.shape, State.STEADY, np.int8)
+        reason = np.full(off.shape, "", object)
+        names = self._meters.names
+        for position, unit in enumerate(self._meters.units):
+            if len(unit.keys):
+                own = moving[0][:, unit.keys]
+                flows = moving[1][:, unit.keys[self._meters.is_flow[unit.keys]]]
+                rows = np.flatnonzero(np.maximum(own.max(axis=1), together(flows)) > unit.allowance)
+                state[rows, position] = State.TRANSIENT
+                worst = unit.keys[own[rows].argmax(axis=1)]
+                reason[rows, position] = [f"{names[tag]} is moving" for tag in worst.tolist()]
+            if len(unit.every):
+                blind = ~alive[:, unit.keys if len(unit.keys) else unit.every].any(axis=1)
+                frozen = (signal[:, unit.every] == Signal.STUCK).sum(axis=1)
+                frozen = frozen > max(len(unit.every) / 2, 1)
+                state[blind | frozen, position] = State.NO_DATA
+                reason[blind, position] = "too few usable readings"
+                reason[frozen, position] = "most readings are frozen"
+        state[off], reason[off] = State.OFF, "its flows are near zero"
+        return state, reason

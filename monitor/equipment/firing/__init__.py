@@ -1,0 +1,1 @@
+"""Fuels, fire and flue gas: the parts that fired types share."""

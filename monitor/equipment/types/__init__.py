@@ -1,0 +1,1 @@
+"""A module per type of equipment: its ports, named balances and KPIs."""

@@ -1,0 +1,1 @@
+"""Each kind of unit against its own past."""

@@ -1,0 +1,1 @@
+"""The sections of the plant file, as they are written."""

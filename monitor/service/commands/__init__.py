@@ -1,0 +1,1 @@
+"""The work of commands that run without the service."""

@@ -1,0 +1,80 @@
+"""Recomputing while the service is not running: for `recompute` and `replay --learn`."""
+
+import asyncio
+from collections.abc import Callable
+from math import inf
+
+from adapters.store.store import Transaction
+from monitor.core.errors import InputError
+from monitor.core.record import Record
+from monitor.core.results import Results
+from monitor.service.connect.connections import build_sinks
+from monitor.service.delivery.outbox import Outbox
+from monitor.service.operations.logs import moment
+from monitor.service.recompute.job import Plan
+from monitor.service.recompute.outcome import FAILED
+from monitor.service.service import Service
+from monitor.service.storage.archive import CORRECTIONS, RESULTS
+
+Progress = Callable[[str, float], None]
+_LOOK_EVERY = 0.1
+
+
+def finish_recomputing(service: Service, progress: Progress) -> str:
+    """Of a service that has been opened and not started. Returns what was found."""
+    pipeline = service.worker.pipeline
+    while pipeline.revise(inf):
+        progress("Recomputing", 1.0 if (done := pipeline.recomputed_share) is None else done)
+    return pipeline.last_recomputed
+
+
+async def deliver_to_sinks(service: Service) -> dict[str, str]:
+    """Returns why, for each sink that did not take all. The rest waits in the store for `run`."""
+    plant, store, worker = service.plant, service.store, service.worker
+    outbox, troubles = Outbox(store, worker.positions, service.tally), {}
+    for name, sink in build_sinks(plant).items():
+        site, archive = plant.settings.site.name, worker.pipeline.archive
+        feeding = asyncio.create_task(outbox.feed(name, sink, archive, site, resend=0.0))
+        while name not in troubles and any(
+            store.after(stream, worker.positions.get((stream, name), 0), 1)
+            for stream in (RESULTS, CORRECTIONS)
+        ):
+            if (await asyncio.wait([feeding], timeout=_LOOK_EVERY))[0]:
+                feeding.result()
+            if (health := outbox.health.get(name)) and not health.up:
+                troubles[name] = health.error
+        feeding.cancel()
+        await asyncio.wait([feeding])
+        worker.release_consumers()
+    return troubles
+
+
+class Learning:
+    """A replay's record, which enters the state only once the replay has succeeded."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._parts: list[bytes] = []  # compressed: a year of a site would not fit in memory
+        self.start, self.end = inf, -inf
+
+    def take(self, results: Results) -> None:
+        if results.record is not None and len(results.record):
+            self._parts.append(results.record.to_bytes())
+            self.start = min(self.start, results.record.start)
+            self.end = float(results.end[-1])
+
+    def finish(self, progress: Progress) -> str:
+        """Where the service has readings of its own, they stay."""
+        if not self._parts:
+            raise InputError("there is nothing to learn: the history holds no readings.")
+        service, pipeline = self._service, self._service.worker.pipeline
+        cause = f"History from {moment(self.start)} to {moment(self.end)} was learnt"
+        units = sorted(service.plant.equipment)
+        # The plan is stored first, so that `run` takes up whatever a crash leaves.
+        pipeline.recompute(Plan(cause, units, self.start, self.end, distant=False))
+        for part in self._parts:
+            pipeline.past.record.overlay([Record.from_bytes(part)], tx := Transaction(), win=False)
+            service.worker.commit(tx)
+        if (outcome := finish_recomputing(service, progress)).startswith(FAILED):
+            raise InputError(outcome)
+        return outcome

@@ -1,0 +1,1 @@
+"""Sources, sinks and alarm outputs, built from the plant file."""

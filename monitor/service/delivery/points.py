@@ -1,0 +1,87 @@
+"""Results as points for the time-series sinks."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+from adapters.sinks.base import Point
+from monitor.core.results import Column, Finding, Quality, Results, State, Status, Total
+from monitor.service.storage.archive import Retraction
+
+_STATES, _QUALITIES, _STATUSES = (
+    [item.label for item in kind] for kind in (State, Quality, Status)
+)
+
+
+def window_points(site: str, results: Results) -> Iterator[Point]:
+    ends = results.end.tolist()
+
+    def point(kind: str, window: int, column: Column, **fields: float | str | None) -> Point:
+        key = "tag" if kind == "sensor" else kind
+        tags = ("site", site), ("equipment", column.equipment), (key, column.name)
+        return Point(kind, tags, fields | {"unit": column.unit}, ends[window])
+
+    units = results.state.tolist(), results.reason, results.span_start.tolist()
+    for end, *row in zip(ends, *units, strict=True):
+        for name, state, reason, start in zip(results.equipment, *row, strict=True):
+            fields = {"state": _STATES[state], "reason": reason, "steady": state == State.STEADY}
+            tags = ("site", site), ("equipment", name)
+            yield Point("window", tags, fields | {"start": start}, end)
+    for window, column, value, spread, flag in results.kpis.cells():
+        yield point(
+            "kpi", window, column, value=value, uncertainty=spread, quality=_QUALITIES[flag]
+        )
+    for window, column, value, spread, flag in results.balances.cells():
+        yield point("balance", window, column, value=value, uncertainty=spread, failed=flag)
+    sensors = results.sensors
+    tables = results.measured, sensors.value, sensors.uncertainty, sensors.flag
+    for window in range(len(results)):
+        rows = (table[window].tolist() for table in tables)
+        for column, measured, value, spread, flag in zip(sensors.columns, *rows, strict=True):
+            if isfinite(measured) or isfinite(value) or flag == Status.BAD:
+                yield point(
+                    "sensor",
+                    window,
+                    column,
+                    measured=measured,
+                    reconciled=value,
+                    uncertainty=spread,
+                    status=_STATUSES[flag],
+                    suspect=flag == Status.SUSPECT,
+                )
+
+
+def retraction_points(site: str, retraction: Retraction) -> Iterator[Point]:
+    """A write cannot delete a field, so the quality says that the value no longer stands."""
+    for column, ends in retraction.kpis:
+        tags = ("site", site), ("equipment", column.equipment), ("kpi", column.name)
+        yield from (Point("kpi", tags, {"quality": "withdrawn"}, end) for end in ends)
+
+
+def finding_point(site: str, finding: Finding) -> Point:
+    """At the time it was raised, so that each version overwrites the last."""
+    tags = ("site", site), ("equipment", finding.equipment), ("id", finding.id)
+    fields: dict[str, float | str | None] = {
+        "kind": finding.kind,
+        "tags": ";".join(finding.tags),
+        "headline": finding.headline,
+        "message": finding.message,
+        "ne107": finding.ne107,
+        "open": finding.cleared is None,
+        "bias": finding.bias,
+        "bias_uncertainty": finding.bias_uncertainty,
+        "unit": finding.unit,
+        "updated": finding.updated,
+        "cleared": finding.cleared,
+        "confirmed": finding.confirmed,
+        "from_start": finding.from_start,
+        "withdrawn": finding.withdrawn,
+    }
+    return Point("finding", tags, fields, finding.raised)
+
+
+def total_point(site: str, total: Total) -> Point:
+    """At the start of its day or month, so that each version overwrites the last."""
+    tags = ("equipment", total.equipment), ("quantity", total.quantity), ("period", total.period)
+    names = "measured", "corrected", "uncertainty", "unit", "covered", "metered", "end"
+    fields = {name: getattr(total, name) for name in names}
+    return Point("total", (("site", site), *tags), fields, total.start)

@@ -1,0 +1,1 @@
+"""From the sources' samples to those that the engine gets."""

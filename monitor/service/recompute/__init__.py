@@ -1,0 +1,1 @@
+"""Works the past out again, after an edit or late samples."""

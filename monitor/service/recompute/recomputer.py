@@ -1,0 +1,239 @@
+"""Keeps the record, and works the past out again from it when that is called for."""
+
+import logging
+import time
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from math import inf
+
+from adapters.store.files import StoreError
+from adapters.store.store import Store, Transaction
+from monitor.core.errors import InputError
+from monitor.core.results import Finding, Results
+from monitor.engine.attached import Engine
+from monitor.plant.model import Plant
+from monitor.service.extension import Extension, tell_each
+from monitor.service.operations.logs import event, moment
+from monitor.service.recompute import job as recompute
+from monitor.service.recompute.basis import basis_of, touched, with_neighbours
+from monitor.service.recompute.job import Plan, Recomputation
+from monitor.service.recompute.late import LateSamples
+from monitor.service.recompute.outcome import FAILED, Outcome, in_words
+from monitor.service.storage.archive import Archive, Correction
+from monitor.service.storage.checkpoints import Checkpoints
+from monitor.service.storage.ledger import FindingLedger
+from monitor.service.storage.record_store import RecordStore
+
+_BASIS = "basis"
+_REST = 4.0  # times what late samples last took, so that an ever late source cannot fill a core
+_RECORD_SHARE = 0.5  # of `storage.max_size`, so that results and the journal always have room
+
+
+class Past:
+    """At most one recomputation is under way. Late samples wait for it, and an edit restarts it."""
+
+    def __init__(
+        self,
+        store: Store,
+        plant: Plant,
+        by_exception: Collection[str],
+        record: RecordStore,
+        ledger: FindingLedger,
+        archive: Archive,
+        extensions: Sequence[Extension],
+        commit: Callable[[Transaction], None],
+    ) -> None:
+        self._store, self._plant, self._by_exception = store, plant, by_exception
+        self._archive, self._extensions, self._commit = archive, extensions, commit
+        self.ledger = ledger
+        self.record, self.late = record, LateSamples(store, plant, record)
+        self._checkpoints = Checkpoints(store)
+        self.plan = recompute.unfinished(store)
+        self._job: Recomputation | None = None
+        self._began, self._rest_until = time.monotonic(), -inf
+
+    @property
+    def held(self) -> Collection[str]:
+        return self.plan.held if self.plan else ()
+
+    def share_done(self, closed_until: float | None) -> float | None:
+        """Of the recomputation, if one is under way."""
+        plan, job = self.plan, self._job
+        if plan is None or job is None:
+            return None if plan is None else 0.0
+        start, goal = self.record.first_after(job.start), plan.goal(closed_until)
+        return min(max((job.position - start) / (goal - start), 0.0), 1.0) if goal > start else 0.0
+
+    def extend(
+        self, results: Results, since: float | None, engine: Engine, tx: Transaction
+    ) -> None:
+        """With the windows that the live engine has closed since that time."""
+        if len(results) and results.record is not None:
+            until = float(results.end[-1])
+            self.record.append(results.record, -inf if since is None else since, until, tx)
+            if self.plan is None and self._checkpoints.is_due(since, until):
+                self._checkpoints.keep(until, engine.save(samples=False), tx)
+
+    def follow_edit(self, engine: Engine, tx: Transaction) -> None:
+        """At each load: begins a recomputation if the plant file or this release calls for one."""
+        basis = basis_of(self._plant, self._by_exception)
+        before = {unit: digest.decode() for unit, digest in self._store.state(_BASIS).items()}
+        tx.save(_BASIS, {unit: digest.encode() for unit, digest in basis.items()})
+        if engine.closed_until is None and self.plan is None:
+            return
+        edited = touched(before, basis) if before else set()  # format 1 kept no basis
+        lost = {finding.equipment for finding in self.ledger.unknown_to(engine.findings)}
+        units = sorted(with_neighbours(self._plant, edited | lost if before else basis))
+        if edited:
+            names = [f"{old} is now {new}" for old, new in self.record.renamed.items()]
+            cause = f"The plant file has changed for {', '.join(sorted(edited))}"
+            self.begin(Plan("; ".join([cause, *names]), units, held=units), tx)
+        elif self.plan is None and (lost or not (before or self._has_older_faults())):
+            cause = "This release learns again what an earlier one had learnt"
+            since = engine.closed_until or -inf
+            self.begin(Plan(cause, [], since, held=units, withdraws=False), tx)
+
+    def begin(self, plan: Plan, tx: Transaction, unchanged_until: float = -inf) -> None:
+        """`unchanged_until` is the time up to which the engine's earlier states still hold."""
+        event(logging.INFO, "recomputing", plan.cause)
+        if not plan.quiet:
+            self._note(tx, "recomputing", "The past is recomputed", plan.cause)
+        if self.plan:
+            plan, unchanged_until = plan.including(self.plan), -inf
+        start, parts = self._checkpoints.before(unchanged_until)
+        self._checkpoints.drop_after(start, tx)
+        engine = recompute.nested("engine", parts)
+        tx.save(recompute.OWNER, recompute.plan_only(plan, start) | engine)
+        self.plan, self._job, self._began = plan, None, time.monotonic()
+
+    def has_work(self, now: float) -> bool:
+        """At a `now` of inf, nothing is left to wait."""
+        rested = now == inf or time.monotonic() >= self._rest_until
+        return self.plan is not None or (rested and self.late.is_due(now))
+
+    def work(self, live: Engine) -> Outcome | None:
+        """Merges the late samples, or does one slice. Returns the outcome after the last."""
+        try:
+            if self.plan is None:
+                self._merge_late()
+                return None
+            goal = self.plan.goal(live.closed_until)
+            job = self._advance(goal)
+            return self._settle(job) if job.position >= goal else None
+        except StoreError:
+            raise
+        except Exception as error:  # it would come again after a restart, and stop live results
+            return self._give_up(error, live.findings)
+
+    def cut_off(self, time: float, cause: str, tx: Transaction) -> None:
+        """Forgets the readings and results after this time, and works up to it again."""
+        self.record.cut_off(time, tx)
+        self._archive.cut_off(time, tx)
+        self.late.forget(time, tx)
+        if self.plan:
+            self.plan.until = min(self.plan.until, time)
+        self.begin(Plan(cause, [], time, until=time, held=sorted(self._plant.equipment)), tx)
+
+    def expire(self, closed_until: float, tx: Transaction) -> None:
+        storage = self._plant.settings.storage
+        self._checkpoints.expire(closed_until - storage.late_horizon, tx)
+        self.late.expire(closed_until - storage.late_horizon, tx)
+        most = int(_RECORD_SHARE * storage.max_size)
+        if self.plan is None and self.record.expire(storage.record_retention, most, tx):
+            text = "the oldest readings were deleted early: raise `storage.max_size`"
+            event(logging.WARNING, "record_cut_short", text)
+
+    def _has_older_faults(self) -> bool:
+        """Of these the engine's migrated state knows more than a seeded record can teach."""
+        archive = self._archive
+        first = archive.first_end(archive.names())
+        return any(finding.raised < first for finding in self.ledger.open)
+
+    def _merge_late(self) -> None:
+        count, tx = self.late.waiting, Transaction()
+        try:
+            since, units = self.late.merge(tx)
+        except Exception:
+            self.late.forget(-inf, tx := Transaction())  # or they would block all that follow
+            self._commit(tx)
+            raise
+        if units:
+            cause = f"{count} samples came late, from {moment(since)} on"
+            touched = sorted(with_neighbours(self._plant, units))
+            self.begin(Plan(cause, touched, since, quiet=True), tx, unchanged_until=since)
+        self._commit(tx)
+
+    def _advance(self, goal: float) -> Recomputation:
+        if self._job is None:
+            saved = self._store.state(recompute.OWNER)
+            self._job = Recomputation(
+                self._plant, self._by_exception, self.record, self._extensions, saved
+            )
+        job, settings, tx = self._job, self._plant.settings, Transaction()
+        plan, start = job.plan, job.position
+        shown_from = min(goal - settings.storage.retention, self._archive.first_end(plan.units))
+        results = job.advance(goal, shown_from, self._checkpoints, tx)
+        correction = Correction(
+            max(start, plan.since, self.record.first_after()),
+            job.position,
+            plan.units,
+            plan.resend,
+            shown_from=shown_from,
+            distant=plan.distant,
+            has_sinks=bool(settings.sinks),
+            record_from=self.record.first_after(),
+        )
+        self._archive.correct(results, correction, tx)
+        job.save(tx)
+        self._commit(tx)
+        job.pace()
+        return job
+
+    def _settle(self, job: Recomputation) -> Outcome:
+        if job.engine.closed_until is None:
+            raise InputError("the record holds no readings")
+        plan, plant, first = job.plan, self._plant, self.record.first_after()
+        since, analysis = max(job.start, plan.since, first), plant.settings.analysis
+
+        def since_then(findings: list[Finding]) -> list[Finding]:
+            return [f for f in findings if f.cleared is None or f.cleared > since]
+
+        # The first window reaches back before the first reading.
+        horizon = first - analysis.window - analysis.settle if plan.withdraws else inf
+        unseen: Mapping[str, float] = dict.fromkeys(with_neighbours(plant, job.failed), inf)
+        settlement = self.ledger.settle(
+            [f for f in since_then(self._archive.findings()) if f.cleared is not None],
+            since_then(job.findings),
+            plant.tag_index,
+            lambda finding: finding.began < unseen.get(finding.equipment, horizon),
+            job.position,
+        )
+        job.engine.keep_ids(settlement.ids)
+        text, tx = in_words(settlement), Transaction()
+        tell_each(
+            self._extensions,
+            lambda e: e.recomputed(job.position, plan.units, job.studies.get(e.name)),
+        )
+        if not plan.quiet or settlement.new or settlement.ended or settlement.withdrawn:
+            self._note(tx, "recomputed", "The past was recomputed", f"{plan.cause}. {text}")
+        event(logging.INFO, "recomputed", f"{plan.cause}. {text}")
+        if plan.quiet:
+            self._rest_until = time.monotonic() + _REST * (time.monotonic() - self._began)
+        self._end(tx)
+        return Outcome(job.engine, settlement.changes, text, tx)
+
+    def _give_up(self, error: Exception, standing: Iterable[Finding]) -> Outcome:
+        """The live engine goes on with what it has, and no open finding is closed."""
+        tx, text = Transaction(), str(error) if isinstance(error, InputError) else repr(error)
+        if not isinstance(error, InputError):
+            logging.getLogger("steamwarden").error("recomputation failed", exc_info=error)
+        event(logging.ERROR, "recompute_failed", text)
+        self._note(tx, "recompute_failed", FAILED, text)
+        self._end(tx)
+        return Outcome(None, self.ledger.carry_on(list(standing)), f"{FAILED}: {text}", tx)
+
+    def _end(self, tx: Transaction) -> None:
+        tx.save(recompute.OWNER, {})
+        self.plan = self._job = None
+
+    def _note(self, tx: Transaction, name: str, title: str, detail: str) -> None:
+        tell_each(self._extensions, lambda extension: extension.note(tx, name, title, detail))

@@ -1,0 +1,1 @@
+"""What the service keeps in its database: the record, results and findings."""

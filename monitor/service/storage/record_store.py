@@ -1,0 +1,158 @@
+"""The record in the store, by instrument, whatever its tag has been called.
+
+Each instrument has a number for life. Blocks of the record, waiting samples and resets name it by
+that number, so a rename changes one line of the register and nothing else.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.store.store import Store, Transaction
+from monitor.core.record import Instrument, Record, join_records
+from monitor.engine.record.identity import instruments_of, match_instruments
+from monitor.plant.model import Plant
+
+SERIES = "record"
+BLOCK_STEPS = 288  # a day of the usual steps: enough to compress well, and quick to rewrite
+
+
+class RecordStore:
+    """`earlier` are the instruments of a state from before there was a register."""
+
+    def __init__(self, store: Store, plant: Plant, earlier: Sequence[Instrument] = ()) -> None:
+        self._store, self._today = store, instruments_of(plant)
+        saved = store.state(SERIES)
+        rows = json.loads(saved.get("instruments", b"[]")) or [[*old, True] for old in earlier]
+        self._register = [Instrument(*row[:3]) for row in rows]
+        self._resets: list[tuple[int, float]] = json.loads(saved.get("resets", b"[]"))
+        numbers: dict[str, int] = {}
+        # Those in use come first. One that was taken out may have been put back.
+        for in_use in (True, False):
+            known = {row[0]: number for number, row in enumerate(rows) if row[3] == in_use}
+            old = [self._register[number] for number in known.values()]
+            for was, name in match_instruments(old, plant).items():
+                if in_use or was in (name, plant.settings.tags[name].was):
+                    numbers.setdefault(name, known[was])
+        self.renamed = {rows[n][0]: name for name, n in numbers.items() if rows[n][0] != name}
+        for instrument in self._today:
+            if numbers.setdefault(instrument.name, len(self._register)) == len(self._register):
+                self._register.append(instrument)
+            self._register[numbers[instrument.name]] = instrument
+        # By the tags' positions in the plant file.
+        self.numbers = np.array([numbers[tag.name] for tag in self._today], np.int32)
+        self._numbered = tuple(i._replace(name=str(numbers[i.name])) for i in self._today)
+
+    def save(self, tx: Transaction) -> None:
+        in_use = set(self.numbers.tolist())
+        rows = [[*instrument, n in in_use] for n, instrument in enumerate(self._register)]
+        parts = {"instruments": rows, "resets": self._resets}
+        tx.save(SERIES, {name: json.dumps(part).encode() for name, part in parts.items()})
+
+    def positions(self, numbers: NDArray[np.int32]) -> NDArray[np.int32]:
+        """In the plant file; -1 for an instrument that is no longer there."""
+        found = np.full(len(self._register), -1, np.int32)
+        found[self.numbers] = np.arange(len(self.numbers))
+        return found[numbers]
+
+    @property
+    def resets(self) -> list[tuple[str, float]]:
+        in_use = set(self.numbers.tolist())
+        return [(self._register[n].name, time) for n, time in self._resets if n in in_use]
+
+    def note_reset(self, position: int, time: float, tx: Transaction) -> None:
+        self._resets.append((int(self.numbers[position]), time))
+        self.save(tx)
+
+    def first_after(self, time: float = -inf) -> float:
+        """The earliest time from this one on that the record may cover; inf if there is none."""
+        starts = [extent.start for extent in self._store.extents(SERIES) if extent.end > time]
+        return max(min(starts, default=inf), time)
+
+    def size(self) -> int:
+        return sum(extent.size for extent in self._store.extents(SERIES))
+
+    def between(self, start: float, end: float) -> list[Record]:
+        """With the plant's tags: a record for each length of step that was in use."""
+        parts = [block.between(start, end) for block in self._blocks(start, end)[1]]
+        return [self._as_today(joined) for joined in _joined(part for part in parts if len(part))]
+
+    def append(self, record: Record, since: float, until: float, tx: Transaction) -> None:
+        """Of the steps that closed between these times. A block that is now complete is joined."""
+        record, length = replace(record, instruments=self._numbered), BLOCK_STEPS * record.step
+        if since > -inf and (end := (since // length + 1) * length) <= until:
+            self._rewrite(end - length, end, [record.between(end=end)], tx)
+            record = record.between(end)
+        self._write([record], tx)
+
+    def overlay(self, records: Sequence[Record], tx: Transaction, win: bool = True) -> None:
+        """Puts in entries of the plant's tags. Unless they `win`, stored entries stay."""
+        numbered = [replace(r, instruments=self._numbered) for r in records if len(r)]
+        if numbered:
+            start, end = min(r.start for r in numbered), max(r.end for r in numbered)
+            self._rewrite(start, end, numbered, tx, win)
+
+    def cut_off(self, time: float, tx: Transaction) -> None:
+        """Forgets what lies after this time."""
+        first, blocks = self._blocks(time, inf)
+        tx.drop_blocks(SERIES, first)
+        self._write([block.between(end=time) for block in blocks], tx)
+        self._resets = [(number, min(at, time)) for number, at in self._resets]
+        self.save(tx)
+
+    def expire(self, retention: float, max_size: int, tx: Transaction) -> bool:
+        """Keeps the newest `retention` of readings. Returns whether the size took more than that.
+
+        It counts the time that blocks cover, so that no clock's mistake can empty the record.
+        """
+        newest_first = self._store.extents(SERIES)[::-1]
+        covered = accumulate((extent.end - extent.start for extent in newest_first), initial=0.0)
+        sizes = accumulate((extent.size for extent in newest_first), initial=0)
+        for extent, newer, size in zip(newest_first, covered, sizes, strict=False):
+            if newer >= retention or size > max_size:
+                tx.drop_blocks(SERIES, end=np.nextafter(extent.start, inf))
+                return newer < retention
+        return False
+
+    def _blocks(self, start: float, end: float) -> tuple[float, list[Record]]:
+        """Every block from the first that reaches past `start`, and where that one starts."""
+        first = min([e.start for e in self._store.extents(SERIES) if e.end > start] + [start])
+        return first, [Record.from_bytes(data) for data in self._store.blocks(SERIES, first, end)]
+
+    def _rewrite(
+        self, start: float, end: float, new: list[Record], tx: Transaction, win: bool = True
+    ) -> None:
+        first, stored = self._blocks(start, end)
+        tx.drop_blocks(SERIES, first, end)
+        self._write(_joined([*stored, *new] if win else [*new, *stored]), tx)
+
+    def _write(self, records: Iterable[Record], tx: Transaction) -> None:
+        for record in records:
+            for block in in_blocks(record):
+                tx.put_block(SERIES, block.start, block.end, block.to_bytes())
+
+    def _as_today(self, record: Record) -> Record:
+        if [i.name for i in record.instruments] == [i.name for i in self._numbered]:
+            return replace(record, instruments=self._today)
+        places = self.positions(np.array([int(i.name) for i in record.instruments], np.int32))
+        own = Record.blank(record.step, self._today, record.steps)
+        own.entries[:, places[places >= 0]] = record.entries[:, places >= 0]
+        return own
+
+
+def in_blocks(record: Record) -> Iterator[Record]:
+    _, firsts = np.unique(record.steps // BLOCK_STEPS, return_index=True)
+    for first, end in zip(firsts, [*firsts[1:], len(record)], strict=False):
+        yield record.take(slice(first, end))
+
+
+def _joined(parts: Iterable[Record]) -> list[Record]:
+    by_step: dict[float, list[Record]] = {}
+    for part in parts:
+        by_step.setdefault(part.step, []).append(part)
+    return [join_records(alike) for alike in by_step.values()]

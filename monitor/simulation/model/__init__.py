@@ -1,0 +1,1 @@
+"""The physics and the controls of the simulated plants."""

@@ -1,0 +1,1 @@
+"""The routes of the page and its API."""

@@ -1,0 +1,105 @@
+"""The API's routes for the site and its units.
+
+Answers are made as JSON here and in the other routes: FastAPI's own encoder is slow.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter, Request
+from fastapi.responses import JSONResponse
+
+from monitor.alarms.wording import iso_or_none
+from monitor.report.flowsheet import flowsheet_svg
+from monitor.service.connect.outputs import OUTPUT
+from monitor.web import views
+from monitor.web.overview import overview
+from monitor.web.roles import RIGHTS
+from monitor.web.units import unit_json
+from rules.alarms.states import ANNUNCIATED, Priority
+from rules.alarms.work_orders import OrderState
+
+if TYPE_CHECKING:
+    from monitor.web.extension import Response
+
+_GRACE = 120.0  # seconds beyond two steps, before the page calls its values old
+
+
+def add_site(api: APIRouter, response: "Response") -> None:
+    service = response.service
+
+    @api.get("/status")
+    async def status(request: Request) -> JSONResponse:
+        plant_view, panel = response.view(None), response.panel
+        latest_values, view = plant_view.latest, plant_view.records
+        settings = latest_values.plant.settings
+        sounding = Counter(a.condition.priority for a in view.alarms if a.state in ANNUNCIATED)
+        waiting = [alarm for alarm in view.alarms if views.is_unacknowledged(alarm)]
+        new = Counter(a.condition.priority for a in waiting if a.state in ANNUNCIATED)
+        stuck = sum(
+            order.state is OrderState.AWAITING_APPROVAL
+            or any(d["error"] for d in plant_view.deliveries(order))
+            for order in view.orders
+        )
+        outputs = [
+            {"name": name.removeprefix(OUTPUT), "up": sink.up, "error": sink.error}
+            for name, sink in service.health().sinks.items()
+            if name.startswith(OUTPUT)
+        ]
+        age, user = time.monotonic() - latest_values.arrived, request.state.user
+        return JSONResponse(
+            {
+                "site": settings.site.name,
+                "timezone": str(settings.site.timezone),
+                "time": iso_or_none(latest_values.until),
+                "result_age": round(age, 1),
+                "overdue": latest_values.until is not None
+                and age > 2 * settings.analysis.step + _GRACE,
+                "alarms": {**{p: sounding[p] for p in Priority}, "unacknowledged": len(waiting)},
+                "new_alarms": {priority: new[priority] for priority in Priority},
+                "max_shelve": settings.alarms.max_shelve,
+                "work_orders": {"total": len(view.orders), "need_attention": stuck},
+                "outputs": outputs,
+                "recomputing": service.worker.pipeline.recomputed_share,
+                "storage_error": service.health().storage,
+                "user": user and user.name,
+                "role": user and user.role,
+                "rights": RIGHTS[user.role] if user else (),
+                "panel": panel and {"title": panel.title, "notice": panel.notice},
+            }
+        )
+
+    @api.get("/overview")
+    async def site(display: views.Shown = None) -> JSONResponse:
+        sources = [
+            {"name": name, "up": source.up, "age": source.age, "error": source.error}
+            for name, source in service.health().sources.items()
+        ]
+        found = overview(response.view(display))
+        return JSONResponse(found | {"sources": sources})
+
+    @api.get("/units/{name:path}")
+    async def unit(name: str, display: views.Shown = None) -> JSONResponse:
+        view = response.view(display)
+        views.known_unit(view.plant, name)
+        return JSONResponse(unit_json(view, name, for_people=bool(display)))
+
+    @api.get("/flowsheet")
+    async def flowsheet(unit: str | None = None) -> JSONResponse:
+        plant = service.plant
+        if unit is not None:
+            views.known_unit(plant, unit)
+        marked = {tag for finding in response.findings for tag in finding.tags}
+        svg = await asyncio.to_thread(flowsheet_svg, plant, [unit] if unit else None, marked)
+        return JSONResponse({"svg": svg, "units": list(plant.equipment)})
+
+    if (panel := response.panel) is not None:
+
+        @api.get("/panel")
+        async def forms() -> JSONResponse:
+            rows = [vars(row) | {"values": dict(row.values)} for row in panel.rows()]
+            described = [asdict(form) for form in panel.forms]
+            return JSONResponse({"title": panel.title, "forms": described, "rows": rows})

@@ -1,0 +1,113 @@
+"""The API's routes for meters: their health, their past, and which to calibrate next."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Literal
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import JSONResponse
+
+from monitor.alarms.meter_history import MeterHistory
+from monitor.web.ranking import ranked
+from monitor.web.routes.queries import Limit, Offset
+from monitor.web.views import Shown, known_tag
+from rules.alarms.calibrations import track_record
+
+if TYPE_CHECKING:
+    from monitor.web.extension import Response
+
+_WORST_FIRST = ("bad", "suspect", "ok", "unchecked")
+
+
+def add_meters(api: APIRouter, response: "Response") -> None:
+    @api.get("/meters")
+    async def meters(
+        status: Literal["ok", "suspect", "unchecked", "bad"] | None = None,
+        search: str = "",
+        offset: Offset = 0,
+        limit: Limit = 100,
+        display: Shown = None,
+    ) -> JSONResponse:
+        view, wanted = response.view(display), search.strip().casefold()
+        labels = {
+            position: view.latest.status(position, view.accused.get(tag.name, ())).label
+            for position, tag in enumerate(view.plant.tags)
+            if wanted in f"{tag.name} {tag.variable} {tag.description or ''}".casefold()
+        }
+        found = [position for position, label in labels.items() if status in (None, label)]
+        found.sort(key=lambda position: _WORST_FIRST.index(labels[position]))
+        counts = Counter(labels.values())
+        return JSONResponse(
+            {
+                "total": len(found),
+                "counts": {label: counts[label] for label in _WORST_FIRST},
+                "meters": [view.meter(position) for position in found[offset:][:limit]],
+            }
+        )
+
+    @api.get("/meters/{tag:path}")
+    async def meter(tag: str, display: Shown = None) -> JSONResponse:
+        view = response.view(display)
+        position, history = (
+            known_tag(view.plant, tag),
+            view.records.histories.get(tag, MeterHistory()),
+        )
+        # The archive still has the faults from before meters kept their own.
+        archived = await response.service.finding_history()
+        past = {
+            finding.id: finding
+            for finding in (*archived, *history.faults)
+            if finding.cleared is not None
+            and finding.kind.startswith("sensor_")
+            and tag in finding.tags
+        }
+        faults = sorted(past.values(), key=lambda finding: -finding.raised)
+        orders = [order for order in view.records.orders if order.request.tag == tag]
+        return JSONResponse(
+            view.meter(position)
+            | {
+                "findings": [view.finding(finding) for finding in view.accused.get(tag, ())],
+                "past_faults": [view.finding(finding) for finding in faults],
+                "calibrations": [view.calibration(done) for done in history.calibrations[::-1]],
+                "work_orders": [view.order(o) for o in sorted(orders, key=lambda o: -o.created)],
+            }
+        )
+
+    @api.get("/findings")
+    async def findings(display: Shown = None) -> JSONResponse:
+        view = response.view(display)
+        return JSONResponse({"findings": [view.finding(finding) for finding in view.findings]})
+
+    @api.get("/findings/{id:path}")
+    async def finding(id: str, display: Shown = None) -> JSONResponse:
+        view = response.view(display)
+        kept = [fault for history in view.records.histories.values() for fault in history.faults]
+        found = next((f for f in (*view.findings, *kept) if f.id == id), None)
+        if found is None:
+            found = next((f for f in await response.service.finding_history() if f.id == id), None)
+        if found is None:
+            raise HTTPException(404, f"There is no finding {id!r}: it may be too old.")
+        return JSONResponse(view.finding(found))
+
+    @api.get("/calibrations")
+    async def calibrations(
+        offset: Offset = 0, limit: Limit = 100, display: Shown = None
+    ) -> JSONResponse:
+        view = response.view(display)
+        done = [c for history in view.records.histories.values() for c in history.calibrations]
+        done.sort(key=lambda calibration: -calibration.time)
+        return JSONResponse(
+            {
+                "total": len(done),
+                "track_record": track_record(done),
+                "calibrations": [view.calibration(c) for c in done[offset:][:limit]],
+            }
+        )
+
+    @api.get("/calibrate-next")
+    async def ranking(
+        offset: Offset = 0, limit: Limit = 100, display: Shown = None
+    ) -> JSONResponse:
+        view = response.view(display)
+        found = ranked(view)
+        rows = [view.meter(rank.position) | rank.about(view) for rank in found[offset:][:limit]]
+        return JSONResponse({"total": len(found), "meters": rows})

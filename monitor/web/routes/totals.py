@@ -1,0 +1,80 @@
+"""The API's route for steam, fuel and CO2 by day and by month."""
+
+import asyncio
+import time
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from fastapi import APIRouter, Query
+from fastapi import Response as Answer
+from fastapi.responses import JSONResponse
+
+from monitor.alarms.wording import iso
+from monitor.core.results import Total
+from monitor.equipment.roles import Role
+from monitor.totals.periods import local_date
+from monitor.totals.shown import for_display, quantity_title, site_totals
+from monitor.web.routes.downloads import csv_file
+from monitor.web.routes.queries import Format
+from monitor.web.views import Json, Shown, known_unit, number
+
+if TYPE_CHECKING:
+    from monitor.web.extension import Response
+
+_LONGEST = {"day": 25 * 3600.0, "month": 31 * 86400.0 + 3600}
+_PLACES = {"steam": 0, "co2": 2}  # the fuels stand between
+_COLUMNS = (
+    "date",
+    "equipment",
+    "quantity",
+    "measured",
+    "corrected",
+    "uncertainty",
+    "unit",
+    "covered",
+)
+
+
+def add_totals(api: APIRouter, response: "Response") -> None:
+    @api.get("/totals")
+    async def totals(
+        period: Literal["day", "month"] = "day",
+        unit: str | None = None,
+        count: Annotated[int, Query(ge=1, le=4000)] = 31,
+        format: Format = "json",
+        display: Shown = None,
+    ) -> Answer:
+        view, archive = response.view(display), response.service.worker.pipeline.archive
+        plant, until = view.plant, view.latest.until or time.time()
+        if unit is not None:
+            known_unit(plant, unit)
+        found = await asyncio.to_thread(archive.totals, period, until - count * _LONGEST[period])
+        found = [total for total in found if total.equipment in plant.equipment]
+        found = site_totals(found) if unit is None else [t for t in found if t.equipment == unit]
+        wanted = set(sorted({total.start for total in found})[-count:])
+        found = [total for total in found if total.start in wanted]
+        found = for_display(found, view.display) if display else found
+        found.sort(key=lambda total: (total.start, _PLACES.get(total.quantity, 1)))
+        rows = [_plain(total, plant.settings.site.timezone, until) for total in found]
+        if format == "csv":
+            return csv_file(f"totals-by-{period}", _COLUMNS, (map(r.get, _COLUMNS) for r in rows))
+        counted = {Role.BURNS_FUEL, Role.RAISES_STEAM}
+        units = [name for name, equipment in plant.equipment.items() if equipment.roles & counted]
+        return JSONResponse({"units": units, "totals": rows})
+
+
+def _plain(total: Total, zone: str, until: float) -> Json:
+    date = local_date(total.start, zone)
+    return {
+        "date": str(date) if total.period == "day" else f"{date:%Y-%m}",
+        "start": iso(total.start),
+        "end": iso(total.end),
+        "complete": total.end <= until,
+        "equipment": total.equipment,
+        "quantity": total.quantity,
+        "title": quantity_title(total.quantity),
+        "unit": total.unit,
+        **{
+            name: number(getattr(total, name))
+            for name in ("measured", "corrected", "uncertainty", "covered", "metered")
+        },
+    }

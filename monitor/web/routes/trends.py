@@ -1,0 +1,121 @@
+"""The API's routes for trends: what can be shown, for a chart, and as a file."""
+
+import asyncio
+import time
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import Response as Answer
+from fastapi.responses import JSONResponse
+
+from monitor.alarms.wording import iso
+from monitor.core.errors import nearest
+from monitor.web.routes.downloads import csv_file, stamp
+from monitor.web.routes.queries import Limit, Names
+from monitor.web.trends import Wanted, columns_for, layers, trend
+from monitor.web.views import Shown, View, known_tag, number
+
+if TYPE_CHECKING:
+    from monitor.web.extension import Response
+
+Span = tuple[float, float]
+_CENTURY = 24 * 36525
+
+
+def add_trends(api: APIRouter, response: "Response") -> None:
+    service = response.service
+
+    async def span(
+        hours: Annotated[float, Query(gt=0, le=_CENTURY)] = 24,
+        start: datetime | None = None,
+        end: datetime | None = None,
+    ) -> Span:
+        """A time without an offset is the site's."""
+        zone = ZoneInfo(service.plant.settings.site.timezone)
+        if any(moment and not 1970 <= moment.year < 2200 for moment in (start, end)):
+            raise HTTPException(422, "`start` and `end` must be from 1970 to 2199.")
+        first, last = (
+            m.replace(tzinfo=m.tzinfo or zone).timestamp() if m else None for m in (start, end)
+        )
+        last = (response.latest_values.until or time.time()) if last is None else last
+        first = max(last - 3600 * hours, 0.0) if first is None else first
+        if first >= last:
+            raise HTTPException(422, "`start` must be before `end`, or before the newest result.")
+        return first, last
+
+    @api.get("/trend")
+    async def history(
+        unit: str,
+        period: Annotated[Span, Depends(span)],
+        kpi: Names = None,
+        tag: Names = None,
+        display: Shown = None,
+    ) -> JSONResponse:
+        view = response.view(display)
+        columns = columns_for(view.plant, unit, kpi or [], tag or [])
+        stored = await service.results(unit, *period)
+        return JSONResponse(await asyncio.to_thread(trend, view, stored, columns, *period))
+
+    @api.get("/trend.csv")
+    async def export(
+        period: Annotated[Span, Depends(span)],
+        kpi: Names = None,
+        tag: Names = None,
+        display: Shown = None,
+    ) -> Answer:
+        view = response.view(display)
+        wanted, columns = _named(view, kpi or [], tag or []), {}
+        for unit in dict.fromkeys(column.equipment for _, column in wanted):
+            stored = await service.results(unit, *period)
+            times = [end for results in stored for end in results.end.tolist()]
+            for table, column in (own for own in wanted if own[1].equipment == unit):
+                symbol, values = layers(view, stored, table, column)
+                name = column.name if table == "sensors" else f"{unit}.{column.name}"
+                basis = view.basis(unit, column.name) if table == "kpis" else ""
+                for layer, series in values.items():
+                    word = {"value": "reconciled" * (table == "sensors")}.get(layer, layer)
+                    title = " ".join(filter(None, (name, basis, word, symbol and f"[{symbol}]")))
+                    known = np.flatnonzero(np.isfinite(series)).tolist()
+                    columns[title] = {times[row]: float(series[row]) for row in known}
+        rows = (
+            [stamp(view.display, iso(end)), *(number(own.get(end)) for own in columns.values())]
+            for end in sorted(set().union(*columns.values()))
+        )
+        return await asyncio.to_thread(csv_file, "trend", ["time", *columns], rows)
+
+    @api.get("/variables")
+    async def variables(
+        search: str = "", limit: Limit = 100, display: Shown = None
+    ) -> JSONResponse:
+        view, words = response.view(display), search.replace("_", " ").casefold().split()
+        names: dict[str, set[str]] = {}
+        for column in view.plant.kpi_columns:
+            names.setdefault(column.equipment, set()).add(column.name)
+        every = [
+            {"kind": "kpi", "equipment": unit, "name": name, "about": view.basis(unit, name)}
+            for unit, name, _ in view.plant.kpi_columns
+            if not display or view.display.shows(name, names[unit])
+        ]
+        every += [
+            {"kind": "tag", "equipment": t.equipment, "name": t.name}
+            | {"about": t.description or t.variable}
+            for t in view.plant.tags
+        ]
+        texts = (" ".join(own.values()).replace("_", " ").casefold() for own in every)
+        found = [own for own, t in zip(every, texts, strict=True) if all(w in t for w in words)]
+        return JSONResponse({"total": len(found), "variables": found[:limit]})
+
+
+def _named(view: View, kpis: list[str], tags: list[str]) -> list[Wanted]:
+    """`kpis` are written `UNIT.name`."""
+    plant = view.plant
+    known = {f"{column.equipment}.{column.name}": column for column in plant.kpi_columns}
+    if not kpis and not tags:
+        raise HTTPException(422, "Name at least one `kpi` or `tag`.")
+    for name in (name for name in kpis if name not in known):
+        raise HTTPException(404, f"There is no KPI {name!r}.{nearest(name, list(known))}")
+    wanted = [("kpis", known[name]) for name in kpis]
+    return wanted + [("sensors", plant.sensor_columns[known_tag(plant, name)]) for name in tags]
