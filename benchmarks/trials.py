@@ -12,7 +12,8 @@ import numpy as np
 
 from benchmarks.plants import DAY, START, as_samples
 from monitor.core.arrays import Array
-from monitor.core.results import Finding, Results, State
+from monitor.core.findings import Finding
+from monitor.core.results import Results, State
 from monitor.engine.attached import Engine, load_plant, reconcile_rows
 from monitor.plant.model import Plant
 from monitor.simulation.base import Sample, Simulation

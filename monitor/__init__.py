@@ -9,7 +9,7 @@ _HOMES = {
     "Engine": "monitor.engine.attached",
     "reconcile_rows": "monitor.engine.attached",
     "Results": "monitor.core.results",
-    "Finding": "monitor.core.results",
+    "Finding": "monitor.core.findings",
     "InputError": "monitor.core.errors",
 }
 __all__ = ["Engine", "Finding", "InputError", "Results", "load_plant", "reconcile_rows"]

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import NamedTuple
 
-from monitor.core.results import Finding, Status
+from monitor.core.findings import Finding
+from monitor.core.results import Status
 from monitor.core.units import difference_unit
 from monitor.plant.model import Tag
 from rules.alarms.calibrations import Calibration, Claim

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 
 
 class Confirmation(NamedTuple):

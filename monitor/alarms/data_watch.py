@@ -8,7 +8,8 @@ import numpy as np
 
 from monitor.alarms.finding_watch import condition_for
 from monitor.alarms.wording import some
-from monitor.core.results import Finding, Results, State
+from monitor.core.findings import Finding
+from monitor.core.results import Results, State
 from monitor.plant.model import Plant
 from rules.alarms.states import Condition
 

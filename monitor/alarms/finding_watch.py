@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass
 
 from monitor.alarms.confirmations import Confirmation, as_confirmed
 from monitor.alarms.wording import some
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import Results
 from monitor.plant.model import Plant
 from monitor.plant.sections.response import DefaultSettings
 from rules.alarms.catalogue import FINDING_RULES
@@ -15,9 +16,9 @@ from rules.alarms.states import Alarm, Condition, RefusedError
 
 _O2_VARIABLES = (".o2_dry", ".o2_wet")
 _RULE_OF_KIND = {
-    "imbalance": "imbalance",
-    "data_loss": "data_lost",
-    "configuration": "configuration",
+    FindingKind.IMBALANCE: "imbalance",
+    FindingKind.DATA_LOSS: "data_lost",
+    FindingKind.CONFIGURATION: "configuration",
 }
 _FROM_START = (
     "Not confirmed: it has been so since the first readings, and the plant file could be the cause."
@@ -100,7 +101,7 @@ class FindingWatch:
         return before, finding
 
     def confirm(self, tag: str, time: float, by: str, note: str) -> Finding:
-        naming = [f for f in self.open if f.kind.startswith("sensor_") and tag in f.tags]
+        naming = [f for f in self.open if f.accuses_meter and tag in f.tags]
         if not naming:
             raise RefusedError(f"no open finding accuses {tag}, so there is nothing to confirm")
         if all(finding.confirmed for finding in naming):
@@ -143,12 +144,12 @@ class FindingWatch:
         # An open finding speaks for an alarm before one that has cleared, then the graver one.
         for item in sorted(self._followed.values(), key=self._weight):
             finding, rule = item.finding, self._rule(item)
-            if finding.kind == "data_loss":
+            if finding.kind == FindingKind.DATA_LOSS:
                 continue
             if time < finding.raised + (_changes(self._plant, rule).on_delay or -1e9):
                 continue
             title, cause = finding.headline, finding.evidence or finding.headline
-            if finding.kind.startswith("sensor_") and not finding.confirmed:
+            if finding.accuses_meter and not finding.confirmed:
                 doubt = _FROM_START if finding.from_start else "Not confirmed."
                 cause = f"{doubt} Suspects: {some(finding.tags)}. {cause}"
             condition = condition_for(
@@ -166,7 +167,9 @@ class FindingWatch:
         return found
 
     def losses(self) -> list[Finding]:
-        return [i.finding for i in self._followed.values() if i.finding.kind == "data_loss"]
+        return [
+            i.finding for i in self._followed.values() if i.finding.kind == FindingKind.DATA_LOSS
+        ]
 
     def has_cleared(self, finding: str | None) -> bool:
         item = self._followed.get(finding or "")
@@ -174,7 +177,10 @@ class FindingWatch:
 
     def is_about_silence(self, finding: str | None) -> bool:
         item = self._followed.get(finding or "")
-        return item is not None and item.finding.kind in ("sensor_stale", "sensor_bad")
+        return item is not None and item.finding.kind in (
+            FindingKind.SENSOR_STALE,
+            FindingKind.SENSOR_BAD,
+        )
 
     def is_urgent(self, finding: Finding) -> bool:
         return self._rule(self._followed[finding.id]).startswith("o2_probe")
@@ -184,13 +190,13 @@ class FindingWatch:
 
     def _rule(self, item: _Followed) -> str:
         finding = item.finding
-        if not finding.kind.startswith("sensor_"):
+        if not finding.accuses_meter:
             return _RULE_OF_KIND.get(finding.kind, "equipment")
         confirmed = finding.confirmed
         if self._probes.intersection(finding.tags):
-            if finding.kind == "sensor_stuck":
+            if finding.kind == FindingKind.SENSOR_STUCK:
                 return "o2_probe_doubtful"
-            if finding.kind == "sensor_bias":
+            if finding.kind == FindingKind.SENSOR_BIAS:
                 known = len(finding.tags) == 1 and finding.bias is not None
                 if (finding.bias or 0.0) > 0 if known else item.o2_high:
                     return "o2_probe_high" if confirmed else "o2_probe_doubtful"
@@ -211,9 +217,12 @@ class FindingWatch:
 
 def _same_cause(before: Finding, finding: Finding) -> bool:
     kinds = {before.kind, finding.kind}
-    if before.equipment != finding.equipment or "data_loss" in kinds:
+    if before.equipment != finding.equipment or FindingKind.DATA_LOSS in kinds:
         return False
     if before.cleared is None:
         return before.confirmed and finding.confirmed and before.tags == finding.tags
-    one_story = "imbalance" in kinds and kinds <= {"imbalance", "sensor_bias"}
+    one_story = FindingKind.IMBALANCE in kinds and kinds <= {
+        FindingKind.IMBALANCE,
+        FindingKind.SENSOR_BIAS,
+    }
     return one_story or bool(set(before.tags) & set(finding.tags))

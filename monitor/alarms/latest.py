@@ -14,11 +14,12 @@ import numpy as np
 from adapters.alarm_outputs.base import PublishedValue
 from monitor.alarms.checks import Checks
 from monitor.core.arrays import Array
-from monitor.core.results import Column, Finding, Quality, Results, State, Status, Table
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import Column, Quality, Results, State, Status, Table
 from monitor.plant.model import Plant
 
 RECENT = 96  # windows of each unit's leading KPI
-_DEAD = ("sensor_stuck", "sensor_stale", "sensor_bad")
+_DEAD = (FindingKind.SENSOR_STUCK, FindingKind.SENSOR_STALE, FindingKind.SENSOR_BAD)
 
 
 class LatestValue(NamedTuple):
@@ -218,7 +219,7 @@ def by_tag(findings: Iterable[Finding]) -> dict[str, list[Finding]]:
     """The findings that accuse each tag."""
     accused: dict[str, list[Finding]] = {}
     for finding in findings:
-        if finding.kind.startswith("sensor_"):
+        if finding.accuses_meter:
             for tag in finding.tags:
                 accused.setdefault(tag, []).append(finding)
     return accused

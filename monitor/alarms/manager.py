@@ -14,7 +14,8 @@ from monitor.alarms.meter_history import MeterHistories
 from monitor.alarms.order_watch import OrderWatch
 from monitor.core.display import Display
 from monitor.core.errors import InputError
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.plant.model import Plant
 from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState, Annunciator, Condition, Priority

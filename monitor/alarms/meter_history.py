@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from rules.alarms.calibrations import Calibration
 
 FAULTS_KEPT = 50  # for each meter; every calibration is kept
@@ -30,7 +30,7 @@ class MeterHistories:
 
     def take(self, findings: Iterable[Finding]) -> None:
         for finding in findings:
-            for tag in finding.tags if finding.kind.startswith("sensor_") else ():
+            for tag in finding.tags if finding.accuses_meter else ():
                 history = self.of(tag)
                 faults = [fault for fault in history.faults if fault.id != finding.id]
                 faults += [finding] * (finding.cleared is not None)

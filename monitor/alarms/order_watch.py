@@ -8,7 +8,8 @@ from math import isfinite
 from monitor.alarms.data_watch import DataWatch
 from monitor.alarms.finding_watch import FindingWatch
 from monitor.alarms.requests import Duty, describe
-from monitor.core.results import Finding, Results, State
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import Results, State
 from monitor.plant.model import Plant
 from rules.alarms.work_orders import Case, Order, Planner, Request, seems_mended
 
@@ -117,7 +118,7 @@ class OrderWatch:
         case = self.planner.cases.setdefault(finding.tags[0], Case())
         at = window, self._plant.tag_index[finding.tags[0]]
         measured, true = float(results.measured[at]), float(results.sensors.value[at])
-        if finding.kind in ("sensor_stale", "sensor_bad"):
+        if finding.kind in (FindingKind.SENSOR_STALE, FindingKind.SENSOR_BAD):
             # One that comes and goes is not mended by one good window.
             unit = results.equipment.index(self._plant.tags[at[1]].equipment)
             averaged = results.span_start[window, unit] < results.start[window]
@@ -148,4 +149,4 @@ class OrderWatch:
 
 
 def _suspects(findings: Iterable[Finding]) -> set[str]:
-    return {tag for f in findings if f.kind.startswith("sensor_") for tag in f.tags}
+    return {tag for f in findings if f.accuses_meter for tag in f.tags}

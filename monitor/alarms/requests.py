@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 from adapters.cmms.base import Ticket
 from monitor.alarms.wording import amount, iso, iso_or_none
-from monitor.core.results import Finding
+from monitor.core.findings import Finding, FindingKind
 from monitor.plant.model import Plant
 from rules.alarms.work_orders import Order, Request
 
 _GIGAJOULES_PER_MW_DAY = 86.4
 _WORDS = ("title", "evidence", "size", "cost", "check")
 _FAULTS = {
-    "sensor_stuck": "is frozen",
-    "sensor_stale": "sends no readings",
-    "sensor_bad": "sends bad readings",
-    "sensor_noisy": "is noisy",
+    FindingKind.SENSOR_STUCK: "is frozen",
+    FindingKind.SENSOR_STALE: "sends no readings",
+    FindingKind.SENSOR_BAD: "sends bad readings",
+    FindingKind.SENSOR_NOISY: "is noisy",
 }
 
 

@@ -17,7 +17,8 @@ from monitor.alarms.manager import AlarmManager
 from monitor.alarms.meter_history import MeterHistory
 from monitor.alarms.requests import ticket_for
 from monitor.core.arrays import Array
-from monitor.core.results import Finding, Status
+from monitor.core.findings import Finding
+from monitor.core.results import Status
 from monitor.plant.model import Plant
 from rules.alarms.calibrations import Calibration
 from rules.alarms.states import Alarm, AlarmEvent, RefusedError
@@ -137,7 +138,7 @@ class AlarmService:
         `status` and `true` are the meter's latest status and reconciled value.
         """
         manager, now = self.manager, self.manager.now(wall)
-        naming = [f for f in manager.findings if f.kind.startswith("sensor_") and tag in f.tags]
+        naming = [f for f in manager.findings if f.accuses_meter and tag in f.tags]
         meter, order = self.plant.tags[self.plant.tag_index[tag]], manager.planner.unclosed(tag)
         calibration = calibrating.record(meter, now, found, status, true, naming, order)
         manager.histories.add(calibration)

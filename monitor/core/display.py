@@ -8,7 +8,7 @@ from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.core.units import Conventions, parse_unit
 
 _KLB, _MMBTU, _BTU_PER_LB, _PSI = 0.45359237, 1.05505585262, 2.326, 0.06894757293168

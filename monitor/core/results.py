@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Array
+from monitor.core.findings import Finding
 from monitor.core.record import Record, join_records
 
 
@@ -74,41 +75,6 @@ class Table:
             self.flag[rows, columns].tolist(),
             strict=True,
         )
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One episode as it stood at `updated`. Later versions carry the same `id`."""
-
-    id: str
-    kind: str
-    equipment: str
-    tags: tuple[str, ...]  # its latest suspects
-    raised: float
-    updated: float
-    began: float
-    headline: str
-    evidence: str
-    action: str
-    ne107: str  # failure, function_check, out_of_specification or maintenance_required
-    certain: bool = False  # one instrument is to blame, and nothing else is credible
-    cleared: float | None = None
-    bias: float | None = None  # measured minus true, in `unit`
-    bias_uncertainty: float | None = None
-    unit: str = ""
-    efficiency_effect: float | None = None  # points that the error adds to the raw efficiency
-    from_start: bool = False  # there since the first window, so only a person can confirm it
-    withdrawn: bool = False  # cleared because it was shown to be false, not because it was mended
-
-    @property
-    def confirmed(self) -> bool:
-        """Whether the data alone show one instrument to be at fault."""
-        alone = self.certain and self.kind.startswith("sensor_") and len(self.tags) == 1
-        return alone and not self.from_start
-
-    @property
-    def message(self) -> str:
-        return " ".join(part for part in (self.headline, self.evidence, self.action) if part)
 
 
 class Failure(NamedTuple):

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.core.errors import SettingError
-from monitor.core.results import Finding, Results, windows_of
+from monitor.core.findings import Finding
+from monitor.core.results import Results, windows_of
 from monitor.engine import engine
 from monitor.engine.static import rows
 from monitor.engine.static.row_input import row_times, row_values

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.core.errors import InputError, offer
+from monitor.core.findings import Finding, FindingKind
 from monitor.core.record import Record
-from monitor.core.results import Finding, Results, join_results
+from monitor.core.results import Results, join_results
 from monitor.engine.balances.batching import group_twins
 from monitor.engine.balances.spans import Spans
 from monitor.engine.plant_check.stage import PlantFileCheck
@@ -193,7 +194,10 @@ class BalanceEngine:
         results = replace(blank_results(self.plant, windows, bad), record=record)
         findings = self._signals.follow(windows)
         for finding in findings:
-            if finding.kind in ("sensor_stuck", "data_loss") and finding.raised == finding.updated:
+            if (
+                finding.kind in (FindingKind.SENSOR_STUCK, FindingKind.DATA_LOSS)
+                and finding.raised == finding.updated
+            ):
                 self._disown(finding)
         self._spans.follow(windows)
         for reconciler in self._reconcilers:

@@ -6,10 +6,12 @@ from math import inf
 from types import MappingProxyType
 from typing import NamedTuple
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding, FindingKind
 
 # What the balances find may be told as any of these, as the evidence or the plant file changes.
-_OF_BALANCES = frozenset({"sensor_bias", "imbalance", "configuration"})
+_OF_BALANCES = frozenset(
+    {FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE, FindingKind.CONFIGURATION}
+)
 
 
 class Matched(NamedTuple):
@@ -63,7 +65,7 @@ def _closeness(old: Finding, new: Finding, now: float) -> tuple[float, ...] | No
     if old.kind != new.kind and not {old.kind, new.kind} <= _OF_BALANCES:
         return None
     shared = set(old.tags) & set(new.tags)
-    if old.tags and new.tags and old.kind != "data_loss":
+    if old.tags and new.tags and old.kind != FindingKind.DATA_LOSS:
         if not shared:
             return None
     elif not shared and (old.equipment != new.equipment or old.kind != new.kind):

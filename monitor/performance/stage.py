@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.findings import Finding
 from monitor.core.packing import pack, unpack
-from monitor.core.results import Failure, Finding, Results
+from monitor.core.results import Failure, Results
 from monitor.performance.assessment import Assessment, assess
 from monitor.performance.migration import into_si
 from monitor.performance.part import Part

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.results import Finding
+from monitor.core.findings import Finding, FindingKind
 from monitor.performance.point_log import MOST_POINTS, PointLog
 from monitor.performance.view import Figure, FigureSeries, Mask, ResultsView
 from rules.performance.curves import Curve, Term
@@ -29,7 +29,7 @@ class DeclineWording(NamedTuple):
 
 
 class BaselineModel(NamedTuple):
-    kind: str  # of the finding
+    kind: FindingKind
     terms: Sequence[Term]
     drivers: int  # columns; those that no term uses are kept for the finding's evidence
     least_noise: float

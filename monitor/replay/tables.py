@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from adapters.history.model import HistoryRecord
 from monitor.core.display import Display
-from monitor.core.results import Finding, Label, Quality, Results, State, Status, Table, Total
+from monitor.core.findings import Finding
+from monitor.core.results import Label, Quality, Results, State, Status, Table, Total
 
 HEADERS = {
     "windows": "start end equipment state reason",

@@ -2,7 +2,8 @@
 
 from math import isfinite
 
-from monitor.core.results import Finding, Total
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import Total
 from monitor.performance.pricing import Loss, fuel_price
 from monitor.report.performance.style import figure
 from monitor.report.run import Run
@@ -21,7 +22,7 @@ def consequences(run: Run, finding: Finding) -> list[str]:
         points = number(abs(effect) / run.style.ratio(finding.equipment), 2, "points")
         side = "high" if effect > 0 else "low"
         found.append(f"raw efficiency {points} too {side} ({run.style.basis})")
-    if "fouling" in finding.kind:
+    if finding.kind == FindingKind.FOULING:
         own = (x for x in run.losses if (x.equipment, x.cause) == (finding.equipment, "fouling"))
         found += [f"cost {worth(run, loss)}" for loss in own]
     return found

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Array
 from monitor.core.display import Conversion
-from monitor.core.results import Column, Failure, Finding, Quality, Results, State, Status, Total
+from monitor.core.findings import Finding
+from monitor.core.results import Column, Failure, Quality, Results, State, Status, Total
 from monitor.plant.model import Plant
 
 # Points in a chart: the most for a small plant, and what the units of a large one share.

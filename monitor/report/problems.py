@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding, FindingKind
 
 
 class FindingHistory(NamedTuple):
@@ -60,8 +60,8 @@ def standing(finding: Finding) -> str:
     """How far a reader may rely on it; nothing for what accuses no instrument."""
     if finding.withdrawn:
         return "Withdrawn"
-    if finding.kind == "configuration":
+    if finding.kind == FindingKind.CONFIGURATION:
         return "Check the plant file"
-    if finding.kind.startswith("sensor_"):
+    if finding.accuses_meter:
         return "Confirmed" if finding.confirmed else "Unconfirmed"
     return ""

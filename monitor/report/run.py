@@ -9,7 +9,8 @@ from pathlib import Path
 
 from adapters.history.model import HistoryRecord
 from monitor.core.display import Display
-from monitor.core.results import Finding, State, Total
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import State, Total
 from monitor.equipment.roles import Role
 from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
@@ -102,7 +103,9 @@ class Run:
     def misdescribed(self) -> set[str]:
         """The units whose results rest on a likely mistake in the plant file."""
         still = (history.latest for history in self.histories if self.is_open(history))
-        named = {finding.equipment for finding in still if finding.kind == "configuration"}
+        named = {
+            finding.equipment for finding in still if finding.kind == FindingKind.CONFIGURATION
+        }
         areas = ({unit.name for unit in area.equipment} for area in self.plant.areas)
         return {name for area in areas if area & named for name in area}
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 from adapters.store.store import Transaction
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.plant.model import Plant
 from monitor.service.operations.health import Health
 

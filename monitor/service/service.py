@@ -16,7 +16,8 @@ from adapters.sources.base import Kind, Progress, Source
 from adapters.store.files import StoreError, Unwritable
 from adapters.store.store import Message, Store, Transaction
 from monitor.core.errors import InputError
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.engine.attached import load_plant
 from monitor.plant.model import Plant
 from monitor.service import http

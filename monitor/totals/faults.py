@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding, FindingKind
 from monitor.plant.model import Plant
 from monitor.totals.correcting import Doubts
 from monitor.totals.ledger import TRACKS, HourlySums
@@ -13,7 +13,7 @@ from monitor.totals.quantities import TotalledQuantity
 
 REACH = 42 * 86400.0  # how far back a correction goes; it bounds the state that is kept
 # A meter that is silent gives the results nothing, so it cannot mislead them.
-_ABSENT = ("sensor_stale",)
+_ABSENT = (FindingKind.SENSOR_STALE,)
 
 
 class MeterFault(NamedTuple):
@@ -47,7 +47,7 @@ class MeterFaults:
         """Returns the fault if this version names it anew: what came before was misled."""
         before = self.by_id.pop(finding.id, None)
         tags = sorted(tag for tag in finding.tags if self._misleads.get(tag))
-        accuses = finding.kind.startswith("sensor_") and finding.kind not in _ABSENT
+        accuses = finding.accuses_meter and finding.kind not in _ABSENT
         if finding.withdrawn or not (tags and accuses):
             return None
         # A group that only widens has taught nothing new.

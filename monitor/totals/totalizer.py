@@ -8,8 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from monitor.core.arrays import Array
+from monitor.core.findings import Finding
 from monitor.core.packing import pack, unpack
-from monitor.core.results import Failure, Finding, Results, State, Total
+from monitor.core.results import Failure, Results, State, Total
 from monitor.plant.model import Plant
 from monitor.totals.correcting import BORROWING, HourlyTotals, correct
 from monitor.totals.faults import REACH, MeterFaults

@@ -25,7 +25,8 @@ from monitor.alarms.renaming import with_new_names
 from monitor.alarms.service import ORDERS_STREAM, AlarmService
 from monitor.alarms.usual_study import UsualStudy
 from monitor.core.errors import InputError
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.plant.model import Plant
 from monitor.plant.sections.secrets import redact
 from monitor.service.connect.outputs import OUTPUT, TARGET, build_output, build_target

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite, nan
 
 from monitor.alarms.latest import LatestValue, LatestValues
-from monitor.core.results import Finding, State
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import State
 from monitor.equipment.roles import Role
 
 Accused = Mapping[str, list[Finding]]
@@ -18,7 +19,7 @@ def corrected(latest: LatestValues, position: int, findings: Iterable[Finding]) 
     """The present reading less its confirmed error. NaN if it is faulty by an unknown amount."""
     reading, unit = latest.present(position), latest.plant.tags[position].unit.text
     for finding in findings:
-        if finding.confirmed and finding.kind != "sensor_noisy":
+        if finding.confirmed and finding.kind != FindingKind.SENSOR_NOISY:
             if finding.bias is None or (finding.unit == "%" and finding.bias <= -100):
                 return nan
             share = finding.unit == "%" and unit != "%"

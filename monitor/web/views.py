@@ -16,7 +16,8 @@ from monitor.alarms.service import AlarmSnapshot
 from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.display import Display
 from monitor.core.errors import nearest
-from monitor.core.results import Finding, Quality, State
+from monitor.core.findings import Finding
+from monitor.core.results import Quality, State
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from monitor.web.present import corrected, present_kpis

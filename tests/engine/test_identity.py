@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from monitor import InputError, load_plant
+from monitor.core.findings import Finding
 from monitor.core.record import join_records
-from monitor.core.results import Finding
 from monitor.engine.matching import match_findings
 from monitor.engine.record.identity import as_plant_has_it, instruments_of, match_instruments
 from monitor.engine.record.recording import record_of

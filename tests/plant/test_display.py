@@ -4,7 +4,7 @@ import pint
 import pytest
 
 from monitor.core.display import _US, Display
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 
 US = Display(True, True, ZoneInfo("America/Chicago"), verbatim=("40 bar header", "FT-1"))
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import steamwarden
-from monitor.core.results import Column, Finding
+from monitor.core.findings import Finding
+from monitor.core.results import Column
 from monitor.replay.summary import summary
 from monitor.report import problems
 from monitor.report.charts import fitted_scale, line

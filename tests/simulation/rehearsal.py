@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.simulation.base import Sample
 from monitor.simulation.faults import DAY
 from monitor.simulation.field import SimulatedHistory, field_history

@@ -3,7 +3,8 @@
 import numpy as np
 import yaml
 
-from monitor.core.results import Finding, Results, State, Table
+from monitor.core.findings import Finding
+from monitor.core.results import Results, State, Table
 from monitor.engine.attached import load_plant
 
 START, STEP = 1_800_000_000.0, 300.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Array, first_known
-from monitor.core.results import Finding
+from monitor.core.findings import Finding, FindingKind
 from monitor.engine.balances.corrections import Verdict, choices_for
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.diagnosis.density import density_moments, follows_density
@@ -254,7 +254,7 @@ class Diagnosis:
             fading = fault.stage == Stage.FADING or abs(first.error) < HALF_WIDTH
             if fading or seen.unit[first.source] == 0:
                 return  # it is about to end or its unit is at rest: there is nothing new to say
-        accused = old is not None and old.kind == "sensor_bias"
+        accused = old is not None and old.kind == FindingKind.SENSOR_BIAS
         patient = attribution.certain or now - fault.opened >= tuning.PATIENCE
         needed = tuning.ACCUSED if accused else tuning.LIKELIER if patient else tuning.CERTAIN
         needed += tuning.CAUSE_FIRST * (not self.area.is_read[first.owner])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.diagnosis.wording import Wording, blank_finding
 from monitor.estimation.functions import Mask

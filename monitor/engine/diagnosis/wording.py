@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.results import Column, Finding
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import Column
 from monitor.core.units import difference_unit, parse_unit
 from monitor.estimation.functions import Array
 from monitor.plant.areas import Area
@@ -194,7 +195,7 @@ class Wording:
             action = f"To settle it, check the likeliest first. {action}"
         return Finding(
             base.id,
-            "sensor_bias" if accuse else "imbalance",
+            FindingKind.SENSOR_BIAS if accuse else FindingKind.IMBALANCE,
             equipment,
             tuple(tag.name for tag in tags),
             base.raised,
@@ -245,7 +246,7 @@ class Wording:
         )
         return replace(
             base,
-            kind="sensor_bias" if len(tags) == len(own) else "imbalance",
+            kind=FindingKind.SENSOR_BIAS if len(tags) == len(own) else FindingKind.IMBALANCE,
             equipment=self._equipment(Attribution((Suspect(column, 1.0, 0, 0.0, 0.0),), 0, False)),
             tags=tuple(tag.name for tag in tags),
             headline=f"{wrong}." if tags else f"{wrong[0].upper()}{wrong[1:]}.",
@@ -266,4 +267,4 @@ class Wording:
 
 
 def blank_finding(identity: str, began: float, now: float) -> Finding:
-    return Finding(identity, "", "", (), now, now, began, "", "", "", "")
+    return Finding(identity, FindingKind.IMBALANCE, "", (), now, now, began, "", "", "", "")

@@ -8,8 +8,9 @@ from traceback import format_exc
 
 import numpy as np
 
+from monitor.core.findings import Finding, FindingKind
 from monitor.core.packing import pack, unpack
-from monitor.core.results import Failure, Finding, Quality, Results, Status
+from monitor.core.results import Failure, Quality, Results, Status
 from monitor.engine.plant_check.hours import Hour, Hours
 from monitor.engine.plant_check.trial import Trial
 from monitor.engine.plant_check.verdict import PlantFileVerdict, verdict_of
@@ -17,7 +18,7 @@ from monitor.engine.screening.meters import Meters
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 
-KIND, PART = "configuration", "configuration"
+PART = "configuration"
 _FIRST_TRIAL = 2  # hours of running; before the diagnosis tells of a standing mismatch
 _RETRIALS = (6, 12)  # for a mismatch, when the load has moved and can tell more causes apart
 _MOST_POINTS = 6
@@ -147,7 +148,12 @@ class PlantFileCheck:
         """The diagnosis sees more than an hour's means do. What it finds is tried thoroughly."""
         name = self._area_of.get(finding.equipment)
         new = finding.id not in self._altered and finding.cleared is None
-        if name and new and finding.kind in ("sensor_bias", "imbalance") and not finding.confirmed:
+        if (
+            name
+            and new
+            and finding.kind in (FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE)
+            and not finding.confirmed
+        ):
             case = self._cases[name]
             first, case.suspected = not case.suspected, True
             if first and case.verdict and not case.finding:
@@ -184,7 +190,7 @@ class PlantFileCheck:
             began = case.hours[0].start
             case.finding = Finding(
                 old.id if old else f"{area.name}/plant-file@{time:.0f}",
-                KIND,
+                FindingKind.CONFIGURATION,
                 verdict.equipment,
                 verdict.tags,
                 old.raised if old else time,
@@ -230,7 +236,7 @@ class PlantFileCheck:
         if not (verdict := case.verdict):
             return finding
         # A mismatch that has grown since the first hour was still never seen to be right.
-        if not verdict.closes and finding.kind == "sensor_bias" and case.hours:
+        if not verdict.closes and finding.kind == FindingKind.SENSOR_BIAS and case.hours:
             first = finding.began < case.hours[0].end
             finding = replace(finding, from_start=finding.from_start or first)
         if not case.finding:
@@ -239,11 +245,15 @@ class PlantFileCheck:
         shared = bool(set(finding.tags) & set(verdict.tags))
         if not (shared or finding.equipment == verdict.equipment):
             return finding
-        if finding.kind == "sensor_bad":
+        if finding.kind == FindingKind.SENSOR_BAD:
             return None if shared and finding.began <= case.finding.raised else finding
         if finding.from_start or verdict.meaningless or finding.began <= case.finding.raised:
             return None
-        if finding.certain and finding.kind == "sensor_bias" and (shared or verdict.gross):
+        if (
+            finding.certain
+            and finding.kind == FindingKind.SENSOR_BIAS
+            and (shared or verdict.gross)
+        ):
             return replace(finding, certain=False, action=f"{finding.action} {_UNTRUSTED}")
         return finding
 
@@ -312,11 +322,11 @@ def _finding(plain: dict) -> Finding:
 
 
 def _rests_on_plant_file(finding: Finding) -> bool:
-    return finding.kind in ("sensor_bias", "imbalance", "sensor_bad")
+    return finding.kind in (FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE, FindingKind.SENSOR_BAD)
 
 
 def _offer(verdict: PlantFileVerdict, finding: Finding) -> str:
     """What the first hours hinted at, if it bears on this finding."""
-    if finding.kind == "sensor_bad" or finding.confirmed:
+    if finding.kind == FindingKind.SENSOR_BAD or finding.confirmed:
         return ""
     return verdict.offer if not finding.tags or set(finding.tags) & set(verdict.tags) else ""

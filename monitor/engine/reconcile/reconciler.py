@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.results import Failure, Finding, Results, State
+from monitor.core.findings import Finding
+from monitor.core.results import Failure, Results, State
 from monitor.engine.balances.batching import Batch, IdenticalAreas, Indices
 from monitor.engine.balances.corrections import Verdict
 from monitor.engine.balances.estimates import Corrections, estimate

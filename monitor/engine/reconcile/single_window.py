@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.engine.balances.corrections import Choice, Verdict
 from monitor.engine.balances.estimates import Corrections, Estimates, left_out
 from monitor.engine.balances.problem import AreaProblem

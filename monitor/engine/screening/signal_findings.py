@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.results import Finding, State
+from monitor.core.findings import Finding, FindingKind
+from monitor.core.results import State
 from monitor.engine.diagnosis.wording import listed, named
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.signal_words import WORDS, evidence, failure_words
@@ -115,7 +116,7 @@ class SignalFindings:
         changes, index = [], self._plant.tag_index
         for finding in list(self.open):
             left = [index[n] for n in finding.tags if n in index and not mended[index[n]]]
-            lost = finding.kind == "data_loss"
+            lost = finding.kind == FindingKind.DATA_LOSS
             if not left or (lost and len(left) < len(finding.tags) / 2):
                 self.open.remove(finding)
                 self.state["lasted"][left] = 0
@@ -142,7 +143,7 @@ class SignalFindings:
                 or Signal.LOST in signals[tags]
             ):
                 name = self._plant.tags[own[0]].equipment
-                if any(f.kind == "data_loss" and f.equipment == name for f in self.open):
+                if any(f.kind == FindingKind.DATA_LOSS and f.equipment == name for f in self.open):
                     continue
                 groups = [(Signal.LOST, np.union1d(own[down], tags))]
             else:

@@ -3,6 +3,7 @@
 from math import isnan
 from typing import NamedTuple
 
+from monitor.core.findings import FindingKind
 from monitor.engine.diagnosis.wording import number
 from monitor.plant.readings import Tag
 from rules.signals.health import Signal
@@ -11,7 +12,7 @@ _AT_END = 0.02  # of a range
 
 
 class SignalWording(NamedTuple):
-    kind: str
+    kind: FindingKind
     windows: float  # that it must last, beyond what screening has already waited
     verb: str
     evidence: str
@@ -21,7 +22,7 @@ class SignalWording(NamedTuple):
 
 WORDS = {
     Signal.BAD: SignalWording(
-        "sensor_bad",
+        FindingKind.SENSOR_BAD,
         1.0,
         "no usable value",
         "The samples are flagged bad, are not numbers, or are outside the possible range.",
@@ -29,14 +30,14 @@ WORDS = {
         certain=True,
     ),
     Signal.DEAD: SignalWording(
-        "sensor_bad",
+        FindingKind.SENSOR_BAD,
         0.0,
         "dropped to almost nothing while its unit runs",
         "For {} it has read next to nothing, while other signals show the unit under load.",
         "Check the tag's unit, the meter's equalising valve, and for a bypass or an open vent.",
     ),
     Signal.STALE: SignalWording(
-        "sensor_stale",
+        FindingKind.SENSOR_STALE,
         1.0,
         "stopped reporting",
         "No sample has come for {}, while other tags of the unit still report.",
@@ -44,7 +45,7 @@ WORDS = {
         certain=True,
     ),
     Signal.STUCK: SignalWording(
-        "sensor_stuck",
+        FindingKind.SENSOR_STUCK,
         0.0,
         "frozen",
         "The value has not changed for {}, although it used to move all the time.",
@@ -52,14 +53,14 @@ WORDS = {
         certain=True,
     ),
     Signal.NOISY: SignalWording(
-        "sensor_noisy",
+        FindingKind.SENSOR_NOISY,
         3.0,
         "become noisy",
         "The scatter is several times what it was, and far more than in the unit's other signals.",
         "Check for loose wiring, gas or water in the impulse lines, and a changed damping.",
     ),
     Signal.LOST: SignalWording(
-        "data_loss",
+        FindingKind.DATA_LOSS,
         1.0,
         "",
         "Too many failed together for the instruments to be the cause.",

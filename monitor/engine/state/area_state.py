@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.packing import pack, unpack
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.engine.state.carrying import carry_over, explanations_from, from_format_1
 from monitor.engine.diagnosis.area import Diagnosis, OpenFinding
 from monitor.engine.diagnosis.impossible import Streak

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.core.packing import pack, unpack
 from monitor.core.record import Instrument, Record
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.engine.state.area_state import AreaSaver, finding_from, findings_in
 from monitor.engine.diagnosis.area import Diagnosis
 from monitor.engine.record.identity import as_plant_has_it, instruments_of, match_instruments

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.core.arrays import Array, Number
+from monitor.core.findings import FindingKind
 from monitor.core.results import Column
 from monitor.equipment.roles import Role
 from monitor.performance.part import Part
@@ -96,7 +97,7 @@ class Efficiency:
         self.unit, self.kpi, self._explain = owner.name, kpi, explain
         self._basis = " on LHV" * owner.plant.equipment[self.unit].plays(Role.BURNS_FUEL)
         threshold = owner.plant.settings.performance.of(self.unit).degradation or threshold
-        model = BaselineModel("degradation", terms, drivers, _LEAST_NOISE, threshold)
+        model = BaselineModel(FindingKind.DEGRADATION, terms, drivers, _LEAST_NOISE, threshold)
         self.track = Track(owner.plant, self.unit, model, self._tell, meters, alone)
         owner.tracks["degradation"] = self.track
         owner.columns.append(Column(self.unit, "efficiency_deviation", "%"))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Array
+from monitor.core.findings import FindingKind
 from monitor.core.results import Column
 from monitor.equipment.properties import log_mean
 from monitor.performance.part import Part
@@ -54,7 +55,7 @@ class Surface:
     def __init__(self, owner: Part, design: Design, alone: bool) -> None:
         self.design, self.unit, plant = design, owner.name, owner.plant
         threshold = plant.settings.performance.of(self.unit).fouling
-        model = BaselineModel("fouling", design.terms, 4, 0.004, threshold)
+        model = BaselineModel(FindingKind.FOULING, design.terms, 4, 0.004, threshold)
         meters = [n for name in design.temperatures for n in plant.tags_on.get(name, ())]
         self.track = Track(plant, self.unit, model, self._tell, meters, alone)
         owner.tracks["fouling"] = self.track

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.core.findings import FindingKind
 from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, Text
 from monitor.report.charts import line
 from monitor.report.costs import consequences
@@ -97,11 +98,11 @@ def _card(run: Run, history: FindingHistory) -> Card:
     finding = history.latest
     facts = []
     if finding.tags:
-        word = "Suspect" if finding.kind.startswith("sensor_") else "Tag"
+        word = "Suspect" if finding.accuses_meter else "Tag"
         facts.append((word + "s" * (len(finding.tags) > 1), ", ".join(finding.tags)))
     if finding.bias is not None:
         error = interval(finding.bias, finding.bias_uncertainty, finding.unit, signed=True)
-        facts.append(("Error" if finding.kind.startswith("sensor_") else "Size", error))
+        facts.append(("Error" if finding.accuses_meter else "Size", error))
     if not run.by_row:
         began = "From the start" if finding.from_start else f"About {run.when(finding.began)}"
         facts.append(("Began", began))
@@ -109,7 +110,11 @@ def _card(run: Run, history: FindingHistory) -> Card:
         facts.append(("Rows affected", share(history.episodes / run.digest.windows)))
         facts.append(("Figures from", run.when(finding.raised)))
     # NE 107 classes instruments, and a mistake in the plant file is no state of one.
-    state = "" if finding.kind == "configuration" else _NE107.get(finding.ne107, finding.ne107)
+    state = (
+        ""
+        if finding.kind == FindingKind.CONFIGURATION
+        else _NE107.get(finding.ne107, finding.ne107)
+    )
     label = (finding.equipment, standing(finding), state, run.history_of(history))
     return Card(
         finding.headline,
@@ -129,7 +134,7 @@ def _chart(run: Run, history: FindingHistory) -> Chart | None:
     if len(finding.tags) == 1:
         tag = run.plant.tags[run.plant.tag_index[finding.tags[0]]]
         read, true = digest.measured.get(tag.name), digest.reconciled.get(tag.name)
-        if finding.kind == "sensor_bias" and read and true:
+        if finding.kind == FindingKind.SENSOR_BIAS and read and true:
             error, unit = read.values - true.values, read.column.unit
             if tag.quantity == "flow":
                 error, unit = 100 * error / np.where(true.values == 0, np.nan, true.values), "%"

@@ -11,7 +11,7 @@ from adapters.errors import Rejected, Unavailable
 from adapters.sinks.base import Point, Sink, Unreachable
 from adapters.store.files import StoreError
 from adapters.store.store import Consumer, Message, Store
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.plant.sections.secrets import redact
 from monitor.service.delivery.points import (
     finding_point,

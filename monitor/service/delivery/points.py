@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from math import isfinite
 
 from adapters.sinks.base import Point
-from monitor.core.results import Column, Finding, Quality, Results, State, Status, Total
+from monitor.core.findings import Finding
+from monitor.core.results import Column, Quality, Results, State, Status, Total
 from monitor.service.storage.archive import Retraction
 
 _STATES, _QUALITIES, _STATUSES = (

@@ -11,13 +11,14 @@ from dataclasses import asdict, dataclass, field
 from math import inf
 
 from adapters.store.store import Store, Transaction
-from monitor.core.results import Finding, Results
+from monitor.core.codec import from_json, to_json
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.engine.attached import Engine
 from monitor.plant.model import Plant
 from monitor.service.extension import Extension, Study
 from monitor.service.operations.logs import event
 from monitor.service.storage import checkpoints
-from monitor.service.storage.archive import finding_from
 from monitor.service.storage.checkpoints import Checkpoints
 from monitor.service.storage.record_store import RecordStore
 
@@ -86,7 +87,7 @@ class Recomputation:
         self.failed: set[str] = set(progress.get("failed", ()))  # units that an error cost results
         self.engine = Engine(plant, by_exception, _under("engine", saved) or None)
         self.engine.advance(-inf)  # a checkpoint's unsent changes were published long ago
-        findings = map(finding_from, json.loads(saved.get("findings", b"[]")))
+        findings = from_json(list[Finding], saved.get("findings", b"[]"))
         self._findings = {finding.id: finding for finding in findings}
         self.studies: dict[str, Study] = {}
         for extension in extensions if self.start == -inf else ():
@@ -142,10 +143,9 @@ class Recomputation:
     def save(self, tx: Transaction) -> None:
         progress = {"plan": asdict(self.plan), "start": self.start, "position": self.position}
         progress["failed"] = sorted(self.failed)
-        findings = [asdict(finding) for finding in self._findings.values()]
         parts = {
             "progress": json.dumps(progress).encode(),
-            "findings": json.dumps(findings, default=lambda number: number.item()).encode(),
+            "findings": to_json(list(self._findings.values()), list[Finding]),
             **nested("engine", self.engine.save()),
         }
         for name, study in self.studies.items():

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from adapters.store.store import Transaction
-from monitor.core.results import Finding
+from monitor.core.findings import Finding
 from monitor.engine.attached import Engine
 from monitor.service.storage.ledger import Settlement
 

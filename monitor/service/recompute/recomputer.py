@@ -8,7 +8,8 @@ from math import inf
 from adapters.store.files import StoreError
 from adapters.store.store import Store, Transaction
 from monitor.core.errors import InputError
-from monitor.core.results import Finding, Results
+from monitor.core.findings import Finding
+from monitor.core.results import Results
 from monitor.engine.attached import Engine
 from monitor.plant.model import Plant
 from monitor.service.extension import Extension, tell_each

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import groupby
 from math import inf, nextafter
 from typing import Any, NamedTuple
@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adapters.store.store import Message, Store, Transaction
-from monitor.core.results import Column, Finding, Results, Total
+from monitor.core.codec import from_json, to_json
+from monitor.core.findings import Finding
+from monitor.core.results import Column, Results, Total
 from monitor.service.storage.layouts import KEY, TABLES, ResultLayout
 from monitor.service.storage.stored_totals import StoredTotals, pack_totals, unpack_totals
 
@@ -41,18 +43,6 @@ class Retraction(NamedTuple):
     kpis: list[tuple[Column, list[float]]]
 
 
-def pack_finding(finding: Finding) -> bytes:
-    return json.dumps(asdict(finding), default=lambda number: number.item()).encode()
-
-
-def unpack_finding(payload: bytes) -> Finding:
-    return finding_from(json.loads(payload))
-
-
-def finding_from(plain: Mapping[str, Any]) -> Finding:
-    return Finding(**{**plain, "tags": tuple(plain["tags"])})
-
-
 def renamed_in(finding: Finding, names: Mapping[str, str]) -> Finding:
     return replace(finding, tags=tuple(names.get(tag, tag) for tag in finding.tags))
 
@@ -77,13 +67,13 @@ class Archive:
         # A finding's versions overwrite each other everywhere: only the last need be kept.
         for finding in {finding.id: finding for finding in results.findings}.values():
             for message in self._store.newest(FINDINGS, finding.id, limit=1):
-                old, now = unpack_finding(message.payload), finding.updated
+                old, now = from_json(Finding, message.payload), finding.updated
                 if (old.equipment, old.raised) != (finding.equipment, finding.raised):
                     # A sink will take it for another, and would keep this one open.
-                    old = replace(old, updated=now, cleared=old.cleared or now, withdrawn=True)
-                    tx.append(RESULTS, pack_finding(old), now, _FINDING_KEY)
-            tx.append(RESULTS, pack_finding(finding), finding.updated, _FINDING_KEY)
-            tx.replace(FINDINGS, pack_finding(finding), finding.updated, finding.id)
+                    old = old.ended(now, withdrawn=True)
+                    tx.append(RESULTS, to_json(old), now, _FINDING_KEY)
+            tx.append(RESULTS, to_json(finding), finding.updated, _FINDING_KEY)
+            tx.replace(FINDINGS, to_json(finding), finding.updated, finding.id)
         self._publish_totals(results.totals, tx)
         return latest
 
@@ -128,13 +118,13 @@ class Archive:
     def rename(self, names: Mapping[str, str], tx: Transaction) -> None:
         for finding in self.findings() if names else ():
             if (new := renamed_in(finding, names)) != finding:
-                tx.replace(FINDINGS, pack_finding(new), new.updated, new.id)
+                tx.replace(FINDINGS, to_json(new), new.updated, new.id)
 
     def unpack(self, message: Message) -> Results | Finding | Retraction | list[Total]:
         if message.key == _TOTALS_KEY:
             return unpack_totals(message.payload)
         if message.key == _FINDING_KEY:
-            return unpack_finding(message.payload)
+            return from_json(Finding, message.payload)
         if message.key == _RETRACTION_KEY:
             return Retraction([(Column(*c), ends) for c, ends in json.loads(message.payload)])
         return self._join([message], -inf, inf)[0]
@@ -156,7 +146,7 @@ class Archive:
 
     def findings(self, limit: int = -1) -> list[Finding]:
         """Those that changed last; without a limit, all."""
-        return [unpack_finding(m.payload) for m in self._store.newest(FINDINGS, limit=limit)]
+        return [from_json(Finding, m.payload) for m in self._store.newest(FINDINGS, limit=limit)]
 
     def totals(self, period: str, start: float = -inf, end: float = inf) -> list[Total]:
         """Of each `day` or `month` that overlaps this span, oldest first."""

@@ -6,18 +6,17 @@ a recomputation shows them to be false, or a person resets their tag.
 
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from adapters.store.store import Transaction
-from monitor.core.results import Finding
+from monitor.core.codec import from_json, to_json
+from monitor.core.findings import SIGNAL_KINDS, Finding
 from monitor.engine.matching import match_findings
 from monitor.plant.model import Tag
-from monitor.service.storage.archive import finding_from, renamed_in
+from monitor.service.storage.archive import renamed_in
 
 OWNER = "ledger"
-# These follow from a tag's own samples, so an engine that has forgotten its past still sees them.
-_OF_SIGNALS = {"sensor_stuck", "sensor_stale", "sensor_bad", "sensor_noisy", "data_loss"}
 
 
 class Settlement(NamedTuple):
@@ -32,7 +31,7 @@ class Settlement(NamedTuple):
 class FindingLedger:
     def __init__(self, saved: Mapping[str, bytes], renamed: Mapping[str, str]) -> None:
         self._renamed = renamed
-        findings = map(finding_from, json.loads(saved.get("open", b"[]")))
+        findings = from_json(list[Finding], saved.get("open", b"[]"))
         self._open = {finding.id: renamed_in(finding, renamed) for finding in findings}
         # Older than the record, so that no engine knows of them any more.
         self._carried: set[str] = set(json.loads(saved.get("carried", b"[]")))
@@ -42,9 +41,9 @@ class FindingLedger:
         return tuple(sorted(self._open.values(), key=lambda finding: finding.raised))
 
     def save(self, tx: Transaction) -> None:
-        findings = json.dumps([asdict(f) for f in self.open], default=lambda number: number.item())
+        findings = to_json(self.open, tuple[Finding, ...])
         carried = json.dumps(sorted(self._carried & self._open.keys()))
-        tx.save(OWNER, {"open": findings.encode(), "carried": carried.encode()})
+        tx.save(OWNER, {"open": findings, "carried": carried.encode()})
 
     def adopt(self, findings: Iterable[Finding]) -> None:
         """Those of a state from before there was a ledger."""
@@ -61,7 +60,7 @@ class FindingLedger:
         """The changes to publish. Units that are `held` wait for a recomputation's word."""
 
         def counts(finding: Finding) -> bool:
-            return finding.equipment not in held or finding.kind in _OF_SIGNALS
+            return finding.equipment not in held or finding.kind in SIGNAL_KINDS
 
         published = tuple(self._enter(change) for change in changes if counts(change))
         for finding in standing:

@@ -56,9 +56,7 @@ def add_meters(api: APIRouter, response: "Response") -> None:
         past = {
             finding.id: finding
             for finding in (*archived, *history.faults)
-            if finding.cleared is not None
-            and finding.kind.startswith("sensor_")
-            and tag in finding.tags
+            if finding.cleared is not None and finding.accuses_meter and tag in finding.tags
         }
         faults = sorted(past.values(), key=lambda finding: -finding.raised)
         orders = [order for order in view.records.orders if order.request.tag == tag]
