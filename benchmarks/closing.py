@@ -10,8 +10,9 @@ import numpy as np
 from benchmarks.measure import Figure, WrongAnswer
 from benchmarks.plants import DAY, START, Site, as_samples, write_plant
 from monitor.core.arrays import Array
-from monitor.engine.attached import Engine, load_plant
 from monitor.engine.balances.spans import block_length
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 
 
 def step_seconds(engine: Engine, times: Array, values: Array) -> list[float]:

@@ -13,7 +13,7 @@ from benchmarks import rig
 from benchmarks.browser import chromium
 from benchmarks.measure import Figure, seconds
 from benchmarks.plants import Site, as_samples, write_plant
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS
 from tests.support.servers import wait_until

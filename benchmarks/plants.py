@@ -17,7 +17,8 @@ import yaml
 from scipy.signal import lfilter
 
 from monitor.core.arrays import Array
-from monitor.engine.attached import load_plant, reconcile_rows
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 
 START, DAY = 1767571200.0, 86400.0  # 2026-01-05T00:00:00Z
 GAS = {"H2": 35.0, "CH4": 47.0, "C2H6": 9.0, "C3H8": 5.0, "nC4H10": 2.0, "N2": 2.0}

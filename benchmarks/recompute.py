@@ -13,7 +13,7 @@ from adapters.store.store import Transaction
 from benchmarks import rig
 from benchmarks.measure import Figure, WrongAnswer, processor_seconds, resident_megabytes
 from benchmarks.plants import DAY, FAULTY, START, Site, as_samples
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.engine.record.recording import record_of
 from monitor.service.commands.offline import finish_recomputing
 from monitor.service.recompute.job import Plan

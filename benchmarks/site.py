@@ -8,7 +8,8 @@ from statistics import median
 from benchmarks.closing import step_seconds
 from benchmarks.measure import Figure
 from benchmarks.plants import START, Site, as_samples, write_plant
-from monitor.engine.attached import Engine, load_plant
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 
 _LIVE_STEPS = 3
 

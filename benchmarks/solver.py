@@ -12,9 +12,9 @@ from benchmarks.measure import Figure, WrongAnswer, seconds
 from benchmarks.plants import Site, write_plant
 from benchmarks.programme import Programme
 from monitor.core.arrays import Array
-from monitor.engine.attached import load_plant
 from monitor.engine.balances.batching import IdenticalAreas
 from monitor.engine.balances.problem import pose
+from monitor.engine.loader import load_plant
 from monitor.engine.screening.meters import Meters
 from monitor.engine.static.rows import as_windows, reconcile_rows
 from monitor.estimation.solve import at_readings, solve

@@ -14,7 +14,9 @@ from benchmarks.plants import DAY, START, as_samples
 from monitor.core.arrays import Array
 from monitor.core.findings import Finding
 from monitor.core.results import Results, State
-from monitor.engine.attached import Engine, load_plant, reconcile_rows
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 from monitor.plant.model import Plant
 from monitor.simulation.base import Sample, Simulation
 from monitor.simulation.faults import SENSOR_KINDS, parse_fault

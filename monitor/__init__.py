@@ -5,9 +5,9 @@ from typing import Any
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
-    "load_plant": "monitor.engine.attached",
-    "Engine": "monitor.engine.attached",
-    "reconcile_rows": "monitor.engine.attached",
+    "load_plant": "monitor.engine.loader",
+    "Engine": "monitor.engine.engine",
+    "reconcile_rows": "monitor.engine.static.rows",
     "Results": "monitor.core.results",
     "Finding": "monitor.core.findings",
     "InputError": "monitor.core.errors",

@@ -1,7 +1,7 @@
 """Finds a plant's faulty meters and its boilers' true efficiency, with DataFrames in and out."""
 
 from monitor.core.errors import InputError
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.plant.model import Plant
 from steamwarden._analysis import Analysis, InputWarning, reconcile, replay
 

@@ -11,7 +11,7 @@ import pandas as pd
 from adapters.history.history import open_history
 from adapters.history.model import HistoryError, ReadOptions
 from monitor.core.errors import InputError, offer
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.plant.model import Plant
 from monitor.replay.job import analyse
 from monitor.replay.review import wanted_tags

@@ -66,7 +66,7 @@ def _further(plant: "Plant") -> None:
 
 
 def _load(path: Path) -> "Plant":
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
     from monitor.plant.errors import all_errors
 
     try:

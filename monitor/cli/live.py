@@ -43,7 +43,7 @@ def run(
 
     import asyncio
 
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
     from monitor.service.operations.logs import configure_logging
     from monitor.service.operations.watchdog import watching
     from monitor.service.service import Service
@@ -90,7 +90,7 @@ def reset(
 ) -> None:
     """Forget what the service has learnt about a tag, and clear its findings."""
     from monitor.cli.requests import request
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
 
     with failures_in_words():
         outcome = request(load_plant(plant), "reset", tag)
@@ -110,7 +110,7 @@ def confirm(
     """Confirm a fault that the data alone cannot, so that it gets its work order."""
     from monitor.cli.requests import request
     from monitor.core.errors import InputError
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
 
     with failures_in_words():
         outcome = request(load_plant(plant), "confirm", tag, note=note[:500])

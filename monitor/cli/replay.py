@@ -156,7 +156,7 @@ def _tidy_when_terminated() -> Iterator[None]:
 def _run(
     path: Path, data: list[Path], out: Path, flags: dict[str, Any], by_row: bool, backfill: bool
 ) -> None:
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
     from monitor.replay.job import run_job
     from monitor.replay.summary import summary
 

@@ -33,7 +33,7 @@ def recompute(
 
     from adapters.store import files
     from monitor.cli.requests import ask_service, login
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
     from monitor.service.commands.offline import deliver_to_sinks, finish_recomputing
     from monitor.service.recompute.outcome import FAILED
     from monitor.service.service import Service
@@ -97,7 +97,7 @@ def backup(
 ) -> None:
     """Copy the service's state into one file, whether or not the service is running."""
     from adapters.store.backup import back_up
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
     from monitor.service.connect.connections import state_directory
 
     directory = state_directory(load_plant(plant))
@@ -115,7 +115,7 @@ def restore(
 ) -> None:
     """Make a backup the service's state. Stop the service first."""
     from adapters.store import backup as backups
-    from monitor.engine.attached import load_plant
+    from monitor.engine.loader import load_plant
     from monitor.service.connect.connections import state_directory
 
     directory = state_directory(load_plant(plant))

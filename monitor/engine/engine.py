@@ -1,7 +1,8 @@
 """The one engine behind live running, replay and the tests."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from math import ceil, inf
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from monitor.core.errors import InputError, offer
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.record import Record
-from monitor.core.results import Results, join_results
+from monitor.core.results import Results, join_results, windows_of
 from monitor.engine.balances.batching import group_twins
 from monitor.engine.balances.spans import Spans
 from monitor.engine.plant_check.stage import PlantFileCheck
@@ -23,8 +24,11 @@ from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.signal_findings import SignalFindings
 from monitor.engine.screening.windows import WindowMaker, no_windows
 from monitor.engine.state import saving
+from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
+from monitor.totals.totalizer import Totalizer
 
+_DAY = 86400.0
 _CHUNK_VALUES = 400_000  # in the spans that are screened at once
 _LONGEST_SILENCE = 86400.0  # windows further than this from any sample are passed over
 _MOST_SILENT_STEPS = 20_000  # or than this many steps, which bounds the memory of tiny windows
@@ -211,3 +215,63 @@ class BalanceEngine:
         for diagnosis in self._diagnoses:
             if np.isin(diagnosis.area.tag, tags).any():
                 diagnosis.frozen.append((finding.raised, finding.began))
+
+
+class Engine(BalanceEngine):
+    """Samples go in by `add`, in any order; windows come out by `advance`."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        by_exception: Collection[str] = (),
+        saved: Mapping[str, bytes] | None = None,
+    ) -> None:
+        super().__init__(plant, by_exception, saved)
+        self.performance = Performance(plant)
+        self._unsent += self.performance.restore(saved or {}, self.closed_until or -inf)
+        self._totalizer = Totalizer(plant, saved)
+        self._totalizer.follow(self._unsent)
+        # Gets the windows a UTC day at most at a time, with `performance` as of the last of them.
+        self.daily: Callable[[Results], None] | None = None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Those that are open."""
+        every = [*super().findings, *self._published(self.performance.findings)]
+        return tuple(sorted(every, key=lambda finding: finding.raised))
+
+    def advance(self, watermark: float) -> Results:
+        """Close every window that ends at or before this time."""
+        return replace(super().advance(watermark), totals=self._totalizer.take())
+
+    def finish(self) -> Results:
+        """Close the windows up to the last sample."""
+        results = super().finish()
+        return replace(results, totals=results.totals + self._totalizer.take(at_once=True))
+
+    def save(self, samples: bool = True) -> dict[str, bytes]:
+        """All the state, in parts. A part that has not changed keeps its bytes."""
+        return super().save(samples) | self.performance.save() | self._totalizer.save()
+
+    def _forget(self, position: int) -> list[Finding]:
+        changes = super()._forget(position)
+        self._totalizer.follow(changes)
+        return changes
+
+    def _close(self, first: int, count: int) -> Results:
+        results = super()._close(first, count)
+        failures = results.failures + self._totalizer.add(results)
+        findings = [*results.findings, *self._assess(results)]
+        findings.sort(key=lambda finding: finding.updated)
+        failures += self.performance.take_failures()
+        return replace(results, findings=tuple(findings), failures=failures)
+
+    def _assess(self, results: Results) -> list[Finding]:
+        if self.daily is None:
+            return self.performance.run(results)
+        changes, starts = [], np.flatnonzero(np.diff(np.ceil(results.end / _DAY))) + 1
+        for first, last in pairwise([0, *starts.tolist(), len(results)]):
+            day = windows_of(results, slice(first, last))
+            changes += self.performance.run(day)
+            self.daily(day)
+        return changes

@@ -10,8 +10,9 @@ from adapters.history.history import History, open_history
 from adapters.history.model import HistoryError, ReadOptions
 from monitor.core.errors import InputError
 from monitor.core.results import Results
-from monitor.engine.attached import Engine, reconcile_rows
+from monitor.engine.engine import Engine
 from monitor.engine.record.samples import SampleStatus
+from monitor.engine.static.rows import reconcile_rows
 from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 from monitor.replay.holding import Holding

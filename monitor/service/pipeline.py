@@ -14,7 +14,7 @@ from adapters.store.store import Store, Transaction
 from monitor.core.errors import InputError, offer
 from monitor.core.findings import Finding
 from monitor.core.results import Results
-from monitor.engine.attached import Engine
+from monitor.engine.engine import Engine
 from monitor.plant.model import Plant
 from monitor.service.extension import Extension, tell_each
 from monitor.service.ingest.bindings import held_tags

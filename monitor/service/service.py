@@ -18,7 +18,7 @@ from adapters.store.store import Message, Store, Transaction
 from monitor.core.errors import InputError
 from monitor.core.findings import Finding
 from monitor.core.results import Results
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.plant.model import Plant
 from monitor.service import http
 from monitor.service.clocks.recovery import recover_from_the_future

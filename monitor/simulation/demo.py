@@ -13,7 +13,7 @@ import numpy as np
 
 from adapters.store.store import Transaction
 from monitor.core.results import Results
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.service.extension import Extension
 from monitor.service.service import Service
 from monitor.simulation.faults import DAY

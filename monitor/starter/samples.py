@@ -9,7 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from monitor.core.arrays import Array, Number
-from monitor.engine.attached import load_plant, reconcile_rows
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 from monitor.plant.model import Plant
 from monitor.starter import operation
 

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.alarms.manager import AlarmManager
-from monitor.engine.attached import Engine, load_plant
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 from monitor.simulation.faults import parse_fault
 from monitor.simulation.plants import build, plant_file
 from monitor.simulation.scenario import Scenario

@@ -11,7 +11,7 @@ from monitor.alarms.limits import build_limits
 from monitor.alarms.service import AlarmService
 from monitor.core.errors import InputError
 from monitor.core.results import State
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from rules.alarms.catalogue import FINDING_RULES, LIMIT_RULES
 from rules.alarms.states import AlarmEvent, RefusedError
 from tests.support.scripted import finding, make_plant, windows

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from monitor.cli.main import build_app
 from monitor.core.errors import InputError
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.report.flowsheet import flowsheet_svg
 from monitor.starter.samples import plant_path
 from tests.support import boiler

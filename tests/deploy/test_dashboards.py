@@ -8,7 +8,7 @@ import httpx
 import pytest
 import yaml
 
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS
 from tests.support.cmms import WebhookStandIn

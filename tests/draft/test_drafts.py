@@ -8,7 +8,7 @@ import pytest
 from adapters.history.model import ReadOptions
 from monitor.core.errors import InputError
 from monitor.draft.job import write_draft
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.replay.job import run_job
 from tests.history.exports import write
 from tests.support import boiler

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from monitor.alarms.latest import LatestValues
 from monitor.core.fields import Power, Section
-from monitor.engine.attached import reconcile_rows
+from monitor.engine.static.rows import reconcile_rows
 from monitor.equipment.base import Equipment
 from monitor.equipment.firing.fireside import fire_all, make_feeds
 from monitor.equipment.quantities import POWER

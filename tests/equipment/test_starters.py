@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 from monitor.cli.main import build_app
 from monitor.core.errors import InputError
 from monitor.core.results import State
-from monitor.engine.attached import load_plant, reconcile_rows
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 from monitor.starter.samples import STARTERS, StarterFault, generate, plant_path
 from tests.support.boiler import latest
 from tests.support.equipment import replay

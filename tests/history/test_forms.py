@@ -4,7 +4,7 @@ import pytest
 
 from adapters.history.formats import text as text_reader
 from adapters.history.model import ReadOptions
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.replay import job
 from monitor.replay.job import run_job
 from tests.history.exports import plant_file, read, samples_of, write

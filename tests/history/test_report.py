@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from adapters.history.model import ReadOptions
 from monitor.core.results import Column
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.replay.job import run_job
 from monitor.report import digest
 from tests.history.exports import PLANT, TAGS, record, wide

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from monitor.core.results import Failure
-from monitor.engine.attached import Engine
+from monitor.engine.engine import Engine
 from tests.history.exports import plant_file, record, text, wide
 
 HEADINGS = "FT-101,FT-102,FT-103"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from adapters.history.model import HistoryRecord, TagRecord
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.replay.review import review
 from tests.support import boiler
 

@@ -7,8 +7,8 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 from monitor.core.errors import InputError
-from monitor.engine.attached import load_plant
 from monitor.engine.balances.batching import group_twins
+from monitor.engine.loader import load_plant
 from tests.support.metered import (
     AIR,
     STEAM,

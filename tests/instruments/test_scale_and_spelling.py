@@ -6,7 +6,7 @@ import pytest
 
 from adapters.history.model import ReadOptions
 from monitor.cli.check import check
-from monitor.engine.attached import Engine
+from monitor.engine.engine import Engine
 from monitor.replay.job import run_job
 from tests.support.equipment import load, replay
 from tests.support.metered import operating_point, plant_of, solve, tag

@@ -8,8 +8,9 @@ import yaml
 
 from adapters.sources.sparkplug_payload import Payload
 from adapters.store.backup import back_up, restore
-from monitor.engine.attached import Engine, load_plant
 from monitor.engine.diagnosis.area import Diagnosis
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 from monitor.service.recompute import late
 from monitor.service.service import Service
 from tests.support import servers

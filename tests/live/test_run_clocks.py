@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.service.clocks import recovery, timekeeper, watch
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS

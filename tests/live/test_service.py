@@ -11,7 +11,8 @@ import yaml
 from adapters.errors import Rejected, Unavailable
 from adapters.sources.sparkplug_payload import Payload
 from monitor.core.errors import InputError
-from monitor.engine.attached import Engine, load_plant
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 from monitor.service.delivery.backfill import Backfill
 from monitor.service.extension import Extension
 from monitor.service.ingest import intake

@@ -5,7 +5,8 @@ import re
 import numpy as np
 from CoolProp.CoolProp import PropsSI
 
-from monitor.engine.attached import Engine, load_plant
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 from tests.support import boiler
 from tests.support.boiler import DAY, START
 

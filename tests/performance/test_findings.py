@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from monitor.core.results import Quality, join_results
-from monitor.engine.attached import Engine, load_plant
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 from monitor.performance.stage import Performance
 from tests.performance import plants
 from tests.performance.plants import clock, kpi, on_equipment, spells

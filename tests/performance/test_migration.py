@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from monitor.engine.attached import load_plant, reconcile_rows
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 from monitor.performance.stage import Performance
 
 RELEASED = Path(__file__).parents[1] / "released" / "state-folder-format-1.zip"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from monitor.core.errors import InputError
-from monitor.engine.attached import reconcile_rows
+from monitor.engine.static.rows import reconcile_rows
 from monitor.performance.stage import Performance
 from tests.performance import plants
 from tests.performance.plants import clock, fired, spells

@@ -10,7 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.cli.main import build_app
-from monitor.engine.attached import Engine, reconcile_rows
+from monitor.engine.engine import Engine
+from monitor.engine.static.rows import reconcile_rows
 from monitor.performance.stage import Performance
 from monitor.starter.samples import generate
 from monitor.web.routes.performance import performance_json

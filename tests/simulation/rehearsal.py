@@ -58,7 +58,8 @@ def rehearse_field(*faults, at=0.0, **options):
 
 def monitor(text, times, readings):
     """The last version of each finding, and the results. `readings` has a column for each tag."""
-    from monitor.engine.attached import Engine, load_plant
+    from monitor.engine.engine import Engine
+    from monitor.engine.loader import load_plant
 
     with TemporaryDirectory() as folder:
         Path(folder, "plant.yaml").write_text(text)

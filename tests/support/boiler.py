@@ -232,7 +232,7 @@ def samples(plant, history, start=-np.inf, end=np.inf):
 
 
 def replay(plant, history):
-    from monitor.engine.attached import Engine
+    from monitor.engine.engine import Engine
 
     engine = Engine(plant)
     engine.add(*samples(plant, history))

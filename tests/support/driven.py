@@ -6,7 +6,7 @@ from math import inf
 import yaml
 
 from adapters.sources.base import Kind
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.service.ingest.intake import Arrival
 from monitor.service.service import Service
 from monitor.web.extensions import EXTENSIONS

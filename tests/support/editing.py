@@ -8,7 +8,7 @@ import yaml
 from paho.mqtt import publish
 
 from monitor.core.results import join_results
-from monitor.engine.attached import Engine
+from monitor.engine.engine import Engine
 from tests.support.servers import wait_until
 from tests.support.site import MINUTE, Site
 

@@ -13,7 +13,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from CoolProp.CoolProp import PropsSI
 
-from monitor.engine.attached import Engine, load_plant, reconcile_rows
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 
 
 def load(sections, readings):

@@ -12,7 +12,8 @@ from types import SimpleNamespace
 import cantera
 from CoolProp.CoolProp import PropsSI
 
-from monitor.engine.attached import load_plant, reconcile_rows
+from monitor.engine.loader import load_plant
+from monitor.engine.static.rows import reconcile_rows
 from tests.support.equipment import Point
 
 PIPELINE_GAS = {"CH4": 93, "C2H6": 3.5, "C3H8": 1, "N2": 1.5, "CO2": 1}

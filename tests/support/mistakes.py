@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.engine.attached import Engine, load_plant
+from monitor.engine.engine import Engine
+from monitor.engine.loader import load_plant
 from monitor.starter import samples
 from tests.support import boiler
 

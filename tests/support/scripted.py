@@ -5,7 +5,7 @@ import yaml
 
 from monitor.core.findings import Finding
 from monitor.core.results import Results, State, Table
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 
 START, STEP = 1_800_000_000.0, 300.0
 TAGS = {

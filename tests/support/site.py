@@ -12,7 +12,7 @@ import yaml
 from anyio.from_thread import start_blocking_portal
 from paho.mqtt import publish
 
-from monitor.engine.attached import load_plant
+from monitor.engine.loader import load_plant
 from monitor.service.service import Service
 from monitor.simulation.faults import parse_fault
 from monitor.simulation.plants import build, plant_file

@@ -15,6 +15,8 @@ from monitor.engine.screening.outright import OutrightFailures
 from monitor.engine.screening.running import units_off
 from monitor.engine.screening.signal_findings import SignalFindings
 from monitor.engine.screening.windows import Windows
+from monitor.engine.static.row_input import row_times, row_values
+from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 from rules.signals.health import Signal
 
@@ -62,7 +64,7 @@ def as_windows(meters: Meters, times: Array, values: Array, judged: bool = True)
     )
 
 
-def reconcile_rows(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results:
+def _reconciled(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results:
     """`values` has a column per tag, before its `scale`, with NaN for a missing reading."""
     meters, values = Meters(plant), np.asarray(values, float)
     windows = as_windows(meters, np.asarray(times, float), values * meters.gain)
@@ -76,3 +78,17 @@ def reconcile_rows(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results
     for area in plant.areas:
         findings += Reconciler(plant, IdenticalAreas([area]), meters).run(windows, results)
     return replace(results, findings=tuple(sorted(findings, key=lambda finding: finding.raised)))
+
+
+def reconcile_rows(
+    plant: Plant, times: ArrayLike, values: ArrayLike, *, performance: Performance | None = None
+) -> Results:
+    """`values` has a column per tag, in the tag's unit, with NaN for a missing reading.
+
+    A DataFrame's columns are matched by name. `times` are seconds since 1970, or datetimes.
+    """
+    seconds = row_times(plant, times)
+    results = _reconciled(plant, seconds, row_values(plant, values, seconds.size))
+    performance = performance or Performance(plant, alone=True)
+    performance.run(results)
+    return replace(results, failures=results.failures + performance.take_failures())

@@ -14,7 +14,7 @@ from adapters.store.store import Store, Transaction
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Results
-from monitor.engine.attached import Engine
+from monitor.engine.engine import Engine
 from monitor.plant.model import Plant
 from monitor.service.extension import Extension, Study
 from monitor.service.operations.logs import event

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from adapters.store.store import Transaction
 from monitor.core.findings import Finding
-from monitor.engine.attached import Engine
+from monitor.engine.engine import Engine
 from monitor.service.storage.ledger import Settlement
 
 FAILED = "The past could not be recomputed"
