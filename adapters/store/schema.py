@@ -35,6 +35,9 @@ MIGRATIONS = (
     INSERT INTO file VALUES (0);
     UPDATE OR IGNORE state SET part = 'manager' WHERE owner = 'response' AND part = 'desk';
     """,
+    # Format 3 has the same tables. Its findings, orders and engine's state are written in forms
+    # that an earlier release cannot read, and the number alone makes that release refuse the file.
+    "SELECT 1;",
 )
 FORMAT = len(MIGRATIONS)
 

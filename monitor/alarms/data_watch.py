@@ -1,13 +1,14 @@
 """Units that are off, and data that has stopped: one alarm for each source, however many units."""
 
-import json
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.alarms.finding_watch import condition_for
 from monitor.alarms.wording import some
+from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Results, State
 from monitor.plant.model import Plant
@@ -33,6 +34,15 @@ class Trouble(NamedTuple):
     unready: bool = False
 
 
+@dataclass
+class StoredDataWatch:
+    idle: dict[str, float] = field(default_factory=dict)
+    blank: list[str] = field(default_factory=list)
+    down: dict[str, str] = field(default_factory=dict)
+    lost_at: dict[str, dict[str, float]] = field(default_factory=dict)
+    filling: float | None = None
+
+
 class DataWatch:
     def __init__(self, plant: Plant, saved: bytes | None) -> None:
         self._plant = plant
@@ -43,23 +53,23 @@ class DataWatch:
             units = self._units.setdefault(self.source_of(tag.name), [])
             if tag.equipment not in units:
                 units.append(tag.equipment)
-        state = json.loads(saved or b"{}")
+        state = from_json(StoredDataWatch, saved or b"{}")
         known = plant.equipment.keys()
         # Seconds since a unit was last off, until it is steady again.
-        self.idle: dict[str, float] = {u: s for u, s in state.get("idle", {}).items() if u in known}
-        self._blank: set[str] = set(state.get("blank", ())) & known
-        self._down = {s: why for s, why in state.get("down", {}).items() if s in self._units}
-        self._lost_at: dict[str, dict[str, float]] = state.get("lost_at", {})
+        self.idle = {unit: seconds for unit, seconds in state.idle.items() if unit in known}
+        self._blank = set(state.blank) & known  # units without any usable reading
+        self._down = {s: why for s, why in state.down.items() if s in self._units}
+        self._lost_at = state.lost_at  # by source and unit: when its data was last seen to be lost
         # The very first windows are too empty to have readings, though nothing is lost.
-        self._filling: float = state.get("filling", plant.settings.analysis.window)
+        self._filling = plant.settings.analysis.window if state.filling is None else state.filling
         self._blank_for: dict[str, float] = {}
         self._flipped: dict[str, float] = {}
         self._started: float | None = None
         self.troubles: Mapping[str, Trouble] = {}  # by their alarms' ids
 
     def save(self) -> bytes:
-        state = {"idle": self.idle, "blank": sorted(self._blank), "down": self._down}
-        return json.dumps(state | {"lost_at": self._lost_at, "filling": self._filling}).encode()
+        blank = sorted(self._blank)
+        return to_json(StoredDataWatch(self.idle, blank, self._down, self._lost_at, self._filling))
 
     def source_of(self, tag: str) -> str:
         settings = self._plant.settings
@@ -117,9 +127,9 @@ class DataWatch:
     def lost(self, losses: Iterable[Finding]) -> dict[str, dict[str, str]]:
         """For each source, the units whose data is lost and the evidence."""
         lost = {s: dict.fromkeys(self._units.get(s, ()), why) for s, why in self._down.items()}
-        told = [(loss.equipment, loss.tags, loss.evidence or loss.headline) for loss in losses]
-        told += [(unit, (), "No reading is usable.") for unit in sorted(self._blank)]
-        for unit, tags, evidence in told:
+        reported = [(loss.equipment, loss.tags, loss.evidence or loss.headline) for loss in losses]
+        reported += [(unit, (), "No reading is usable.") for unit in sorted(self._blank)]
+        for unit, tags, evidence in reported:
             if unit not in self.idle:
                 names = tags or [self._plant.tags[n].name for n in self._tags.get(unit, ())]
                 for source in {self.source_of(name) for name in names} or {""}:

@@ -1,11 +1,11 @@
 """Which work orders have reached which maintenance system, and the sending of the rest."""
 
-import json
 from collections.abc import Awaitable, Callable, Collection, Iterable
 from typing import Literal, NamedTuple
 
 from adapters.cmms.base import Target, Ticket
 from adapters.errors import Rejected, Unavailable
+from monitor.core.codec import from_json, to_json
 from monitor.plant.sections.secrets import redact
 
 
@@ -15,6 +15,9 @@ class Delivery(NamedTuple):
     error: str = ""
 
 
+_ByOrder = dict[str, dict[str, Delivery]]  # by the order's key, then by target
+
+
 class Deliveries:
     """Kept as state and not as a queue, so that no outage is long enough to lose an order."""
 
@@ -22,10 +25,7 @@ class Deliveries:
         self._targets = tuple(targets)
         self._part = saved
         # An order's entry is replaced, never changed: other threads read copies of this.
-        self.by_order = {
-            key: {name: Delivery(*plain) for name, plain in known.items()}
-            for key, known in json.loads(saved or b"{}").items()
-        }
+        self.by_order = from_json(_ByOrder, saved or b"{}")
 
     def queue(self, key: str) -> None:
         for target in unsent(self.by_order.get(key, {}), self._targets):
@@ -56,7 +56,7 @@ class Deliveries:
             del self.by_order[key]
             self._part = None
         if self._part is None:
-            self._part = json.dumps(self.by_order).encode()
+            self._part = to_json(self.by_order, _ByOrder)
         return self._part
 
 

@@ -1,12 +1,12 @@
 """Gives each finding its alarm, and keeps that alarm as the finding narrows or comes back."""
 
 import hashlib
-import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from monitor.alarms.confirmations import Confirmation, as_confirmed
 from monitor.alarms.wording import some
+from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results
 from monitor.plant.model import Plant
@@ -55,7 +55,7 @@ def _changes(plant: Plant, rule: str) -> DefaultSettings:
 
 
 @dataclass
-class _Followed:
+class FollowedFinding:
     finding: Finding
     alarm: str
     o2_high: bool = False  # an O2 probe among its suspects reads above the balances
@@ -67,17 +67,13 @@ class FindingWatch:
     ) -> None:
         self._plant = plant
         # By tag. Replaced and never changed: other threads read it.
-        self.confirmations: Mapping[str, Confirmation] = {
-            tag: Confirmation(*plain)
-            for tag, plain in json.loads(saved.get("confirmations", b"{}")).items()
-        }
+        self.confirmations = from_json(dict[str, Confirmation], saved.get("confirmations", b"{}"))
         self._probes = {tag.name for tag in plant.tags if tag.variable.endswith(_O2_VARIABLES)}
-        self._followed: dict[str, _Followed] = {}
+        self._followed: dict[str, FollowedFinding] = {}
         still_open = {finding.id: finding for finding in standing}
-        for plain in json.loads(saved.get("findings", b"[]")):
-            finding = Finding(**{**plain["finding"], "tags": tuple(plain["finding"]["tags"])})
-            if finding.cleared is not None or finding.id in still_open:
-                self._followed[finding.id] = _Followed(finding, plain["alarm"], plain["o2_high"])
+        for item in from_json(list[FollowedFinding], saved.get("findings", b"[]")):
+            if item.finding.cleared is not None or item.finding.id in still_open:
+                self._followed[item.finding.id] = item
         for finding in still_open.values():
             self.take(finding, {})
 
@@ -87,8 +83,8 @@ class FindingWatch:
 
     def save(self) -> dict[str, bytes]:
         return {
-            "findings": json.dumps([asdict(item) for item in self._followed.values()]).encode(),
-            "confirmations": json.dumps(self.confirmations).encode(),
+            "findings": to_json(list(self._followed.values()), list[FollowedFinding]),
+            "confirmations": to_json(self.confirmations, dict[str, Confirmation]),
         }
 
     def take(self, finding: Finding, alarms: Mapping[str, Alarm]) -> tuple[Finding, Finding]:
@@ -97,7 +93,7 @@ class FindingWatch:
         if item := self._followed.get(finding.id):
             before, item.finding = item.finding, finding
         elif finding.cleared is None:
-            self._followed[finding.id] = _Followed(finding, self._alarm_for(finding, alarms))
+            self._followed[finding.id] = FollowedFinding(finding, self._alarm_for(finding, alarms))
         return before, finding
 
     def confirm(self, tag: str, time: float, by: str, note: str) -> Finding:
@@ -185,10 +181,10 @@ class FindingWatch:
     def is_urgent(self, finding: Finding) -> bool:
         return self._rule(self._followed[finding.id]).startswith("o2_probe")
 
-    def _weight(self, item: _Followed) -> tuple[bool, int]:
+    def _weight(self, item: FollowedFinding) -> tuple[bool, int]:
         return item.finding.cleared is None, FINDING_RULES[self._rule(item)].priority.rank
 
-    def _rule(self, item: _Followed) -> str:
+    def _rule(self, item: FollowedFinding) -> str:
         finding = item.finding
         if not finding.accuses_meter:
             return _RULE_OF_KIND.get(finding.kind, "equipment")

@@ -1,7 +1,6 @@
 """The journal's lines, and alarms as the outside sees them."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass
 
 from adapters.alarm_outputs.base import AlarmMessage
 from monitor.alarms.wording import iso, iso_or_none
@@ -9,7 +8,18 @@ from rules.alarms.states import Alarm, Move
 from rules.alarms.work_orders import Order
 
 STREAM = "journal"
-Entry = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class JournalLine:
+    time: str  # in ISO 8601
+    kind: str
+    event: str
+    subject: str
+    title: str
+    by: str = ""
+    note: str = ""
+    alarm: AlarmMessage | None = None  # as it is after the move, in a line about an alarm
 
 
 def alarm_message(alarm: Alarm) -> AlarmMessage:
@@ -34,28 +44,15 @@ def alarm_message(alarm: Alarm) -> AlarmMessage:
     )
 
 
-def entry(
-    time: float, kind: str, event: str, subject: str, title: str, by: str = "", note: str = ""
-) -> Entry:
-    return {
-        "time": iso(time),
-        "kind": kind,
-        "event": event,
-        "subject": subject,
-        "title": title,
-        "by": by,
-        "note": note,
-    }
+def alarm_line(move: Move) -> JournalLine:
+    alarm = alarm_message(move.alarm)
+    return JournalLine(
+        alarm.changed, "alarm", move.event, alarm.id, alarm.title, alarm.by, alarm.note, alarm
+    )
 
 
-def alarm_entry(move: Move) -> Entry:
-    alarm = move.alarm
-    title = alarm.condition.title
-    line = entry(alarm.changed, "alarm", move.event, alarm.id, title, alarm.by, alarm.note)
-    return line | {"alarm": asdict(alarm_message(alarm))}
-
-
-def order_entry(time: float, event: str, order: Order) -> Entry:
+def order_line(time: float, event: str, order: Order) -> JournalLine:
     time = {"created": order.created, "fault_cleared": order.cleared}.get(event) or time
-    person = (order.by, order.note) if event in ("approved", "rejected") else ()
-    return entry(time, "work_order", event, order.request.key, order.request.title, *person)
+    by, note = (order.by, order.note) if event in ("approved", "rejected") else ("", "")
+    request = order.request
+    return JournalLine(iso(time), "work_order", event, request.key, request.title, by, note)

@@ -1,18 +1,27 @@
 """Holds each window's results against the limits."""
 
-import json
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.alarms.limits import build_limits
 from monitor.alarms.wording import amount
 from monitor.core.arrays import Array
+from monitor.core.codec import from_json, to_json
 from monitor.core.results import Quality, Results, State, Status
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from rules.alarms.limits import SPREADS, Debounce, Mask, Usual
 from rules.alarms.states import Condition
+
+
+class LimitTimer(NamedTuple):
+    """What is stored of a limit that is crossed, or is about to be."""
+
+    active: bool
+    pending: float
+    reading: str
 
 
 class LimitWatch:
@@ -163,14 +172,14 @@ class LimitWatch:
     def save_timers(self) -> bytes:
         debounce = self._debounce
         timers = {
-            self.limits[row].id: (
+            self.limits[row].id: LimitTimer(
                 bool(debounce.active[row]),
                 float(debounce.pending[row]),
                 self._readings.get(row, ""),
             )
             for row in np.flatnonzero(debounce.active | (debounce.pending > 0)).tolist()
         }
-        return json.dumps(timers).encode()
+        return to_json(timers, dict[str, LimitTimer])
 
     def save_usual(self) -> dict[str, bytes]:
         return {
@@ -179,7 +188,8 @@ class LimitWatch:
         }
 
     def _restore(self, saved: Mapping[str, bytes]) -> None:
-        for name, (active, pending, reading) in json.loads(saved.get("timers", b"{}")).items():
+        timers = from_json(dict[str, LimitTimer], saved.get("timers", b"{}"))
+        for name, (active, pending, reading) in timers.items():
             if (row := self.position.get(name)) is not None:
                 self._debounce.active[row], self._debounce.pending[row] = active, pending
                 self._readings[row] = reading

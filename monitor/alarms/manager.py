@@ -1,9 +1,8 @@
 """Results in, alarms and work orders out. No I/O: the caller supplies the wall clock."""
 
-import json
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 
 from monitor.alarms.confirmations import Confirmation
@@ -12,8 +11,8 @@ from monitor.alarms.finding_watch import FindingWatch, condition_for
 from monitor.alarms.limit_watch import LimitWatch
 from monitor.alarms.meter_history import MeterHistories
 from monitor.alarms.order_watch import OrderWatch
+from monitor.core.codec import from_json, to_json
 from monitor.core.display import Display
-from monitor.core.errors import InputError
 from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.plant.model import Plant
@@ -21,9 +20,17 @@ from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState, Annunciator, Condition, Priority
 from rules.alarms.work_orders import Case
 
-FORMAT = 1
 _USUAL_SAVED_EVERY = 3600.0  # of plant time; it is large, and an hour of it is no loss
 _SET_ASIDE = (AlarmState.SHELVED, AlarmState.OUT_OF_SERVICE)
+
+
+@dataclass
+class StoredManager:
+    until: float | None = None  # the end of the last window
+    wall: float = 0.0  # the host's time when `until` was reached
+    dropped: str = ""
+    relearnt: dict[str, float] = field(default_factory=dict)  # when, by unit
+    cases: dict[str, Case] = field(default_factory=dict)  # by tag
 
 
 class AlarmManager:
@@ -34,23 +41,15 @@ class AlarmManager:
         findings: Iterable[Finding] = (),
     ) -> None:
         saved = saved or {}
-        state = json.loads(saved.get("manager", b"{}"))
-        if state.get("format", FORMAT) > FORMAT:
-            raise InputError(
-                "the stored alarms were written by a newer Steamwarden: "
-                "install that version, or set another `storage.directory`"
-            )
+        state = from_json(StoredManager, saved.get("manager", b"{}"))
         self.plant = plant
-        self.until: float | None = state.get("until")
-        self._wall: float = state.get("wall", 0.0)  # when `until` was reached
+        self.until, self._wall = state.until, state.wall
+        self._dropped, self.relearnt = state.dropped, state.relearnt
         self.limits = LimitWatch(plant, saved)
-        self.relearnt: dict[str, float] = state.get("relearnt", {})  # when, by unit
         self._findings = FindingWatch(plant, saved, findings)
         self._data = DataWatch(plant, saved.get("data"))
-        self._dropped: str = state.get("dropped", "")
-        self.annunciator = Annunciator(map(Alarm.from_plain, json.loads(saved.get("alarms", "[]"))))
-        cases = {tag: Case(**case) for tag, case in state.get("cases", {}).items()}
-        self.orders = OrderWatch(plant, saved, cases, self._findings, self._data)
+        self.annunciator = Annunciator(from_json(list[Alarm], saved.get("alarms", b"[]")))
+        self.orders = OrderWatch(plant, saved, state.cases, self._findings, self._data)
         self.planner = self.orders.planner
         self.histories = MeterHistories(saved)
         self._reset: set[str] = set()  # tags whose findings are about to be cleared
@@ -135,18 +134,11 @@ class AlarmManager:
         until = self.until or 0.0
         if self._usual_saved is None or until - self._usual_saved >= _USUAL_SAVED_EVERY:
             self._usual_parts, self._usual_saved = self.limits.save_usual(), until
-        state = {
-            "format": FORMAT,
-            "until": self.until,
-            "wall": self._wall,
-            "dropped": self._dropped,
-            "relearnt": self.relearnt,
-            "cases": self.orders.plain_cases(),
-        }
-        alarms = [alarm.to_plain() for alarm in self.annunciator.alarms.values()]
+        cases = self.planner.cases
+        state = StoredManager(self.until, self._wall, self._dropped, self.relearnt, cases)
         return {
-            "manager": json.dumps(state).encode(),
-            "alarms": json.dumps(alarms).encode(),
+            "manager": to_json(state),
+            "alarms": to_json(list(self.annunciator.alarms.values()), list[Alarm]),
             "timers": self.limits.save_timers(),
             "data": self._data.save(),
             **self._usual_parts,

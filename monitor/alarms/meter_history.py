@@ -1,9 +1,9 @@
 """Each meter's past faults and calibrations. They are state, so no retention removes them."""
 
-import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
+from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from rules.alarms.calibrations import Calibration
 
@@ -22,7 +22,8 @@ class MeterHistories:
         self._parts = {name: part for name, part in saved.items() if name.startswith(_PART)}
         # Replaced and never changed: other threads read it.
         self.by_tag: Mapping[str, MeterHistory] = {
-            name.removeprefix(_PART): _parse(part) for name, part in self._parts.items()
+            name.removeprefix(_PART): from_json(MeterHistory, part)
+            for name, part in self._parts.items()
         }
 
     def of(self, tag: str) -> MeterHistory:
@@ -33,7 +34,8 @@ class MeterHistories:
             for tag in finding.tags if finding.accuses_meter else ():
                 history = self.of(tag)
                 faults = [fault for fault in history.faults if fault.id != finding.id]
-                faults += [finding] * (finding.cleared is not None)
+                if finding.cleared is not None:
+                    faults.append(finding)
                 if (kept := tuple(faults[-FAULTS_KEPT:])) != history.faults:
                     self._put(tag, replace(history, faults=kept))
 
@@ -48,13 +50,4 @@ class MeterHistories:
 
     def _put(self, tag: str, history: MeterHistory) -> None:
         self.by_tag = {**self.by_tag, tag: history}
-        plain = json.dumps(asdict(history), default=lambda number: number.item())
-        self._parts[_PART + tag] = plain.encode()
-
-
-def _parse(part: bytes) -> MeterHistory:
-    plain = json.loads(part)
-    return MeterHistory(
-        tuple(Finding(**fault | {"tags": tuple(fault["tags"])}) for fault in plain["faults"]),
-        tuple(Calibration(**calibration) for calibration in plain["calibrations"]),
-    )
+        self._parts[_PART + tag] = to_json(history)

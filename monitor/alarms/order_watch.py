@@ -1,13 +1,12 @@
-"""Tells the planner of work orders which meters are at fault, window by window."""
+"""Gives the planner of work orders the meters that are at fault, window by window."""
 
-import json
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict
 from math import isfinite
 
 from monitor.alarms.data_watch import DataWatch
 from monitor.alarms.finding_watch import FindingWatch
 from monitor.alarms.requests import Duty, describe
+from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results, State
 from monitor.plant.model import Plant
@@ -28,10 +27,9 @@ class OrderWatch:
         self._plant, self._findings, self._data = plant, findings, data
         settings = plant.settings.work_orders
         self.planner = Planner(settings.after, settings.quiet, settings.approval, dict(cases))
-        for key, plain in saved.items():
-            if key.startswith("order/"):
-                order = Order.from_plain(json.loads(plain))
-                self.planner.orders[key.removeprefix("order/")] = order
+        for name, part in saved.items():
+            if name.startswith("order/"):
+                self.planner.orders[name.removeprefix("order/")] = from_json(Order, part)
         self._duty: dict[str, Duty] = {}
         self._parts: dict[str, tuple[Order, bytes]] = {}
 
@@ -91,9 +89,6 @@ class OrderWatch:
     def save(self) -> dict[str, bytes]:
         return {f"order/{key}": self._part(order) for key, order in self.planner.orders.items()}
 
-    def plain_cases(self) -> dict[str, object]:
-        return {tag: asdict(case) for tag, case in self.planner.cases.items()}
-
     def forget_old(self, keep: set[str]) -> None:
         orders, live = self.planner.orders, {case.order for case in self.planner.cases.values()}
         closed = sorted(orders.keys() - live - keep, key=lambda key: orders[key].created)
@@ -104,7 +99,7 @@ class OrderWatch:
     def _part(self, order: Order) -> bytes:
         known, part = self._parts.get(order.request.key, (None, b""))
         if known is not order:
-            part = json.dumps(order.to_plain()).encode()
+            part = to_json(order)
             self._parts[order.request.key] = order, part
         return part
 

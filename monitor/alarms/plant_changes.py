@@ -6,10 +6,12 @@ from typing import Any
 
 from pydantic import BaseModel, SecretStr
 
+from monitor.core.codec import from_json, to_json
 from monitor.plant.model import Plant
 
 MOST_LISTED = 40
 _HIDDEN = "***"
+_Settings = dict[str, str]  # each value as text, by its dotted path
 
 
 class PlantChanges:
@@ -18,12 +20,12 @@ class PlantChanges:
         self._written = dict(_flat(plant.written))
         secrets = {secret.strip() for secret in _secrets(plant.settings)}
         self._now = {k: _HIDDEN if v.strip() in secrets else v for k, v in self._written.items()}
-        self.saved = saved or json.dumps(self._now).encode()  # as last journalled
+        self.saved = saved or to_json(self._now, _Settings)  # as last journalled
         self._earlier: dict[str, str] = before._written if before else {}
 
     def take(self) -> list[str]:
         """The changes since the last call, or since the state was saved."""
-        old, new, changes = json.loads(self.saved), self._now, []
+        old, new, changes = from_json(_Settings, self.saved), self._now, []
         for key in {**old, **new}:
             if key not in new:
                 changes.append(f"{key} was removed")
@@ -33,13 +35,14 @@ class PlantChanges:
                 changes.append(f"{key} went from {old[key]} to {new[key]}")
             elif new[key] == _HIDDEN and self._earlier.get(key) not in (None, self._written[key]):
                 changes.append(f"{key} was changed")
-        self.saved, self._earlier = json.dumps(new).encode(), {}
+        self.saved, self._earlier = to_json(new, _Settings), {}
         return changes
 
 
 def listed(changes: list[str]) -> str:
-    more = [f"and {len(changes) - MOST_LISTED} more"] * (len(changes) > MOST_LISTED)
-    return "; ".join(changes[:MOST_LISTED] + more) + "." if changes else "No setting changed."
+    if len(changes) > MOST_LISTED:
+        changes = [*changes[:MOST_LISTED], f"and {len(changes) - MOST_LISTED} more"]
+    return "; ".join(changes) + "." if changes else "No setting changed."
 
 
 def _flat(item: Any, path: str = "") -> Iterator[tuple[str, str]]:

@@ -73,7 +73,7 @@ def order_json(plant: Plant, order: Order) -> dict[str, Any]:
     """Its words are in the site's units. Its numbers are as they are stored."""
     request = order.request
     return {
-        **order.to_plain()["request"],
+        **vars(request),
         **{name: plant.display.text(getattr(request, name)) for name in _WORDS},
         "site": plant.settings.site.name,
         "began": iso(request.began),

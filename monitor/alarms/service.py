@@ -3,9 +3,8 @@
 It runs on the engine's thread. Other threads read `view`, which is replaced and never changed.
 """
 
-import json
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from adapters.cmms.base import Ticket
@@ -16,7 +15,9 @@ from monitor.alarms.limits import Limit
 from monitor.alarms.manager import AlarmManager
 from monitor.alarms.meter_history import MeterHistory
 from monitor.alarms.requests import ticket_for
+from monitor.alarms.wording import iso
 from monitor.core.arrays import Array
+from monitor.core.codec import to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Status
 from monitor.plant.model import Plant
@@ -50,7 +51,7 @@ class AlarmService:
         self.manager = AlarmManager(plant, saved, findings)
         self._targets = plant.settings.work_orders.targets
         self._deliveries = Deliveries(self._targets, saved.get("deliveries"))
-        self.view = self._look()
+        self.view = self._snapshot()
 
     def save(self) -> dict[str, bytes]:
         unfinished = {key for name in self._targets for key in self._deliveries.pending(name)}
@@ -62,17 +63,18 @@ class AlarmService:
     def write_up(self, writer: Writer, wall: float) -> None:
         """Journals what the manager has done since the last call, and queues what it released."""
         now = self.manager.now(wall)
-        lines = [journal.alarm_entry(move) for move in self.manager.annunciator.take_moves()]
+        lines = [journal.alarm_line(move) for move in self.manager.annunciator.take_moves()]
         for event, order in self.manager.planner.take_changes():
-            lines.append(journal.order_entry(now, event, order))
+            lines.append(journal.order_line(now, event, order))
             key = order.request.key
             if order.cleared is not None and (unsent_to := self._deliveries.cancel(key)):
-                lines[-1]["note"] = f"It is no longer sent to {', '.join(unsent_to)}."
+                note = f"It is no longer sent to {', '.join(unsent_to)}."
+                lines[-1] = replace(lines[-1], note=note)
             elif order.state is OrderState.RELEASED and self._is_due(event, key):
                 self._queue(writer, now, key)
-        for line in sorted(lines, key=lambda line: line["time"]):
+        for line in sorted(lines, key=lambda line: line.time):
             self._write(writer, now, line)
-        self.view = self._look()
+        self.view = self._snapshot()
 
     def act(
         self,
@@ -161,10 +163,21 @@ class AlarmService:
         title = f"{equipment}: its usual values are learnt again"
         self.note(writer, wall, "unit", "relearnt", equipment, title, by, note)
 
-    def note(self, writer: Writer, wall: float, *fields: str) -> None:
-        """A line of the journal; `fields` are those of `journal.entry`."""
+    def note(
+        self,
+        writer: Writer,
+        wall: float,
+        kind: str,
+        event: str,
+        subject: str,
+        title: str,
+        by: str = "",
+        note: str = "",
+    ) -> None:
+        """Writes a line of the journal."""
         now = self.manager.now(wall)
-        self._write(writer, now, journal.entry(now, *fields))
+        line = journal.JournalLine(iso(now), kind, event, subject, title, by, note)
+        self._write(writer, now, line)
         self.write_up(writer, wall)
 
     def tickets(self, target: str) -> list[Ticket]:
@@ -199,10 +212,10 @@ class AlarmService:
         self._deliveries.queue(key)
         writer.append(ORDERS_STREAM, b"", now, key)
 
-    def _write(self, writer: Writer, now: float, line: journal.Entry) -> None:
-        writer.append(journal.STREAM, json.dumps(line).encode(), now, line["subject"])
+    def _write(self, writer: Writer, now: float, line: journal.JournalLine) -> None:
+        writer.append(journal.STREAM, to_json(line), now, line.subject)
 
-    def _look(self) -> AlarmSnapshot:
+    def _snapshot(self) -> AlarmSnapshot:
         manager = self.manager
         return AlarmSnapshot(
             tuple(manager.annunciator.alarms.values()),

@@ -1,12 +1,12 @@
 """Learns the limits' usual values again, from a recomputed past."""
 
-import json
 from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
 
 from monitor.alarms.limit_watch import LimitWatch
+from monitor.core.codec import from_json, to_json
 from monitor.core.results import Results
 from monitor.plant.model import Plant
 
@@ -22,7 +22,7 @@ class UsualStudy:
         self.limits = LimitWatch(plant, saved)
         self._relearnt, self._step = relearnt, plant.settings.analysis.step
         self._stride = max(int(min(_EVERY, plant.settings.alarms.learn / 4) // self._step), 1)
-        self._open: dict[str, str] = json.loads(saved.get("open", b"{}"))  # findings' units
+        self._open = from_json(dict[str, str], saved.get("open", b"{}"))  # findings' units
 
     def take(self, results: Results) -> None:
         waiting = deque(results.findings)
@@ -43,5 +43,5 @@ class UsualStudy:
         follow(np.inf)
 
     def save(self) -> dict[str, bytes]:
-        own = {"timers": self.limits.save_timers(), "open": json.dumps(self._open).encode()}
+        own = {"timers": self.limits.save_timers(), "open": to_json(self._open, dict[str, str])}
         return self.limits.save_usual() | own

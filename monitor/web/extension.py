@@ -1,7 +1,6 @@
 """Joins alarms, work orders and the page to the live service."""
 
 import asyncio
-import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from math import inf
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from fastapi import FastAPI, HTTPException, Request
 from prometheus_client.core import Metric
 
-from adapters.alarm_outputs.base import Acknowledge, AlarmChange, AlarmMessage, AlarmOutput
+from adapters.alarm_outputs.base import Acknowledge, AlarmChange, AlarmOutput
 from adapters.cmms.base import Target
 from adapters.store.store import Message, Transaction
 from monitor.alarms import journal
@@ -24,6 +23,7 @@ from monitor.alarms.plant_changes import PlantChanges, listed
 from monitor.alarms.renaming import with_new_names
 from monitor.alarms.service import ORDERS_STREAM, AlarmService
 from monitor.alarms.usual_study import UsualStudy
+from monitor.core.codec import from_json
 from monitor.core.errors import InputError
 from monitor.core.findings import Finding
 from monitor.core.results import Results
@@ -228,12 +228,8 @@ class Response(Extension):
 
         async def deliver(messages: Sequence[Message]) -> None:
             nonlocal offered
-            lines = [(message.id, json.loads(message.payload)) for message in messages]
-            changes = [
-                AlarmChange(sequence, line["event"], AlarmMessage(**line["alarm"]))
-                for sequence, line in lines
-                if "alarm" in line
-            ]
+            lines = [(m.id, from_json(journal.JournalLine, m.payload)) for m in messages]
+            changes = [AlarmChange(n, line.event, line.alarm) for n, line in lines if line.alarm]
             await output.send(
                 changes, list(map(journal.alarm_message, self.alarm_service.view.alarms))
             )

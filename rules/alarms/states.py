@@ -1,9 +1,8 @@
 """The life of an alarm, after ISA-18.2: its states as a table, and a journal of every move."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any
 
 
 class Priority(StrEnum):
@@ -112,20 +111,6 @@ class Alarm:
     @property
     def allowed(self) -> list[AlarmEvent]:
         return [event for event in OPERATOR_EVENTS if event in TRANSITIONS[self.state]]
-
-    def to_plain(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> "Alarm":
-        text = plain["condition"]
-        typed = {
-            "priority": Priority(text["priority"]),
-            "tags": tuple(text["tags"]),
-            "scope": tuple(text["scope"]),
-        }
-        condition = Condition(**{**text, **typed})
-        return cls(**{**plain, "condition": condition, "state": AlarmState(plain["state"])})
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
 """When an instrument's fault becomes a work order, and why it becomes only one."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any
 
 from rules.alarms.states import RefusedError
 
@@ -49,14 +48,6 @@ class Order:
     by: str = ""
     note: str = ""
     unfounded: bool = False  # its finding was taken back: nothing was mended
-
-    def to_plain(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> "Order":
-        typed = {"request": Request(**plain["request"]), "state": OrderState(plain["state"])}
-        return cls(**{**plain, **typed})
 
 
 @dataclass

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.core.codec import from_json, to_json
 from rules.alarms.limits import LEARNING_ENDS, Debounce, Usual
 from rules.alarms.states import (
     ANNUNCIATED,
@@ -100,7 +101,7 @@ def test_a_condition_sounds_unless_something_has_silenced_it(steps):
         state = alarm.state if alarm else AlarmState.NORMAL
         if state not in (AlarmState.SHELVED, AlarmState.OUT_OF_SERVICE):
             assert (state in ANNUNCIATED) == bool(condition and not condition.suppressed_by)
-        assert alarm is None or Alarm.from_plain(alarm.to_plain()) == alarm
+        assert alarm is None or from_json(Alarm, to_json(alarm)) == alarm
 
 
 def follow(excesses):

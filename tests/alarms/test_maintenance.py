@@ -7,6 +7,8 @@ import pytest
 
 from monitor.alarms.calibrating import AsFound
 from monitor.alarms.deliveries import Delivery
+from monitor.alarms.renaming import with_new_names
+from monitor.alarms.service import AlarmService
 from monitor.core.results import Status
 from rules.alarms.calibrations import track_record
 from rules.alarms.states import RefusedError
@@ -158,3 +160,26 @@ def test_a_calibration_without_a_figure_must_say_what_was_found(shift):
         calibrate(shift, "B1-TS", None)
     assert not shift.journal
     assert calibrate(shift, "B1-TS", None, faulty=True).verdict == "missed"
+
+
+def test_a_rename_changes_the_fields_that_name_the_tag_and_nothing_else(shift):
+    shift.run(1, earlier := finding(shift.time, "B1-FT3"))
+    calibrate(shift, "B1-FT3", 5.0)
+    shift.run(6, shift.cleared(earlier))
+    shift.run(1, fault := finding(shift.time, "B1-FT3", from_start=True))
+    confirm(shift, "B1-FT3")
+    # A target may be called `tag`, and that is no reason to rename it.
+    key = orders(shift)[0].request.key
+    shift.alarm_service.record(shift, shift.time, key, "tag", Delivery("delivered", "B1-FT3"))
+    before = shift.alarm_service.view
+    saved = with_new_names(shift.alarm_service.save(), {"B1-FT3": "new", "tag": "other"})
+    service = AlarmService(shift.plant, saved, [replace(fault, tags=("new",))])
+    after = service.view
+    assert list(after.confirmations) == list(service.manager.planner.cases) == ["new"]
+    assert {alarm.condition.tags for alarm in after.alarms} == {("new",)}
+    assert [order.request for order in after.orders] == [
+        replace(order.request, tag="new") for order in before.orders
+    ]
+    ((tag, history),) = after.histories.items()
+    assert (tag, history.faults[0].tags, history.calibrations[0].tag) == ("new", ("new",), "new")
+    assert after.deliveries == before.deliveries

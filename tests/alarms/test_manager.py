@@ -272,11 +272,6 @@ def test_a_plant_file_that_drops_a_unit_ends_its_alarms(shift, tmp_path):
     assert alarm_service.view.orders[0].cleared is not None
 
 
-def test_state_from_a_newer_release_is_refused(shift):
-    with pytest.raises(InputError, match="newer Steamwarden"):
-        AlarmService(shift.plant, {"manager": b'{"format": 2}'}, ())
-
-
 def test_the_manual_lists_every_default_with_its_priority():
     manual = (Path(__file__).parents[2] / "docs/alarms.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| (high|medium|low) \|", manual, re.M))

@@ -89,12 +89,12 @@ def test_damage_inside_a_value_is_noticed(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [("user_version = 3", "format 3, from a newer"), ("application_id = 1", "not Steamwarden's")],
+    [("user_version = 4", "format 4, from a newer"), ("application_id = 1", "not Steamwarden's")],
 )
 def test_a_database_of_another_kind_is_refused(tmp_path, change, message):
     Store(tmp_path).close()
     with closing(sqlite3.connect(tmp_path / files.DATABASE)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
         database.execute(f"PRAGMA {change}")
     with pytest.raises(StoreError, match=message):
         Store(tmp_path)

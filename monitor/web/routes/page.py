@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from monitor.web.extension import Response
 
 API = "/api/v1"
-_STATIC = Path(__file__).parent / "static"
+_STATIC = Path(__file__).parents[1] / "static"
 # Not left to `mimetypes`: on Windows it can call a script plain text.
 _TYPES = {
     ".html": "text/html",

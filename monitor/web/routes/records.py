@@ -1,7 +1,7 @@
 """The API's routes for alarms, work orders and the journal."""
 
-import json
 from collections import Counter
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from fastapi import APIRouter, Query
@@ -9,6 +9,7 @@ from fastapi import Response as Answer
 from fastapi.responses import JSONResponse
 
 from monitor.alarms import journal
+from monitor.core.codec import from_json
 from monitor.web.routes.downloads import csv_file, stamp
 from monitor.web.routes.queries import Format, Limit, Offset
 from monitor.web.views import Json, Shown, View, by_urgency
@@ -108,11 +109,12 @@ def add_records(api: APIRouter, response: "Response") -> None:
         while len(entries) < limit:
             stored = await response.service.messages(journal.STREAM, subject, before, size)
             for message in stored:
-                line = {"sequence": message.id, **json.loads(message.payload)}
-                wanted = line["kind"] in (kind or [line["kind"]]) and (line["by"] or not people)
-                if wanted and _has(search, *(line[key] for key in _JOURNAL_COLUMNS)):
-                    texts = {"title": shown.text(line["title"]), "note": shown.times(line["note"])}
-                    entries.append(line | texts)
+                line = from_json(journal.JournalLine, message.payload)
+                wanted = (not kind or line.kind in kind) and (line.by or not people)
+                if wanted and _has(search, *(getattr(line, key) for key in _JOURNAL_COLUMNS)):
+                    fields = {k: value for k, value in asdict(line).items() if value is not None}
+                    texts = {"title": shown.text(line.title), "note": shown.times(line.note)}
+                    entries.append({"sequence": message.id, **fields, **texts})
             if len(stored) < size:
                 break
             before = min(message.id for message in stored)
