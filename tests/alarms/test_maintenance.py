@@ -166,7 +166,7 @@ def test_a_rename_changes_the_fields_that_name_the_tag_and_nothing_else(shift):
     shift.run(1, earlier := finding(shift.time, "B1-FT3"))
     calibrate(shift, "B1-FT3", 5.0)
     shift.run(6, shift.cleared(earlier))
-    shift.run(1, fault := finding(shift.time, "B1-FT3", from_start=True))
+    shift.run(1, fault := replace(finding(shift.time, "B1-FT3", from_start=True), id="again"))
     confirm(shift, "B1-FT3")
     # A target may be called `tag`, and that is no reason to rename it.
     key = orders(shift)[0].request.key
