@@ -1,4 +1,4 @@
-"""The released state folder, and every name that the product offers on it.
+"""The first release's state folder, and how to list the names that the product offers.
 
 `state-folder-format-1.zip` was written by release 7e94d3d from the simulator: two boilers on a
 header, with FT-104 reading 10 % high after seven hours. Its finding is open, its alarm is
@@ -24,15 +24,15 @@ from monitor.cli.main import build_app
 from tests.support.live_plant import Steamwarden, steamwarden
 
 ARCHIVE = Path(__file__).with_name("state-folder-format-1.zip")
-_QUERIES = (
+QUERIES = (
     "status overview units/B1 trend?unit=B1&kpi=efficiency&tag=FT-104 meters meters/FT-104 "
     "performance findings alarms work-orders journal"
 )
 
 
-def unpack(folder, broker, influxdb, maximo):
+def unpack(folder, broker, influxdb, maximo, path=ARCHIVE):
     """Puts the state into the folder. Returns its plant file's content, with these servers."""
-    with zipfile.ZipFile(ARCHIVE) as archive:
+    with zipfile.ZipFile(path) as archive:
         archive.extractall(folder)
     plant = yaml.safe_load((folder / "plant.yaml").read_text())
     plant["sources"]["dcs"]["port"] = broker.port
@@ -57,14 +57,14 @@ def offered(folder, broker, influxdb, maximo):
         service.wait_for(lambda: influxdb.query("SELECT * FROM finding WHERE open = 1"))
         service.wait_for(lambda: service.metric("sink_backlog", sink="history") == 0)
         service.wait_for(lambda: service.get("/api/v1/status").json()["time"])
-        names = {"routes": _routes(service), "fields": _fields(service)}
-        names["metrics"] = _metrics(service)
-    names |= {"influxdb": _points(influxdb), "columns": _columns(folder)}
-    names |= {"commands": _commands(), "python": _exports()}
+        names = {"routes": routes_of(service), "fields": fields_of(service)}
+        names["metrics"] = metrics_of(service)
+    names |= {"influxdb": points_of(influxdb), "columns": columns_of(folder)}
+    names |= {"commands": commands(), "python": exports_of(monitor)}
     return {kind: sorted(set(found)) for kind, found in names.items()}
 
 
-def _routes(service):
+def routes_of(service):
     paths = service.get("/openapi.json").json()["paths"]
     routes = [f"GET {p}" for p in ("/healthz", "/readyz", "/metrics") if service.get(p).is_success]
     for path, methods in paths.items():
@@ -74,7 +74,7 @@ def _routes(service):
     return routes
 
 
-def _fields(service):
+def fields_of(service, queries=QUERIES):
     def paths(value, prefix):
         if isinstance(value, list):
             return [path for item in value for path in paths(item, prefix)]
@@ -84,14 +84,14 @@ def _fields(service):
         return [" ".join(prefix), *inner]
 
     found = []
-    for query in _QUERIES.split():
+    for query in queries.split():
         route, _, values = query.partition("?")
         pairs = dict(pair.split("=") for pair in values.split("&") if pair)
         found += paths(service.get(f"/api/v1/{route}", **pairs).raise_for_status().json(), (route,))
     return found
 
 
-def _metrics(service):
+def metrics_of(service):
     return [
         f"{sample.name} {label}".strip()
         for family in text_string_to_metric_families(service.get("/metrics").text)
@@ -101,7 +101,7 @@ def _metrics(service):
     ]
 
 
-def _points(influxdb):
+def points_of(influxdb):
     found = []
     for name in (row["name"] for row in influxdb.query("SHOW MEASUREMENTS")):
         tags, fields = (influxdb.query(f'SHOW {k} KEYS FROM "{name}"') for k in ("TAG", "FIELD"))
@@ -110,7 +110,7 @@ def _points(influxdb):
     return found
 
 
-def _columns(folder):
+def columns_of(folder):
     """Each with its place, since a column may only be added at the end."""
     out = folder / "out"
     done = steamwarden("replay", folder / "plant.yaml", folder / "next-hours.csv", "--out", out)
@@ -122,7 +122,7 @@ def _columns(folder):
     return found
 
 
-def _commands():
+def commands():
     root = get_command(build_app())
     found = [flag for parameter in root.params for flag in parameter.opts]
     for name, command in root.commands.items():
@@ -133,7 +133,7 @@ def _commands():
     return found
 
 
-def _exports():
+def exports_of(package):
     def arguments(name, function):
         parameters = inspect.signature(function).parameters.values()
         return [
@@ -141,10 +141,10 @@ def _exports():
             for place, p in enumerate(parameters)
         ]
 
-    found = list(monitor.__all__)
-    for name in monitor.__all__:
-        item = getattr(monitor, name)
-        if item is monitor.InputError:
+    found = list(package.__all__)
+    for name in package.__all__:
+        item = getattr(package, name)
+        if inspect.isclass(item) and issubclass(item, Exception):
             continue
         found += arguments(name, item)
         fields = (
@@ -158,5 +158,5 @@ def _exports():
     return found
 
 
-def pinned():
-    return json.loads(Path(__file__).with_name("names.json").read_text())
+def pinned(name="names.json"):
+    return json.loads(Path(__file__).with_name(name).read_text())
