@@ -72,8 +72,8 @@ def _starter(kind: str, out: Path) -> None:
 
 
 def _draft(data: list[Path], tags: Path | None, out: Path, flags: dict[str, Any]) -> None:
+    from monitor.core.wording import listed
     from monitor.draft.job import write_draft
-    from monitor.engine.diagnosis.wording import listed
 
     options, path = read_options(flags), out / "plant.yaml"
     draft = write_draft(data, tags, path, options)

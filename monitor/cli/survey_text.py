@@ -6,7 +6,7 @@ from math import isnan
 from textwrap import wrap
 
 from monitor.core.units import difference_unit
-from monitor.engine.diagnosis.wording import listed, number
+from monitor.core.wording import listed, roughly
 from monitor.engine.static.survey import MeterSurvey, Survey, UnitSurvey
 from monitor.equipment.firing.condensation import OCCASIONAL_KPIS
 from monitor.plant.model import Plant
@@ -22,7 +22,7 @@ def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 def _meter(plant: Plant, meter: MeterSurvey, shares: dict[str, float]) -> list[str]:
     sizes = [
-        "" if size is None else f"{number(size)} {meter.unit}"
+        "" if size is None else f"{roughly(size)} {meter.unit}"
         for size in (meter.detectable, meter.detectable_change)
     ]
     return [
@@ -41,13 +41,13 @@ def _uncertainty(plant: Plant, unit: UnitSurvey, measure: str) -> Iterator[str]:
         yield f"The readings do not give its {unit.kpi}."
     else:
         shares = [f"{name} {100 * share:.0f} %" for name, share in unit.shares[:5] if share >= 0.03]
-        yield f"Its {unit.kpi} is known to ±{number(unit.uncertainty)} {measure}."
+        yield f"Its {unit.kpi} is known to ±{roughly(unit.uncertainty)} {measure}."
         yield f"The largest shares of that uncertainty: {listed(shares)}." if shares else ""
     if added := unit.best_addition:
         second = "a second reading of " * (added.variable in plant.tags_on)
         yield (
             f"The added instrument that would help most is {second}{added.variable}, within "
-            f"{added.accuracy}: it would give ±{number(added.uncertainty)} {measure}."
+            f"{added.accuracy}: it would give ±{roughly(added.uncertainty)} {measure}."
         )
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from rules.text import Prose
+
 
 class FindingKind(StrEnum):
     SENSOR_BIAS = "sensor_bias"
@@ -45,9 +47,9 @@ class Finding:
     raised: float
     updated: float
     began: float
-    headline: str
-    evidence: str
-    action: str
+    headline: Prose
+    evidence: Prose
+    action: Prose
     ne107: str  # failure, function_check, out_of_specification or maintenance_required
     certain: bool = False  # one instrument is to blame, and nothing else is credible
     cleared: float | None = None

@@ -185,17 +185,21 @@ def _spelt_out(text: str) -> str:
     return re.sub(r"\b([cm]?m|ft|M)\^?([23])\b", lambda m: f"{m[1].lower()}**{m[2]}", text)
 
 
-def _scaled(text: str, conventions: Conventions) -> tuple[str, float] | None:
+def _quantity(text: str, conventions: Conventions) -> Any:
     # Only names, products and squares reach Pint, which would also work out 9**9**9.
     if not re.fullmatch(r"[-1]?|(?:[A-Za-z%/*() _]|(?<=[A-Za-z])\^?[23](?!\d)){1,40}", text):
         return None
     registry = _registry(conventions)
     try:
-        amount = registry.Quantity(registry.parse_expression(_spelt_out(text)))
+        return registry.Quantity(registry.parse_expression(_spelt_out(text)))
     except Exception:  # Pint raises a dozen kinds, the tokenizer's among them
         return None
+
+
+def _scaled(text: str, conventions: Conventions) -> tuple[str, float] | None:
+    amount = _quantity(text, conventions)
     for si, basis in _BASES.items():
-        if amount.is_compatible_with(si):
+        if amount is not None and amount.is_compatible_with(si):
             return basis, float(amount.to(si).magnitude)
     return None
 
@@ -222,3 +226,16 @@ def parse_unit(text: str, conventions: Conventions = Conventions()) -> Unit:
         return Unit(text, *found, conventions.atmosphere if marked[2][0] in "gG" else 0.0)
     hint = nearest(plain, _USUAL.split()) or " Write it like 't/h', 'degC', 'barg' or 'Nm3/h'."
     raise ValueError(f"unknown unit {text!r}.{hint}")
+
+
+@cache
+def result_unit(text: str, conventions: Conventions = Conventions()) -> Unit:
+    """Also reads those that no tag or setting can have, such as GJ, K/MW and points.
+
+    A site's own type of equipment may give a KPI any unit. One that is unknown has a scale of 1.
+    """
+    try:
+        return parse_unit(text, conventions)
+    except ValueError:
+        amount = _quantity("percent" if text == "points" else text, conventions)
+        return Unit(text, "", 1.0 if amount is None else float(amount.to_base_units().magnitude))

@@ -85,6 +85,11 @@ class Plant:
             (site.name, *self.equipment, *self.tag_index, *(tag.description for tag in tags)),
         )
 
+    def subject(self, balance: Column) -> str:
+        """The variable on which two meters should agree, or else the balance's own name."""
+        tag = self.tag_index.get(balance.name.removesuffix("_agreement"))
+        return balance.name if tag is None else self.tags[tag].variable
+
     def _by_unit(self, columns: list[Column]) -> tuple[Column, ...]:
         order = {name: position for position, name in enumerate(self.equipment)}
         return tuple(sorted(columns, key=lambda column: order.get(column.equipment, len(order))))

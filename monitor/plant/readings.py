@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from math import inf, isfinite, isnan
 from typing import NamedTuple
 
+from monitor.core.display import is_electric
 from monitor.core.errors import SettingError, nearest, offer
 from monitor.core.fields import split_amount
-from monitor.core.units import Conventions, Unit, parse_unit
+from monitor.core.units import Conventions, Unit, difference_unit, parse_unit
+from monitor.core.wording import difference, level
 from monitor.equipment.base import Formula, Layout, Variable
 from monitor.physics import gases
-from monitor.plant.bases import VOLUMES, converts, factor_of
+from monitor.plant.bases import VOLUMES, converts, factor_of, is_higher
 from monitor.plant.sections.settings import Assumption, TagSettings
+from rules.text import Text
 
 HALF_WIDTH = 1.959964  # sigmas in a 95 % half-width
 
@@ -38,6 +41,18 @@ class Tag:
     description: str
     asset: str
     gain: float = 1.0  # its `scale`: what turns a raw value into one in its unit
+    basis: str = ""  # LHV or HHV, for a fuel that is metered as heat
+
+    def reading_text(self, value: float) -> Text:
+        return level(value, self.unit, electric=is_electric(self.variable), basis=self.basis)
+
+    def error_text(self, size: float, unit: str, form: str = "", bare: bool = False) -> Text:
+        """`unit` is the tag's own, or % of the true value for a flow."""
+        shown = unit if self.quantity == "flow" else difference_unit(unit)
+        own, electric = shown == self.unit.text, is_electric(self.variable)
+        return difference(
+            size, self.unit if own else shown, form, electric=electric, basis=self.basis, bare=bare
+        )
 
 
 def canonical(name: str) -> str:
@@ -137,6 +152,9 @@ def read_tag(
     elif low == 0 and isfinite(high):
         low, high = -0.005 * high, 1.05 * high
     low, high = settings.range or (unit.from_si(low), unit.from_si(high))
+    basis = ""
+    if unit.basis == "power" and variable.heating_value:
+        basis = "HHV" if is_higher(unit, settings.heating_value) else "LHV"
     return Tag(
         name,
         variable.name,
@@ -151,6 +169,7 @@ def read_tag(
         settings.description,
         settings.asset,
         settings.scale,
+        basis,
     )
 
 

@@ -130,7 +130,7 @@ class Digest:
             return display.conversion(column.unit, column.name)
 
         def difference(column: Column) -> Conversion:
-            return display.conversion(column.unit, column.name, difference=True)
+            return display.conversion(column.unit, plant.subject(column), difference=True)
 
         def reading(column: Column) -> Conversion:
             return display.reading(column.unit, plant.tags[plant.tag_index[column.name]].variable)

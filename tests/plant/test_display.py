@@ -1,10 +1,14 @@
+from copy import deepcopy
 from zoneinfo import ZoneInfo
 
 import pint
 import pytest
 
+from monitor.core.codec import from_json, from_plain, to_json
 from monitor.core.display import _US, Display
 from monitor.core.findings import Finding
+from monitor.core.wording import difference, level
+from rules.text import Prose, Text, say
 
 US = Display(True, True, ZoneInfo("America/Chicago"), verbatim=("40 bar header", "FT-1"))
 
@@ -26,7 +30,7 @@ def test_every_factor_agrees_with_pints_own_definitions():
             text = text.replace(ours, theirs)
         return units.parse_expression(text)
 
-    for metric in _US:
+    for metric in _US.keys() - {"Nm3/h", "Sm3/h"}:  # Pint has no standard volumes
         shown = US.conversion(metric)
         assert shown.scale == pytest.approx(parsed(metric).to(parsed(shown.unit)).m, rel=1e-6)
 
@@ -52,6 +56,7 @@ def test_electricity_stays_in_megawatts():
         ("Air at -10 degC.", "Air at 14 degF."),
         ("It is wrong (-10 degC)", "It is wrong (-18 degF)"),
         ("It has moved by +10 K, and", "It has moved by +18 degF, and"),
+        ("For 2 h it has read about 293 K, which", "For 2 h it has read about 68 degF, which"),
         ("It reads 450 K.", "It reads 350 degF."),
         ("moved from -0.10 to +2.0 t/h.", "moved from -0.22 to +4.4 klb/h."),
         ("is out by +2.0 t/h against ±1.0.", "is out by +4.4 klb/h against ±2.2."),
@@ -64,17 +69,45 @@ def test_electricity_stays_in_megawatts():
         ("TT-10 K and B1's 2 t/h of B2's", "TT-10 K and B1's 4 klb/h of B2's"),
     ],
 )
-def test_amounts_in_a_sentence(metric, us):
-    assert US.text(metric) == us
-    assert Display().text(metric) == metric
+def test_amounts_in_a_sentence_that_an_earlier_release_stored(metric, us):
+    stored = from_plain(Prose, metric)
+    assert US.text(stored) == us
+    assert Display().text(stored) == metric
+
+
+@pytest.mark.parametrize(
+    ("amount", "metric", "us"),
+    [
+        (level(293, "K"), "293 K", "68 degF"),
+        (difference(293, "K"), "293 K", "527 degF"),
+        (level(-10, "degC", "+"), "-10.0 degC", "+14.0 degF"),
+        (difference(-10, "degC", bare=True), "-10.0", "-18.0"),
+        (level(10, "barg"), "10.0 barg", "145 psig"),
+        (difference(10, "barg"), "10.0 barg", "145 psi"),
+        (difference(1.2, "MW", electric=True), "1.2 MW", "1.2 MW"),
+        (difference(1.2, "MW", ".2f"), "1.20 MW", "4.1 MMBtu/h"),
+        (level(1000, "Nm3/h", ",.0f"), "1,000 Nm3/h", "37.3 kscfh"),
+        (level(3000, "rpm"), "3000 rpm", "3000 rpm"),
+    ],
+)
+def test_an_amount_is_converted_by_its_kind_and_not_by_the_words_around_it(amount, metric, us):
+    text = say("{} by {} high", "The 5 t/h generator", amount)
+    assert text == f"The 5 t/h generator by {metric} high"
+    for same in (text, from_json(Prose, to_json(text, Prose)), deepcopy(text), "" + text + ""):
+        assert US.text(same) == f"The 5 t/h generator by {us} high"
+        assert type(US.text(same)) is type(Display().text(same)) is str
+
+
+def test_an_amount_is_held_in_si():
+    amounts = Text(level(20, "degC"), difference(20, "degC"), level(2, "GJ", basis="HHV")).parts
+    assert [amount.value for amount in amounts] == pytest.approx([293.15, 20, 2e9])
 
 
 def test_a_findings_error_is_a_difference():
-    found = Finding(
-        "", "", "", (), 0, 0, 0, "It reads 5 degC high.", "", "", "", bias=5, unit="degC"
-    )
-    shown = US.finding(found)
-    assert (shown.headline, shown.bias, shown.unit) == ("It reads 9 degF high.", 9, "degF")
+    headline = say("It reads {} high.", difference(5, "degC"))
+    found = Finding("", "imbalance", "", (), 0, 0, 0, headline, "", "", "", bias=5, unit="degC")
+    shown = US.finding(from_json(Finding, to_json(found)))
+    assert (shown.headline, shown.bias, shown.unit) == ("It reads 9.0 degF high.", 9, "degF")
 
 
 def test_local_time_follows_the_seasons():

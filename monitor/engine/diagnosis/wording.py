@@ -2,17 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.display import is_electric
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Column
 from monitor.core.units import difference_unit, parse_unit
+from monitor.core.wording import difference, level, listed, sentence
+from monitor.equipment.roles import Role
 from monitor.estimation.functions import Array
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant, Tag
 from rules.diagnosis.blame import Attribution, Suspect
+from rules.text import Text, joined, say
 
 _CHECKS = {
     "flow": "Check the zero, impulse lines, density compensation and calibration of {}.",
@@ -46,15 +52,10 @@ class Error(NamedTuple):
     half_width: float
     unit: str
 
-
-def listed(words: Sequence[str], joint: str = "and", most: int = 8) -> str:
-    words = [*words[: most - 1], f"{len(words) - most + 1} more"] if len(words) > most else words
-    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else "".join(words)
-
-
-def number(value: float, sign: str = "") -> str:
-    size = abs(value)
-    return f"{value:{sign}.{0 if size >= 100 else 1}f}" if size >= 1 else f"{value:{sign}.2g}"
+    @property
+    def is_known(self) -> bool:
+        """An error has no size in a window where its tag is not read, or nothing flows."""
+        return self.size != 0 and isfinite(self.size + self.half_width)
 
 
 def named(tag: Tag) -> str:
@@ -85,19 +86,24 @@ class Wording:
         return Error(float(size / shown.scale), float(half_width / shown.scale), shown.text)
 
     def _reads(self, tag: Tag, error: Error, exactly: bool = False) -> str:
-        unit = error.unit if tag.quantity == "flow" else difference_unit(error.unit)
-        spread = f" ± {number(error.half_width)}" if exactly else ""
-        side = "high" if error.size > 0 else "low"
-        return f"{named(tag)} reads {number(abs(error.size))}{spread} {unit} {side}"
+        if not error.is_known:
+            return f"{named(tag)} reads wrongly"
+        size = tag.error_text(abs(error.size), error.unit, bare=exactly)
+        if exactly:
+            size += " ± " + tag.error_text(error.half_width, error.unit)
+        return say("{} reads {} {}", named(tag), size, "high" if error.size > 0 else "low")
 
     def _possibility(self, suspect: Suspect, seen: Seen) -> str:
         error, variable = self.error(suspect, seen), self._area.variables[suspect.owner]
         if tag := self._tag(suspect):
             return self._reads(tag, error)
-        amount = f"{number(-error.size, '+')} {error.unit}".rstrip()
+        claim = f"the value assumed for {variable.name} is wrong"
         if variable.cause:
-            return f"there is {variable.cause.words} ({amount})"
-        return f"the value assumed for {variable.name} is wrong ({amount})"
+            claim = f"there is {variable.cause.words}"
+        if not error.is_known:
+            return claim
+        size = difference(-error.size, error.unit, "+", electric=is_electric(variable.name))
+        return say("{} ({})", claim, size)
 
     def _remedies(self, suspects: Sequence[Suspect]) -> str:
         """One sentence for each kind of check."""
@@ -137,31 +143,36 @@ class Wording:
         return max(effects, key=lambda effect: abs(effect[1]), default=None)
 
     def _evidence(self, attribution: Attribution, seen: Seen) -> str:
-        area, failing, holding = self._area, [], []
+        area, failing, holding = self._area, list[str](), []
         near = area.balance_uses[:, [suspect.owner for suspect in attribution.suspects]].any(axis=1)
         for n in np.flatnonzero(near & np.isfinite(seen.now)):
             column, now, limit = area.balance_columns[n], seen.now[n], seen.half_width[n]
             before = np.nan if seen.before is None else seen.before[n]
             name = column.name.replace("_", " ").replace("o2", "O2")
             name = f"{column.equipment} {name}" if len(area.equipment) > 1 else name
-            amount = f"{number(now, '+')} {difference_unit(column.unit)}"
-            if abs(now - before) > 0.6 * limit:
-                failing.append(
-                    f"the {name} balance has moved from {number(before, '+')} to {amount}"
-                )
+            size = partial(self._imbalance, column)
+            if isfinite(before) and abs(now - before) > 0.6 * limit:
+                moved = size(before, "+", bare=True), size(now, "+")
+                failing.append(say("the {} balance has moved from {} to {}", name, *moved))
             elif abs(now) > limit:
-                was = "is" if np.isnan(before) else "is still"
-                failing.append(f"the {name} balance {was} out by {amount} against ±{number(limit)}")
+                was = "is still" if isfinite(before) else "is"
+                out = size(now, "+"), size(limit, bare=True)
+                failing.append(say("the {} balance {} out by {} against ±{}", name, was, *out))
             else:
                 holding.append(name)
         if not failing:
             return "No balance fails alone, but together they have moved more than noise allows."
-        text = listed(failing, most=6)
         held = f" Still holding: {listed(holding)}." if holding else ""
-        return f"{text[0].upper()}{text[1:]}.{held}"
+        return sentence(listed(failing, most=6)) + f".{held}"
+
+    def _imbalance(self, balance: Column, value: float, form: str = "", bare: bool = False) -> Text:
+        unit, electric = difference_unit(balance.unit), is_electric(self._plant.subject(balance))
+        owner = self._plant.equipment.get(balance.equipment)
+        basis = "LHV" if balance.name == "heat" and owner and owner.plays(Role.BURNS_FUEL) else ""
+        return difference(value, unit, form, electric=electric, basis=basis, bare=bare)
 
     def finding(self, attribution: Attribution, seen: Seen, accuse: bool, base: Finding) -> Finding:
-        """`base` gives the identity and the times. Unless `accuse`, it is told as an imbalance."""
+        """`base` gives the identity and the times. Unless `accuse`, it is an imbalance."""
         if accuse:  # the instruments first, as the kind of finding promises
             attribution = attribution._replace(
                 suspects=tuple(sorted(attribution.suspects, key=lambda s: not self._tag(s)))
@@ -173,7 +184,8 @@ class Wording:
             s for n, s in enumerate(attribution.suspects) if n < _MOST_LISTED or s in causes[:1]
         ]
         options = [self._possibility(suspect, seen) for suspect in shown]
-        options += ["another of the suspects is wrong"] * (len(attribution.suspects) > len(shown))
+        if len(attribution.suspects) > len(shown):
+            options.append("another of the suspects is wrong")
         evidence, action = (
             self._evidence(attribution, seen),
             self._remedies(shown),
@@ -181,18 +193,20 @@ class Wording:
         alone = accuse and len(tags) == 1 and self._tag(first) is not None
         error = self.error(first, seen) if alone else None
         if error and attribution.certain:
-            headline, action = f"{self._reads(tags[0], error, True)}.", self._remedies([first])
+            headline, action = self._reads(tags[0], error, True) + ".", self._remedies([first])
             if len(shown) > 1:
-                action += f" If it proves sound, then {options[1]}. {self._remedies(shown[1:2])}"
-        elif accuse:
-            headline = f"{listed(options, 'or')}: the data cannot tell which."
-            headline = headline if len(options) > 1 else f"Most likely, {options[0]}."
+                otherwise = options[1], self._remedies(shown[1:2])
+                action += say(" If it proves sound, then {}. {}", *otherwise)
+        elif not accuse:
+            causes_of = "The balances of {} do not close. Likely causes: {}."
+            headline = say(causes_of, equipment, listed(options, "or"))
+        elif len(options) > 1:
+            headline = listed(options, "or") + ": the data cannot tell which."
         else:
-            headline = (
-                f"The balances of {equipment} do not close. Likely causes: {listed(options, 'or')}."
-            )
+            headline = say("Most likely, {}.", options[0])
         if len(shown) > 1 and not (error and attribution.certain):
             action = f"To settle it, check the likeliest first. {action}"
+        error = error if error and error.is_known else None
         return Finding(
             base.id,
             FindingKind.SENSOR_BIAS if accuse else FindingKind.IMBALANCE,
@@ -201,9 +215,7 @@ class Wording:
             base.raised,
             base.updated,
             base.began,
-            headline
-            if tags and headline.startswith(tags[0].name)
-            else headline[0].upper() + headline[1:],
+            headline if tags and headline.startswith(tags[0].name) else sentence(headline),
             evidence,
             action,
             "out_of_specification" if alone else "maintenance_required",
@@ -221,14 +233,13 @@ class Wording:
         (kpi, points), evidence = effect, finding.evidence
         if abs(points) >= 0.05:
             method = kpi.name.removeprefix("efficiency_")
-            evidence += (
-                f" It moves the raw {method} efficiency by {number(points, '+')} points on LHV."
-            )
+            moved = difference(points, "points", "+", basis="LHV")
+            evidence += say(" It moves the raw {} efficiency by {} on LHV.", method, moved)
         return replace(finding, evidence=evidence, efficiency_effect=points)
 
     def with_density(self, finding: Finding) -> Finding:
         """The meter may well be sound then, so it is not called certain."""
-        return replace(finding, action=f"{DP_DESIGN} {finding.action}", certain=False)
+        return replace(finding, action=joined([DP_DESIGN, finding.action]), certain=False)
 
     def impossible(self, column: int, value: float, suspects: list[int], base: Finding) -> Finding:
         """For readings that need this variable to have this value, in SI, which it cannot."""
@@ -240,28 +251,34 @@ class Wording:
             f"the value assumed for {area.variables[s.owner].name}" for s in own if not self._tag(s)
         ]
         unit = parse_unit(variable.quantity.unit)
-        amount = f"{number((value - unit.offset) / unit.scale, '+')} {unit.text}".rstrip()
-        wrong = f"{listed(names, 'or')} is wrong" + ": the data cannot tell which" * (
-            len(names) > 1
-        )
+        needed = f"They need a value of {_plain(variable.name)} that is impossible."
+        if isfinite(value):
+            # A variable in K is a difference: temperatures are in degC.
+            kind = {"difference": unit.text == "K", "electric": is_electric(variable.name)}
+            amount = level(unit.from_si(value), unit, "+", **kind)
+            needed = say(
+                "They need {} to be {}, which is impossible.", _plain(variable.name), amount
+            )
+        doubt = ": the data cannot tell which" if len(names) > 1 else ""
+        wrong = f"{listed(names, 'or')} is wrong{doubt}."
         return replace(
             base,
             kind=FindingKind.SENSOR_BIAS if len(tags) == len(own) else FindingKind.IMBALANCE,
             equipment=self._equipment(Attribution((Suspect(column, 1.0, 0, 0.0, 0.0),), 0, False)),
             tags=tuple(tag.name for tag in tags),
-            headline=f"{wrong}." if tags else f"{wrong[0].upper()}{wrong[1:]}.",
-            evidence=f"They need {_plain(variable.name)} to be {amount}, which is impossible.",
+            headline=wrong if tags else sentence(wrong),
+            evidence=needed,
             action=self._remedies(own[:_MOST_LISTED]),
             ne107="maintenance_required",
         )
 
     def hopeless(self, attributions: Sequence[Attribution], seen: Seen, base: Finding) -> Finding:
         """For readings that no one or two faults would mend."""
-        told = self.finding(attributions[0], seen, False, base)
+        found = self.finding(attributions[0], seen, False, base)
         return replace(
-            told,
+            found,
             tags=(),
-            headline=f"The readings of {told.equipment} cannot all come from one steady state.",
+            headline=f"The readings of {found.equipment} cannot all come from one steady state.",
             action="Check each tag's unit and what it measures, then the meters in those balances.",
         )
 

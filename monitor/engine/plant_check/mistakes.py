@@ -10,7 +10,8 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.units import Unit, parse_unit
-from monitor.engine.diagnosis.wording import listed, named
+from monitor.core.wording import listed
+from monitor.engine.diagnosis.wording import named
 from monitor.equipment.firing.fuel_settings import GasFuel
 from monitor.equipment.firing.typical_fuels import TYPICAL_FUELS
 from monitor.equipment.usual import typical_accuracy
@@ -100,7 +101,7 @@ def wrong_units(plant: Plant, tags: list[Tag]) -> Iterator[Edit]:
             odds = _LOOK_ALIKE if {spelling, other.text} in _LOOK_ALIKES else _OTHER_UNIT
             fellows = sum(_same(_declared(plant, tag), other) for tag in tags)
             odds *= _ODD_ONE_OUT if len(group) == 1 and fellows > 1 else 1.0
-            for some in [[tag] for tag in group] + [group] * (len(group) > 1):
+            for some in [[tag] for tag in group] + ([group] if len(group) > 1 else []):
                 names = tuple(tag.name for tag in some)
                 who = f"{named(some[0])} is" if len(some) == 1 else f"{listed(names)} are"
                 yield Edit(

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 from monitor.core.arrays import Array
 from monitor.core.errors import SettingError
 from monitor.core.units import parse_unit
-from monitor.engine.diagnosis.wording import number
+from monitor.core.wording import roughly
 from monitor.engine.plant_check import mistakes
 from monitor.engine.plant_check.fit import LogDensity, PlantFileFit
 from monitor.engine.plant_check.mistakes import Edit
@@ -246,7 +246,7 @@ class Trial:
         if (column := index.get(f"{port}.heating_value_factor")) is not None and tags:
             prior = _normal(_FUEL_SPREAD)
             evidence, error, left = self.fit.with_error(column, prior, _FUEL_SPREAD, True)
-            change = f"{number(abs(100 * np.expm1(-error)))} % {'more' if error < 0 else 'less'}"
+            change = f"{roughly(abs(100 * np.expm1(-error)))} % {'more' if error < 0 else 'less'}"
             edit = Edit(
                 "fuel",
                 _WRONG_ANALYSIS,
@@ -329,7 +329,7 @@ class Trial:
         evidence, error, left = fit.with_error(
             index[variable], _shortfall(share), share, False, per=steam
         )
-        size = f"{number(-100 * error)} % of the steam"
+        size = f"{roughly(-100 * error)} % of the steam"
         edit = Edit(
             f"unlisted {port}",
             odds,

@@ -1,20 +1,21 @@
 """The outcome of a trial, in an engineer's words."""
 
 from dataclasses import dataclass
-from math import expm1, log
+from math import expm1, isfinite, log
 
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.units import difference_unit
-from monitor.engine.diagnosis.wording import listed, named, number
+from monitor.core.wording import difference, level, listed
+from monitor.engine.diagnosis.wording import named
 from monitor.engine.plant_check.fit import PlantFileFit
 from monitor.engine.plant_check.mistakes import Edit
 from monitor.engine.plant_check.oddities import IMPOSSIBLE, Oddity
 from monitor.engine.plant_check.trial import Candidate, TrialOutcome
 from monitor.plant.model import Plant, Tag
+from rules.text import Prose, Text, joined, say
 
-_WORTH_TELLING = log(1 / 30)  # odds of an explanation against the likeliest
+_WORTH_NAMING = log(1 / 30)  # odds of an explanation against the likeliest
 _ALSO_POSSIBLE = log(1e-3)  # the same for an edit that is offered beside a meter
 _CONVINCING = log(5)  # the odds that an edit needs while the balances close without it
 _ABSURD = 12.0  # times the usual size of a fault: 72 K for a thermometer
@@ -27,11 +28,11 @@ class PlantFileVerdict:
     """With a headline, the plant file is the likely cause. Otherwise it may still have an offer."""
 
     equipment: str
-    headline: str = ""
-    evidence: str = ""
-    action: str = ""
+    headline: Prose = ""
+    evidence: Prose = ""
+    action: Prose = ""
     tags: tuple[str, ...] = ()
-    offer: str = ""  # a sentence for a finding that accuses a meter
+    offer: Prose = ""  # a sentence for a finding that accuses a meter
     closes: bool = False
     gross: bool = False  # no finding about the unit can be trusted while this stands
     meaningless: bool = False  # nor can any of its results
@@ -40,7 +41,7 @@ class PlantFileVerdict:
 
 def place(plant: Plant, edit: Edit) -> str:
     lines = sorted({line for keys in edit.places if (line := plant.line_of(keys))})
-    return f"line{'s' * (len(lines) > 1)} {listed([str(line) for line in lines])}"
+    return f"{'lines' if len(lines) > 1 else 'line'} {listed([str(line) for line in lines])}"
 
 
 def efficiency_change(before: PlantFileFit, after: PlantFileFit) -> tuple[str, float, float] | None:
@@ -68,29 +69,29 @@ def _tag_at(fit: PlantFileFit, column: int) -> Tag:
 def _oddity(fit: PlantFileFit, claim: Oddity, x: Array) -> str:
     tags = [_tag_at(fit, column) for column in claim.columns]
     row = int((np.nan_to_num(fit.posed.raw) == np.nan_to_num(x)).all(axis=1).argmax())
+    values = [fit.values[row, fit.plant.tag_index[tag.name]] for tag in tags]
     reads = [
-        f"{named(tag)} reads {number(fit.values[row, fit.plant.tag_index[tag.name]])} "
-        + tag.unit.text
-        for tag in tags
+        say("{} reads {}", named(tag), tag.reading_text(value) if isfinite(value) else "a value")
+        for tag, value in zip(tags, values, strict=True)
     ]
     if claim.kind == "order":
         word = "an impossible" if claim.weight == IMPOSSIBLE else "an unusual"
-        return f"{reads[0]} and {reads[1]}, which is {word} order."
+        return say("{} and {}, which is {} order.", *reads, word)
     if claim.kind == "saturation":
-        return f"{reads[0]}, which is {_subcooling(claim, x):.0f} K below saturation."
-    return f"{reads[0]}, which is unusually {'high' if claim.high is None else 'low'}."
+        return say("{}, which is {} below saturation.", reads[0], _subcooling(claim, x))
+    return say("{}, which is unusually {}.", reads[0], "high" if claim.high is None else "low")
 
 
-def _subcooling(claim: Oddity, x: Array) -> float:
-    return float(claim.boiling - x[claim.columns[0]])
+def _subcooling(claim: Oddity, x: Array) -> Text:
+    return difference(claim.boiling - x[claim.columns[0]], "K", ".0f")
 
 
 def _evidence(fit: PlantFileFit) -> list[str]:
-    said, told = list[str](), set[int]()
+    said, mentioned = list[str](), set[int]()
     for claim, x in sorted(fit.odd, key=lambda each: -each[0].weight):
-        if len(said) < _MOST_OFFERED and not told.issuperset(claim.columns):
+        if len(said) < _MOST_OFFERED and not mentioned.issuperset(claim.columns):
             said.append(_oddity(fit, claim, x))
-            told.update(claim.columns)
+            mentioned.update(claim.columns)
     if fit.broken.mean() > 0.5:
         said.append("The readings are not a possible state.")
     elif not fit.balanced:
@@ -103,10 +104,13 @@ def _rival(fit: PlantFileFit, rival: Candidate) -> str:
     if not fit.area.is_read[rival.column] and variable.cause:
         return f"there is {variable.cause.words}"
     tag, side = _tag_at(fit, rival.column), "high" if rival.error > 0 else "low"
+    if not rival.error or not isfinite(rival.error):
+        return f"{named(tag)} reads wrongly"
     if variable.quantity.proportional:
-        return f"{named(tag)} reads {number(abs(100 * expm1(rival.error)))} % {side}"
-    size = number(abs(rival.error) / tag.unit.scale)
-    return f"{named(tag)} reads {size} {difference_unit(tag.unit.text)} {side}"
+        size = difference(abs(100 * expm1(rival.error)), "%")
+    else:
+        size = tag.error_text(abs(rival.error) / tag.unit.scale, tag.unit.text)
+    return say("{} reads {} {}", named(tag), size, side)
 
 
 def _credible(edits: tuple[Candidate, ...]) -> list[Candidate]:
@@ -114,7 +118,7 @@ def _credible(edits: tuple[Candidate, ...]) -> list[Candidate]:
     return [
         each
         for each in edits
-        if each.evidence - edits[0].evidence > (_WORTH_TELLING if each.fit else _ALSO_POSSIBLE)
+        if each.evidence - edits[0].evidence > (_WORTH_NAMING if each.fit else _ALSO_POSSIBLE)
         or (each.edit and each.edit.kind == "unlisted fuel")
     ]
 
@@ -123,8 +127,8 @@ def _others(plant: Plant, edits: list[Candidate]) -> str:
     """One of each kind."""
     kinds = {each.edit.kind: each.edit for each in reversed(edits) if each.edit}
     order = dict.fromkeys(each.edit.kind for each in edits if each.edit)
-    told = [f"{kinds[kind].claim} ({place(plant, kinds[kind])})" for kind in order]
-    return ", or if ".join(told[:_MOST_OFFERED])
+    claims = [f"{kinds[kind].claim} ({place(plant, kinds[kind])})" for kind in order]
+    return ", or if ".join(claims[:_MOST_OFFERED])
 
 
 def _equipment(fit: PlantFileFit, tags: tuple[str, ...]) -> str:
@@ -140,25 +144,31 @@ def _blame_edit(outcome: TrialOutcome, best: Candidate, edit: Edit) -> PlantFile
     if outcome.partial:
         evidence.append("This change removes most of the mismatch, though not all.")
     else:
-        evidence.append(f"With this one change the readings agree{' better' * fit.balanced}.")
+        agree = "agree better" if fit.balanced else "agree"
+        evidence.append(f"With this one change the readings {agree}.")
     if best.fit and (moved := efficiency_change(fit, best.fit)):
-        evidence.append("The raw {} efficiency goes from {:.1f} to {:.1f} % on LHV.".format(*moved))
+        method, before, after = moved
+        ends = (
+            level(before, "%", ".1f", basis="LHV", bare=True),
+            level(after, "%", ".1f", basis="LHV"),
+        )
+        evidence.append(say("The raw {} efficiency goes from {} to {} on LHV.", method, *ends))
     action = f"Check {place(plant, edit)} of the plant file, and {edit.remedy}."
     near = _credible(outcome.edits)[1:]
     near = [e for e in near if e.edit and (e.edit.kind != edit.kind or edit.kind != "fuel")]
     if near:
         action += f" The readings would also agree if {_others(plant, near)}."
-    rivals = [r for r in outcome.rivals if r.evidence - best.evidence > _WORTH_TELLING]
+    rivals = [r for r in outcome.rivals if r.evidence - best.evidence > _WORTH_NAMING]
     if rivals:
         options = listed([_rival(fit, rival) for rival in rivals[:_MOST_OFFERED]], "or")
-        action += f" If the plant file proves right, then {options}."
+        action += say(" If the plant file proves right, then {}.", options)
     headline = f"The plant file is probably wrong: {edit.claim}."
     if edit.kind == "unit" and not (outcome.partial or fit.balanced):
         headline += f" {edit.unit} would close the balances."
     return PlantFileVerdict(
         _equipment(fit, edit.tags),
         headline,
-        " ".join(evidence),
+        joined(evidence),
         action,
         edit.tags,
         gross=outcome.gross or edit.kind == "unlisted fuel",
@@ -173,14 +183,14 @@ def _blame_oddity(fit: PlantFileFit, claim: Oddity, x: Array) -> PlantFileVerdic
     action = f"Check `measures` and `unit` on {where} of the plant file, then the thermometers."
     headline = f"The temperatures of {unit} are in an impossible order."
     if water := claim.kind == "saturation":
-        below = f"{_subcooling(claim, x):.0f} K below saturation"
-        headline = f"The outlet of {unit} is {below}, so it is water and not steam."
+        subcooled = "The outlet of {} is {} below saturation, so it is water and not steam."
+        headline = say(subcooled, unit, _subcooling(claim, x))
         action = (
             f"If {unit} heats water, give it `type: fired_heater` on line "
             f"{plant.line_of(('equipment', unit))} of the plant file. Otherwise check the units "
             f"of {tags[0]} ({where}) and of the steam pressure."
         )
-    evidence = " ".join(_evidence(fit))
+    evidence = joined(_evidence(fit))
     return PlantFileVerdict(unit, headline, evidence, action, tags, gross=True, meaningless=water)
 
 
@@ -219,10 +229,12 @@ def verdict_of(outcome: TrialOutcome, blame: bool = True) -> PlantFileVerdict:
         likeliest = outcome.rivals[0]
         cause = "No one change of the plant file, and no one meter, explains it."
         if likeliest.left < fit.limit:
-            near = [r for r in outcome.rivals if r.evidence - likeliest.evidence > _WORTH_TELLING]
-            cause = f"Most likely, {listed([_rival(fit, rival) for rival in near[:3]], 'or')}."
-        evidence = " ".join([*_evidence(fit), cause])
+            near = [r for r in outcome.rivals if r.evidence - likeliest.evidence > _WORTH_NAMING]
+            cause = say(
+                "Most likely, {}.", listed([_rival(fit, rival) for rival in near[:3]], "or")
+            )
+        evidence = joined([*_evidence(fit), cause])
         return PlantFileVerdict(_equipment(fit, ()), "", evidence, tags=tags, offer=offer)
     return PlantFileVerdict(
-        fit.area.name, "", " ".join(_evidence(fit)), tags=tags, offer=offer, closes=True
+        fit.area.name, "", joined(_evidence(fit)), tags=tags, offer=offer, closes=True
     )

@@ -1,12 +1,13 @@
 """What is said of each kind of failed signal."""
 
-from math import isnan
+from math import isfinite
 from typing import NamedTuple
 
 from monitor.core.findings import FindingKind
-from monitor.engine.diagnosis.wording import number
+from monitor.core.wording import roughly
 from monitor.plant.readings import Tag
 from rules.signals.health import Signal
+from rules.text import say
 
 _AT_END = 0.02  # of a range
 
@@ -18,6 +19,7 @@ class SignalWording(NamedTuple):
     evidence: str
     action: str
     certain: bool = False  # nothing but the instrument can be the cause
+    reads: str = ""  # for the second {} of `evidence`; the first is for how long it has lasted
 
 
 WORDS = {
@@ -33,8 +35,9 @@ WORDS = {
         FindingKind.SENSOR_BAD,
         0.0,
         "dropped to almost nothing while its unit runs",
-        "For {} it has read next to nothing, while other signals show the unit under load.",
+        "For {} it has read {}, while other signals show the unit under load.",
         "Check the tag's unit, the meter's equalising valve, and for a bypass or an open vent.",
+        reads="next to nothing",
     ),
     Signal.STALE: SignalWording(
         FindingKind.SENSOR_STALE,
@@ -71,10 +74,14 @@ WORDS = {
 
 def evidence(words: SignalWording, seconds: float) -> str:
     """For a trouble that has lasted so long."""
+    span = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{roughly(seconds / 3600)} h"
+    if 0 < seconds <= 30:
+        span = "less than a minute"
+    if not words.reads:
+        return words.evidence.replace("{}", span if seconds else "some time")
     if not seconds:
-        return words.evidence.replace("For {} it has read", "It reads")
-    span = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{number(seconds / 3600)} h"
-    return words.evidence.replace("{}", span)
+        return say(words.evidence.replace("For {} it has read", "It reads"), words.reads)
+    return say(words.evidence, span, words.reads)
 
 
 def failure_words(tag: Tag, value: float, from_start: bool) -> SignalWording:
@@ -82,12 +89,13 @@ def failure_words(tag: Tag, value: float, from_start: bool) -> SignalWording:
     words, flow = WORDS[Signal.DEAD], tag.quantity in ("flow", "power")
     if flow and value < 0.25 * tag.typical:
         return words
-    reads = "values outside its range" if isnan(value) else f"about {number(value)} {tag.unit.text}"
+    reads = "about " + tag.reading_text(value) if isfinite(value) else "values outside its range"
+    words = words._replace(reads=reads)
     check = "the tag's unit and range, then " if from_start else ""
     action = f"Check {check}the sensor, its wiring and its transmitter against a local gauge."
     if value > tag.high - _AT_END * (tag.high - tag.low):
         # What is measured may truly have outgrown the instrument.
-        evidence = f"For {{}} it has read {reads}, so the true value is not known."
+        evidence = "For {} it has read {}, so the true value is not known."
         action += " If it is sound, widen its range."
         return words._replace(verb="gone to the top of its range", evidence=evidence, action=action)
     oxygen = ".o2_" in tag.variable
@@ -97,7 +105,7 @@ def failure_words(tag: Tag, value: float, from_start: bool) -> SignalWording:
         action = "Check the probe's heater and cell, and for air or calibration gas that leaks in."
     return words._replace(
         verb="failed outright",
-        evidence=f"For {{}} it has read {reads}, which does not fit the unit's other signals.",
+        evidence="For {} it has read {}, which does not fit the unit's other signals.",
         action=action,
         certain=tag.quantity in ("temperature", "pressure"),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.results import Column
+from monitor.core.wording import size
 from monitor.equipment.roles import Role
 from monitor.performance.network import Network, raises_steam_from_fuel
 from monitor.performance.part import Part
@@ -138,7 +139,7 @@ class SitePart(Part):
         for vent in network.playing(Role.VENTS_STEAM):
             heat, flow = (_mean(*read((vent.name, kpi))[:2]) for kpi in ("heat_loss", "steam_flow"))
             if heat.value > max(heat.half_width, _SMALLEST_LOSS):
-                text = f"{flow.value / TONNE_AN_HOUR:.1f} t/h to the air"
+                text = size(flow.value / TONNE_AN_HOUR, "t/h", ".1f") + " to the air"
                 fuel = heat.times(1 / efficiency)
                 yield fuel_loss(self.plant, vent.name, "venting", text, fuel, tariff)
 
@@ -178,14 +179,15 @@ class SitePart(Part):
                 half_width + moved * ideal * share.half_width,
             )
             left, spare[turbine.name] = left - moved, spare[turbine.name] - moved
-            names += [turbine.name] * bool((moved > 0).any())
+            if (moved > 0).any():
+                names.append(turbine.name)
         metering = np.divide(flow.half_width, flow.value, out=0 * left, where=flow.value > 0)
         watts = _mean(power, np.hypot(half_width, power * metering))
         if not watts.value > max(watts.half_width, _SMALLEST_LOSS):
             return None
         # The power comes out of the steam, and the boilers must put that heat back.
         passed = _mean(flow.value - left, flow.half_width).value / TONNE_AN_HOUR
-        text = f"{passed:.1f} t/h that {' and '.join(names)} could have taken"
+        text = size(passed, "t/h", ".1f") + f" that {' and '.join(names)} could have taken"
         return power_loss(self.plant, station.name, "let_down", text, watts, 1 / efficiency, tariff)
 
 

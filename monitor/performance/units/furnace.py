@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from monitor.core import wording
 from monitor.core.arrays import Array
 from monitor.core.results import Column
+from monitor.core.units import result_unit
 from monitor.performance.part import Part
 from monitor.performance.point_log import PointLog
 from monitor.performance.pricing import Loss, Tariff, fuel_loss, fuel_price
@@ -14,9 +16,10 @@ from monitor.performance.scales import PERCENT
 from monitor.performance.track import slot_of
 from monitor.performance.units.part_load import LOAD, Efficiency
 from monitor.performance.units.surface import economizer_of
-from monitor.performance.view import Figure, ResultsView, si_of, total
+from monitor.performance.view import Figure, ResultsView, total
 from monitor.physics.gases import REFERENCE_TEMPERATURE
 from rules.performance.curves import Term, difference, excess, excess_squared, inverse
+from rules.text import say
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
@@ -36,14 +39,14 @@ _AIR_HEAT_CAPACITY = 1030.0  # J/(kg K), of humid air from 20 to 200 degC
 _CLOSEST_APPROACH = 20.0  # K, of the stack to what enters to be heated
 _EXCESS_AIR_TARGET = {True: 0.35, False: 0.15}  # by whether it burns a solid
 _STACK_TARGET = {True: 403.15, False: 433.15}  # K, by whether it burns only gas
-_TELLING_SHIFT = 4  # K of stack temperature, or points of excess air
+_NOTABLE_SHIFT = 4  # K of stack temperature, or points of excess air
 
-# Each cause, the unit in which its actual and target values are told, and the words.
+# Each cause: the unit and the format of its actual and target values, and the words.
 CAUSES = {
-    "excess_air": ("%", "{:.0f} % excess air, against a target of {:.0f} %"),
-    "stack_temperature": ("degC", "{:.0f} degC, against a target of {:.0f} degC"),
-    "blowdown": ("%", "{:.1f} % of the steam, against a target of {:.1f} %"),
-    "fouling": ("%", "The economizer passes {:.0f} % of a clean one's heat per kelvin"),
+    "excess_air": ("%", ".0f", "{} excess air, against a target of {}"),
+    "stack_temperature": ("degC", ".0f", "{}, against a target of {}"),
+    "blowdown": ("%", ".1f", "{} of the steam, against a target of {}"),
+    "fouling": ("%", ".0f", "The economizer passes {} of a clean one's heat per kelvin"),
 }
 _FIRST_CAUSE = 3  # after the time, the CO2 per joule and the heat per load; the fuels come last
 
@@ -191,7 +194,7 @@ class FurnacePart(Part):
         points, tariff = self._losses.last_day(now), self.tariff()
         if not len(points) or tariff is None:
             return
-        for position, (cause, (unit, detail)) in enumerate(CAUSES.items()):
+        for position, (cause, (unit, form, detail)) in enumerate(CAUSES.items()):
             own = points[:, _FIRST_CAUSE + position * _PER_CAUSE :][:, :_PER_CAUSE]
             own = own[np.isfinite(own).all(axis=1)]
             if not len(own):
@@ -203,20 +206,25 @@ class FurnacePart(Part):
                 if cause == "fouling"
                 else actual > target and fuel > half_width / 4
             ):
-                scale, offset = si_of(unit)
-                text = detail.format((actual - offset) / scale, (target - offset) / scale)
+                values = (actual, target)[: detail.count("{}")]
+                shown = (wording.level(result_unit(unit).from_si(x), unit, form) for x in values)
+                text = say(detail, *shown)
                 yield fuel_loss(
                     self.plant, self.name, cause, text, Figure(fuel, half_width), tariff
                 )
 
     def _explain(self) -> tuple[str, str]:
         stack, air = self.efficiency.shift(_STACK), self.efficiency.shift(_EXCESS_AIR) / PERCENT
-        evidence = (
-            f"At equal load the stack temperature has moved by {round(stack):+d} K, and the "
-            f"excess air by {round(air):+d} points."
+        evidence = say(
+            "At equal load the stack temperature has moved by {}, and the excess air by {}.",
+            wording.difference(round(stack), "K", "+.0f"),
+            wording.difference(round(air), "points", "+.0f"),
         )
-        checks = ["Inspect the heating surfaces for soot and scale."] * (stack > _TELLING_SHIFT)
-        checks += ["Tune the burners, and look for air leaks."] * (air > _TELLING_SHIFT)
+        checks = []
+        if stack > _NOTABLE_SHIFT:
+            checks.append("Inspect the heating surfaces for soot and scale.")
+        if air > _NOTABLE_SHIFT:
+            checks.append("Tune the burners, and look for air leaks.")
         return evidence, " ".join(checks) or "Check the burners, the casing and the fuel's quality."
 
 

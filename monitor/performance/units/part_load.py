@@ -8,6 +8,7 @@ import numpy as np
 from monitor.core.arrays import Array, Number
 from monitor.core.findings import FindingKind
 from monitor.core.results import Column
+from monitor.core.wording import level, size
 from monitor.equipment.roles import Role
 from monitor.performance.part import Part
 from monitor.performance.scales import PERCENT
@@ -15,6 +16,7 @@ from monitor.performance.track import BaselineModel, DeclineWording, Track
 from monitor.performance.view import Figure, FigureSeries, Mask, ResultsView
 from rules.performance.curves import Curve, Term, excess, fit_curve
 from rules.performance.decline import DOUBT, DRIVERS, EXCUSED, VALUE, Decline
+from rules.text import joined, say
 
 LOAD = 0  # among the drivers
 _FEWEST_POINTS = 6
@@ -32,9 +34,9 @@ def _raised(curve: Curve, step: Number) -> Curve:
 
 def _by_load(points: Array, column: int, wanted: Array) -> Array:
     """A column at the loads of other points: on a line, or level if the load hardly varied."""
-    size = float(np.abs(points[:, column]).mean()) or 1.0
+    usual = float(np.abs(points[:, column]).mean()) or 1.0
     line = fit_curve(
-        [Term(LOAD, excess, 0, size)], points[:, DRIVERS:], points[:, column], size / 100
+        [Term(LOAD, excess, 0, usual)], points[:, DRIVERS:], points[:, column], usual / 100
     )
     return line.at(wanted[:, DRIVERS:])[0]
 
@@ -95,10 +97,10 @@ class Efficiency:
     ) -> None:
         """`explain` gives a finding's further evidence, and its action."""
         self.unit, self.kpi, self._explain = owner.name, kpi, explain
-        self._basis = " on LHV" * owner.plant.equipment[self.unit].plays(Role.BURNS_FUEL)
+        self._basis = "LHV" if owner.plant.equipment[self.unit].plays(Role.BURNS_FUEL) else ""
         threshold = owner.plant.settings.performance.of(self.unit).degradation or threshold
         model = BaselineModel(FindingKind.DEGRADATION, terms, drivers, _LEAST_NOISE, threshold)
-        self.track = Track(owner.plant, self.unit, model, self._tell, meters, alone)
+        self.track = Track(owner.plant, self.unit, model, self._describe, meters, alone)
         owner.tracks["degradation"] = self.track
         owner.columns.append(Column(self.unit, "efficiency_deviation", "%"))
 
@@ -159,14 +161,17 @@ class Efficiency:
         before = _by_load(self.track.baseline.reference, column, now)
         return float(np.median(now[:, column] - before))
 
-    def _tell(self, decline: Decline) -> DeclineWording:
+    def _describe(self, decline: Decline) -> DeclineWording:
         now = float(np.exp(np.median(self.track.lately[:, VALUE]))) / PERCENT
-        points = now / (1 - decline.share) - now
+        lost = size(now / (1 - decline.share) - now, "points", ".1f", basis=self._basis)
+        stands = level(now, "%", ".1f", basis=self._basis)
+        if self._basis:
+            stands += f" on {self._basis}"
         evidence, action = self._explain()
-        name = self.kpi.replace("_", " ")
         return DeclineWording(
-            f"{self.unit} has lost {points:.1f} points of {name}.",
-            f"It is {now:.1f} %{self._basis}, lastingly below its baseline for these loads. "
-            f"{evidence}".strip(),
+            say("{} has lost {} of {}.", self.unit, lost, self.kpi.replace("_", " ")),
+            joined(
+                [say("It is {}, lastingly below its baseline for these loads.", stands), evidence]
+            ),
             action,
         )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from monitor.core.wording import level, size
 from monitor.equipment.roles import Role
 from monitor.performance.network import Network
 from monitor.performance.part import Part
@@ -14,6 +15,7 @@ from monitor.performance.track import slot_of
 from monitor.performance.units.surface import Design, Surface
 from monitor.performance.view import Figure, ResultsView
 from rules.performance.curves import Term, difference, logarithm, logarithm_squared
+from rules.text import say
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
@@ -69,9 +71,10 @@ class SteamHeaterPart(Part):
             if work > half_width:
                 share = self.plant.settings.performance.turbine_efficiency
                 half_width = np.hypot(half_width, _TURBINE_HALF_WIDTH * work)
-                text = (
-                    f"It passes {100 * cleanliness:.0f} % of a clean one's heat per kelvin, and "
-                    f"needs steam {cooler:.1f} K hotter"
+                text = say(
+                    "It passes {} of a clean one's heat per kelvin, and needs steam {} hotter",
+                    level(100 * cleanliness, "%", ".0f"),
+                    size(cooler, "K", ".1f"),
                 )
                 power = Figure(share * work, share * half_width)
                 yield power_loss(self.plant, self.name, "fouling", text, power)

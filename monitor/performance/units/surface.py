@@ -8,6 +8,7 @@ import numpy as np
 from monitor.core.arrays import Array
 from monitor.core.findings import FindingKind
 from monitor.core.results import Column
+from monitor.core.wording import level, size
 from monitor.equipment.properties import log_mean
 from monitor.performance.part import Part
 from monitor.performance.scales import KILOWATT_PER_KELVIN
@@ -15,6 +16,7 @@ from monitor.performance.track import BaselineModel, DeclineWording, Track
 from monitor.performance.view import Figure, ResultsView
 from rules.performance.curves import Term, difference, logarithm, logarithm_squared
 from rules.performance.decline import VALUE, Decline
+from rules.text import say
 
 _HOT_FLOW, _COLD_FLOW, _HOT_INLET, _COLD_INLET = range(4)
 _TEMPERATURES = (Term(_HOT_INLET, difference, 0, 0.001), Term(_COLD_INLET, difference, 0, 0.001))
@@ -57,7 +59,7 @@ class Surface:
         threshold = plant.settings.performance.of(self.unit).fouling
         model = BaselineModel(FindingKind.FOULING, design.terms, 4, 0.004, threshold)
         meters = [n for name in design.temperatures for n in plant.tags_on.get(name, ())]
-        self.track = Track(plant, self.unit, model, self._tell, meters, alone)
+        self.track = Track(plant, self.unit, model, self._describe, meters, alone)
         owner.tracks["fouling"] = self.track
         owner.columns += [
             Column(self.unit, f"{design.prefix}cleanliness", "%"),
@@ -75,8 +77,8 @@ class Surface:
         clean, sureness = self.track.follow(view, ua, drivers, ua.trusted)
         share, half_width = ua.value / clean, np.hypot(ua.half_width / ua.value, sureness)
         view.put(self.unit, f"{prefix}cleanliness", share, share * half_width, ua.quality)
-        size = self.design.area or 1.0
-        resistance = size / ua.value - size / clean, size * half_width / clean
+        area = self.design.area or 1.0
+        resistance = area / ua.value - area / clean, area * half_width / clean
         view.put(self.unit, f"{prefix}fouling_resistance", *resistance, ua.quality)
         return Figure(share, half_width)
 
@@ -101,13 +103,14 @@ class Surface:
         )
         return Figure(lost, more - lost)
 
-    def _tell(self, decline: Decline) -> DeclineWording:
+    def _describe(self, decline: Decline) -> DeclineWording:
         ua = float(np.exp(np.median(self.track.lately[:, VALUE]))) / KILOWATT_PER_KELVIN
-        words = self.design.words
+        form = ",.1f" if ua >= 0.05 else ""
+        now, clean = (level(each, "kW/K", form) for each in (ua, ua / (1 - decline.share)))
+        lost = size(100 * decline.share, "%", ".0f")
         return DeclineWording(
-            f"{words} has lost {100 * decline.share:.0f} % of its heat transfer.",
-            f"Its UA is {ua:,.1f} kW/K, where {ua / (1 - decline.share):,.1f} kW/K is expected at "
-            "these flows from its baseline.",
+            say("{} has lost {} of its heat transfer.", self.design.words, lost),
+            say("Its UA is {}, where {} is expected at these flows from its baseline.", now, clean),
             self.design.remedy,
         )
 

@@ -64,7 +64,7 @@ def finding_point(site: str, finding: Finding) -> Point:
     fields: dict[str, float | str | None] = {
         "kind": finding.kind,
         "tags": ";".join(finding.tags),
-        "headline": finding.headline,
+        "headline": str(finding.headline),
         "message": finding.message,
         "ne107": finding.ne107,
         "open": finding.cleared is None,
