@@ -1,7 +1,7 @@
 """Building blocks for the plant file's sections. Every scalar reaches them as text."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
@@ -9,13 +9,27 @@ from monitor.core.errors import SettingError, offer
 from monitor.core.units import parse_unit
 
 _SECONDS = {
-    **dict.fromkeys(("ms",), 1e-3),
+    "ms": 1e-3,
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), 86400.0),
 }
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+
+
+# No number may lie beyond these, as its square would leave the range of a float. They are this wide
+# because people write 1e99 for "no limit", and process simulators write 1e-30 for "none".
+_SMALLEST, _LARGEST = 1e-100, 1e100
+# In SI, of a size that the balances are scaled by, such as a rating or an area.
+_SMALLEST_IN_SI, _LARGEST_IN_SI = 1e-12, 1e12
+
+
+def check_size(number: float, smallest: float = _SMALLEST, largest: float = _LARGEST) -> None:
+    """Raises ValueError for a number, other than zero, that is absurdly large or small."""
+    if number != 0 and not smallest <= abs(number) <= largest:
+        size = "small" if abs(number) < smallest else "large"
+        raise ValueError(f"is far too {size} to be real. Check the number and its exponent")
 
 
 class Section(BaseModel):
@@ -33,14 +47,25 @@ class Section(BaseModel):
                     raise SettingError((key,), f"unknown setting {key!r}.{offer(key, known)}")
         return data
 
+    @model_validator(mode="after")
+    def _numbers_are_not_absurd(self) -> Self:
+        for name, value in self:
+            try:
+                if isinstance(value, int | float):
+                    check_size(value)
+            except ValueError as error:
+                raise SettingError((name,), str(error)) from None
+        return self
+
 
 def split_amount(text: object) -> tuple[float, str]:
     """`27 t/h` as (27.0, "t/h")."""
     match = _AMOUNT.fullmatch(str(text).replace("\N{MINUS SIGN}", "-"))
-    if not match or abs(float(match[1])) == float("inf"):
+    if not match:
         raise ValueError(f"{text!r} does not start with a number")
     if re.match(r",\d", match[2]):
         raise ValueError(f"write {text!r} with a decimal point and no thousands separator")
+    check_size(float(match[1]))
     return float(match[1]), match[2]
 
 
@@ -59,7 +84,7 @@ Duration = Annotated[
 """Seconds."""
 
 
-def _in_si(basis: str, example: str, positive: bool = True) -> Any:
+def _in_si(basis: str, example: str) -> Any:
     def convert(text: Any) -> float:
         if isinstance(text, int | float):
             return float(text)
@@ -69,8 +94,9 @@ def _in_si(basis: str, example: str, positive: bool = True) -> Any:
                 f"{text!r} needs a unit of {basis.replace('_', ' ')}, like {example!r}"
             )
         value = parse_unit(name).to_si(number)
-        if positive and value <= 0:
+        if value <= 0:
             raise ValueError(f"{text!r} must be above zero")
+        check_size(value, _SMALLEST_IN_SI, _LARGEST_IN_SI)
         return value
 
     return BeforeValidator(convert)

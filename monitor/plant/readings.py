@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from monitor.core.display import is_electric
 from monitor.core.errors import SettingError, nearest, offer
-from monitor.core.fields import split_amount
+from monitor.core.fields import check_size, split_amount
 from monitor.core.units import Conventions, Unit, difference_unit, parse_unit
 from monitor.core.wording import difference, level
 from monitor.equipment.base import Formula, Layout, Variable
@@ -17,6 +17,9 @@ from monitor.plant.sections.settings import Assumption, TagSettings
 from rules.text import Text
 
 HALF_WIDTH = 1.959964  # sigmas in a 95 % half-width
+# Of an accuracy or an assumed value. The solver multiplies several together, which must not
+# overflow. In a history file, too, a number beyond this is no reading.
+_LARGEST = 1e20
 
 
 class Accuracy(NamedTuple):
@@ -120,24 +123,31 @@ def read_accuracy(
     text: str, unit: Unit, span: tuple[float, float] | None, path: tuple[str, ...]
 ) -> Accuracy:
     try:
-        number, rest = split_amount(re.sub(r"^(±|\+/?-)", "", text.strip(" \u201c\u201d")))
-        words = rest.lower().replace(" ", "")
-        if number <= 0:
-            raise ValueError("must be above zero")
-        if words in ("%", "%ofreading", "%rdg"):
-            return Accuracy(number / 100, 0.0)
-        if words in ("%ofspan", "%ofrange", "%fs"):
-            if span is None:
-                raise ValueError("a percentage of span needs the tag's `range`")
-            return Accuracy(0.0, number / 100 * (span[1] - span[0]))
-        if words in ("", "points") or rest == unit.text:
-            return Accuracy(0.0, number)
-        own = parse_unit(rest)
-        if own.basis != unit.basis:
-            raise ValueError(f"write it as '2 %' of reading, or as a number of {unit.text}")
-        return Accuracy(0.0, number * own.scale / unit.scale)
+        accuracy = _accuracy(text, unit, span)
+        check_size(max(accuracy), smallest=0.0, largest=_LARGEST)
     except ValueError as error:
-        raise SettingError(path, f"{error}".rstrip(".") + "." * (str(error)[-1] != "?")) from None
+        message = str(error)
+        raise SettingError(path, message if message[-1] in ".?" else f"{message}.") from None
+    return accuracy
+
+
+def _accuracy(text: str, unit: Unit, span: tuple[float, float] | None) -> Accuracy:
+    number, rest = split_amount(re.sub(r"^(±|\+/?-)", "", text.strip(" \u201c\u201d")))
+    words = rest.lower().replace(" ", "")
+    if number <= 0:
+        raise ValueError("must be above zero")
+    if words in ("%", "%ofreading", "%rdg"):
+        return Accuracy(number / 100, 0.0)
+    if words in ("%ofspan", "%ofrange", "%fs"):
+        if span is None:
+            raise ValueError("a percentage of span needs the tag's `range`")
+        return Accuracy(0.0, number / 100 * (span[1] - span[0]))
+    if words in ("", "points") or rest == unit.text:
+        return Accuracy(0.0, number)
+    own = parse_unit(rest)
+    if own.basis != unit.basis:
+        raise ValueError(f"write it as '2 %' of reading, or as a number of {unit.text}")
+    return Accuracy(0.0, number * own.scale / unit.scale)
 
 
 def read_tag(
@@ -195,6 +205,10 @@ def read_assumption(
         ends = (f"{unit.from_si(end):.4g}" for end in (quantity.low, high))
         text = f"is impossible: it must be from {' to '.join(ends)} {unit.text}".rstrip()
         raise SettingError((*path, "value"), f"{text}. Check the value and its `unit`.")
+    try:
+        check_size(value, smallest=0.0, largest=_LARGEST)
+    except ValueError as error:
+        raise SettingError((*path, "value"), f"{error}.") from None
     if settings.accuracy is None or re.fullmatch(r"0\.?0* *%?", settings.accuracy):
         return Assumed(value, 0.0, factor)
     accuracy = read_accuracy(settings.accuracy, unit, None, (*path, "accuracy"))
