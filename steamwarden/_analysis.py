@@ -1,10 +1,10 @@
 """`replay` and `reconcile` as functions."""
 
 import warnings
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal, TypedDict, Unpack
+from typing import Literal, TypedDict, Unpack, get_args
 
 import pandas as pd
 
@@ -20,13 +20,6 @@ from monitor.report.page import write_report
 from monitor.report.run import Run
 from steamwarden._frames import OutputFrames
 from steamwarden._inputs import Data, File, gather
-
-_CHOICES = {
-    "dates": ("dmy", "mdy", "ymd"),
-    "decimal": ("point", "comma"),
-    "duplicates": ("first", "last"),
-    "repeated_hour": ("first", "second", "skip"),
-}
 
 
 class InputWarning(UserWarning):
@@ -89,12 +82,13 @@ def reconcile(plant: Plant | File, data: Data, **options: Unpack[Options]) -> An
 
 
 def _read_options(options: Options, has_files: bool) -> ReadOptions:
-    known = [option.name for option in fields(ReadOptions)]
+    known = Options.__annotations__
     for name, value in options.items():
         if name not in known:
             raise TypeError(f"There is no option {name!r}.{offer(name, known)}")
-        if name in _CHOICES and value is not None and value not in _CHOICES[name]:
-            raise InputError(f"{name}={value!r} is not known.{offer(value, _CHOICES[name])}")
+        choices = get_args(known[name])  # those of a Literal
+        if choices and value is not None and value not in choices:
+            raise InputError(f"{name}={value!r} is not known.{offer(value, choices)}")
     # A frame is written in one known form; only files leave the form open.
     written: Options = {} if has_files else {"decimal": "point", "encoding": "utf-8"}
     given = {n: v if n == "skip_bad_rows" or v is None else str(v) for n, v in options.items()}

@@ -31,7 +31,7 @@ class Inputs:
     has_files: bool
 
     def reworded(self, message: str) -> str:
-        """With the frames' names for their files, and keywords for the command line's flags."""
+        """The message with frames' names in place of files, and keywords in place of flags."""
         for path, name in self.spellings.items():
             place = re.compile(re.escape(str(path)) + r"(?:, line (\d+))?")
 
@@ -45,7 +45,9 @@ class Inputs:
 
 def _keyword(flag: re.Match[str]) -> str:
     name = flag[1].replace("-", "_")
-    return f"{name}={flag[2]!r}" if flag[2] else f"{name}=" + "True" * (name == "skip_bad_rows")
+    if flag[2]:
+        return f"{name}={flag[2]!r}"
+    return f"{name}=True" if name == "skip_bad_rows" else f"{name}="
 
 
 def gather(data: Data, wanted: Sequence[WantedTag], folder: Path) -> Inputs:

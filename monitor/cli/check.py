@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor.cli import replay as reading
-from monitor.cli.replay import read_options, say
+from monitor.cli.reading import with_reading_flags
+from monitor.cli.replay import say
 from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
 
 
+@with_reading_flags
 def check(
     plant: Annotated[Path, typer.Argument(help="The plant file.")],
     more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
@@ -22,19 +23,9 @@ def check(
         typer.Option(help="Also try the plant file against history files.", metavar="FILE..."),
     ] = None,
     svg: Annotated[Path | None, typer.Option(help="Draw the flowsheet.", metavar="FILE")] = None,
-    timezone: reading.Timezone = None,
-    dates: reading.Dates = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    quality: reading.Quality = None,
-    time_column: reading.TimeColumn = None,
-    sheet: reading.SheetName = None,
-    duplicates: reading.Duplicates = None,
-    repeated_hour: reading.RepeatedHour = None,
-    skip_bad_rows: reading.SkipBadRows = False,
+    **reading: Any,
 ) -> None:
     """Validate a plant file, and say which meters and KPIs the balances can check."""
-    flags = dict(locals())
     from monitor.cli.flowsheet_text import flowsheet_lines
     from monitor.cli.survey_text import survey_lines
     from monitor.engine.static.survey import survey
@@ -51,7 +42,7 @@ def check(
     if svg:
         _draw(loaded, svg)
     if data:
-        _try(loaded, [*data, *(more or ())], flags)
+        _try(loaded, [*data, *(more or ())], reading)
 
 
 def _further(plant: "Plant") -> None:
@@ -89,14 +80,15 @@ def _draw(plant: "Plant", path: Path) -> None:
     say(f"Drew it in {path}.")
 
 
-def _try(plant: "Plant", data: list[Path], flags: dict[str, Any]) -> None:
+def _try(plant: "Plant", data: list[Path], reading: dict[str, Any]) -> None:
     from textwrap import wrap
 
+    from adapters.history.model import ReadOptions
     from monitor.cli.data_text import doubts, verdict_lines
     from monitor.engine.plant_check.verdict import verdict_of
     from monitor.replay.first_hours import first_hours
 
-    stage, warnings = first_hours(plant, data, read_options(flags))
+    stage, warnings = first_hours(plant, data, ReadOptions(**reading))
     for warning in warnings:
         say(f"warning: {warning}", error=True)
     say("")

@@ -17,10 +17,12 @@ def flowsheet_lines(plant: Plant) -> Iterator[str]:
         rows = []
         for side, mark in _MARKS.items():
             for stream in unit.on(side):
-                far = f" {'from' if side == 'inlet' else 'to'} {stream.other}" * bool(stream.other)
+                label = stream.name
+                if stream.other:
+                    label += f" {'from' if side == 'inlet' else 'to'} {stream.other}"
                 known = [f"{quantity} {tag}" for tag, quantity in stream.tags]
                 known += [f"{quantity} assumed" for quantity in stream.assumed]
-                rows.append((mark, stream.name + far, ", ".join(known)))
+                rows.append((mark, label, ", ".join(known)))
         width = max((len(name) for _, name, _ in rows), default=0)
         for mark, name, words in rows:
             lines = wrap(words, max(_WIDTH - width - 9, 30), break_on_hyphens=False) or [""]

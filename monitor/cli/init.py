@@ -6,13 +6,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from monitor.cli import replay as reading
-from monitor.cli.replay import read_options, say
+from monitor.cli.reading import with_reading_flags
+from monitor.cli.replay import say
 from monitor.core.errors import InputError, offer
 
 _KINDS = "boiler, auxiliary, refinery or preheat; or export, for a sample export alone."
 
 
+@with_reading_flags
 def init(
     kind: Annotated[list[str] | None, Argument(help=_KINDS, show_default="boiler")] = None,
     out: Annotated[Path, Option(help="The folder to write to.", metavar="DIR")] = Path(),
@@ -23,22 +24,12 @@ def init(
     tags: Annotated[
         Path | None, Option(help="A list of their tags' descriptions and units.", metavar="FILE")
     ] = None,
-    timezone: reading.Timezone = None,
-    dates: reading.Dates = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    quality: reading.Quality = None,
-    time_column: reading.TimeColumn = None,
-    sheet: reading.SheetName = None,
-    duplicates: reading.Duplicates = None,
-    repeated_hour: reading.RepeatedHour = None,
-    skip_bad_rows: reading.SkipBadRows = False,
+    **reading: Any,
 ) -> None:
     """Draft a plant file from your own export, or write a starter with simulated data."""
-    flags = dict(locals())
-    words = [kind] if isinstance(kind, str) else kind or []
+    words = kind or []
     if exports:
-        _draft([*exports, *map(Path, words)], tags, out, flags)
+        _draft([*exports, *map(Path, words)], tags, out, reading)
     elif tags:
         raise InputError("--tags describes the tags of an export. Give that with --from.")
     elif len(words) > 1:
@@ -71,11 +62,12 @@ def _starter(kind: str, out: Path) -> None:
     print(f"Then: steamwarden {shlex.join(map(str, replay))}")
 
 
-def _draft(data: list[Path], tags: Path | None, out: Path, flags: dict[str, Any]) -> None:
+def _draft(data: list[Path], tags: Path | None, out: Path, reading: dict[str, Any]) -> None:
+    from adapters.history.model import ReadOptions
     from monitor.core.wording import listed
     from monitor.draft.job import write_draft
 
-    options, path = read_options(flags), out / "plant.yaml"
+    options, path = ReadOptions(**reading), out / "plant.yaml"
     draft = write_draft(data, tags, path, options)
     for warning in draft.warnings:
         say(f"warning: {warning}", error=True)
@@ -92,6 +84,7 @@ def _draft(data: list[Path], tags: Path | None, out: Path, flags: dict[str, Any]
         say(f"Columns left out: {draft.left_out}. The end of the file says which, and why.")
     command = ["check", path, "--data", *data]
     for name, value in vars(options).items():
+        flag = f"--{name.replace('_', '-')}"
         if value:
-            command += [f"--{name.replace('_', '-')}", *[value] * (value is not True)]
+            command += [flag] if value is True else [flag, value]
     say(f"Next: steamwarden {shlex.join(map(str, command))}")

@@ -6,51 +6,19 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from adapters.history.model import ReadOptions
-    from monitor.core.results import Results
-
-DateOrder = StrEnum("DateOrder", ["dmy", "mdy", "ymd"])
-DecimalMark = StrEnum("DecimalMark", ["point", "comma"])
-Duplicate = StrEnum("Duplicate", ["first", "last"])
-Pass = StrEnum("Pass", ["first", "second", "skip"])
-
-
-def _reading(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel="When a file leaves it open"
-    )
-
+from monitor.cli.reading import with_reading_flags
 
 PlantFile = Annotated[Path, typer.Argument(help="The plant file.")]
 Out = Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")]
-Timezone = Annotated[
-    str | None, _reading("Of times without an offset: Europe/Berlin, UTC, +01:00.", metavar="ZONE")
-]
-Dates = Annotated[DateOrder | None, _reading("The order of day, month and year.")]
-Decimal = Annotated[DecimalMark | None, _reading("The decimal mark in a number like 1,234.")]
-Encoding = Annotated[str | None, _reading("The code page, such as cp1251.", metavar="NAME")]
-Quality = Annotated[
-    str | None,
-    _reading("opcua, opcda, ip21, pi, phd, good=CODE,CODE or ignore.", metavar="SCHEME"),
-]
-TimeColumn = Annotated[
-    str | None, _reading("The time column's heading, or its number from 1.", metavar="COLUMN")
-]
-SheetName = Annotated[str | None, _reading("Read only this sheet of a workbook.", metavar="NAME")]
-Duplicates = Annotated[Duplicate | None, _reading("Which of two values for one time to keep.")]
-RepeatedHour = Annotated[Pass | None, _reading("Which pass of autumn's repeated hour is meant.")]
-SkipBadRows = Annotated[bool, _reading("Leave out rows that cannot be read.", "--skip-bad-rows")]
 
 
+@with_reading_flags
 def replay(
-    context: typer.Context,
     plant: PlantFile,
     data: Annotated[list[Path], typer.Argument(help="History files: CSV, TSV, gzip or xlsx.")],
     out: Out,
@@ -60,47 +28,21 @@ def replay(
     learn: Annotated[
         bool, typer.Option("--learn", help="Also put the history into the service's state.")
     ] = False,
-    timezone: Timezone = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    quality: Quality = None,
-    time_column: TimeColumn = None,
-    sheet: SheetName = None,
-    duplicates: Duplicates = None,
-    repeated_hour: RepeatedHour = None,
-    skip_bad_rows: SkipBadRows = False,
+    **reading: Any,
 ) -> None:
     """Find faulty meters and the corrected efficiency in history files."""
-    _run(plant, data, out, context.params, by_row=False, backfill=backfill)
+    _run(plant, data, out, reading, backfill=backfill, learn=learn)
 
 
+@with_reading_flags
 def reconcile(
-    context: typer.Context,
     plant: PlantFile,
     data: Annotated[Path, typer.Argument(help="A table of averages, with or without times.")],
     out: Out,
-    timezone: Timezone = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    quality: Quality = None,
-    time_column: TimeColumn = None,
-    sheet: SheetName = None,
-    duplicates: Duplicates = None,
-    repeated_hour: RepeatedHour = None,
-    skip_bad_rows: SkipBadRows = False,
+    **reading: Any,
 ) -> None:
     """Judge each row of a table alone, as one steady average."""
-    _run(plant, [data], out, context.params, by_row=True, backfill=False)
-
-
-def read_options(flags: dict[str, Any]) -> "ReadOptions":
-    from dataclasses import fields
-
-    from adapters.history.model import ReadOptions
-
-    return ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})
+    _run(plant, [data], out, reading, by_row=True)
 
 
 def say(text: str, error: bool = False) -> None:
@@ -134,7 +76,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
 @contextmanager
 def _tidy_when_terminated() -> Iterator[None]:
-    """By default these signals end Python at once, and its unfinished files stay."""
+    """Turns SIGTERM and SIGHUP into SystemExit, so that unfinished files are removed."""
 
     def stop(number: int, frame: object) -> None:
         signal.signal(number, signal.SIG_IGN)  # a second one must not cut the tidying short
@@ -143,7 +85,8 @@ def _tidy_when_terminated() -> Iterator[None]:
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     # One that is ignored stays so, as under nohup.
     numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    numbers *= threading.current_thread() is threading.main_thread()
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []  # only the main thread may handle signals
     for number in numbers:
         signal.signal(number, stop)
     try:
@@ -154,14 +97,23 @@ def _tidy_when_terminated() -> Iterator[None]:
 
 
 def _run(
-    path: Path, data: list[Path], out: Path, flags: dict[str, Any], by_row: bool, backfill: bool
+    path: Path,
+    data: list[Path],
+    out: Path,
+    reading: dict[str, Any],
+    *,
+    by_row: bool = False,
+    backfill: bool = False,
+    learn: bool = False,
 ) -> None:
+    from adapters.history.model import ReadOptions
+    from monitor.core.results import Results
     from monitor.engine.loader import load_plant
     from monitor.replay.job import run_job
     from monitor.replay.summary import summary
 
     plant = load_plant(path)
-    options = read_options(flags)
+    options = ReadOptions(**reading)
     failures: tuple[type[Exception], ...] = (OSError,)
     try:
         with _tidy_when_terminated(), ExitStack() as stack:
@@ -173,7 +125,7 @@ def _run(
                 sinks = stack.enter_context(Backfill(plant))
             takers = [sinks.write] if sinks else []
             learning = None
-            if flags.get("learn"):
+            if learn:
                 from adapters.store.files import StoreError
                 from monitor.cli.state import start_learning
 
@@ -181,7 +133,7 @@ def _run(
                 learning = stack.enter_context(start_learning(plant))
                 takers.append(learning.take)
 
-            def also(results: "Results") -> None:
+            def also(results: Results) -> None:
                 for take in takers:
                     take(results)
 

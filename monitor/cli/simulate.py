@@ -1,10 +1,12 @@
 """The `simulate` command."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from monitor.cli.replay import progress_bar
 from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -103,17 +105,12 @@ def _write(
 def _step_through(
     simulation: "Simulation", out: Path, start: float, rows: int, every: float
 ) -> None:
-    from rich.console import Console
-    from rich.progress import Progress
-
     from monitor.simulation.files import timestamp, write_run
     from monitor.simulation.model.design import Trip
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Simulating", total=rows)
+    with progress_bar() as progress:
         try:
-            write_run(simulation, out, start, rows, every, lambda: bar.advance(task))
+            write_run(simulation, out, start, rows, every, partial(progress, "Simulating"))
         except Trip as trip:
             raise InputError(
                 f"the plant tripped on {trip} at {timestamp(start + simulation.time)}, and the "

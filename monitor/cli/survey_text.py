@@ -44,7 +44,7 @@ def _uncertainty(plant: Plant, unit: UnitSurvey, measure: str) -> Iterator[str]:
         yield f"Its {unit.kpi} is known to ±{roughly(unit.uncertainty)} {measure}."
         yield f"The largest shares of that uncertainty: {listed(shares)}." if shares else ""
     if added := unit.best_addition:
-        second = "a second reading of " * (added.variable in plant.tags_on)
+        second = "a second reading of " if added.variable in plant.tags_on else ""
         yield (
             f"The added instrument that would help most is {second}{added.variable}, within "
             f"{added.accuracy}: it would give ±{roughly(added.uncertainty)} {measure}."

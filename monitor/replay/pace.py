@@ -31,7 +31,7 @@ def check_pace(plant: Plant, history: History) -> None:
 
 
 def _written(seconds: float) -> str:
-    """As a plant file takes it."""
+    """A duration in the form that a plant file takes, such as `20 min`."""
     sizes = (("d", 86400), ("h", 3600), ("min", 60))
     unit, size = next((pair for pair in sizes if seconds >= pair[1]), ("s", 1))
     return f"{seconds / size:.3g} {unit}"

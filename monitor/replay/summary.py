@@ -40,14 +40,19 @@ def _units(run: Run) -> Iterator[str]:
             line += f", {equipment.headline.replace('_', ' ')} {value}"
         elif reason := run.usual_reason(name):
             line += f"; otherwise mostly: {reason}"
-        yield line + "; in doubt until the plant file is checked" * (name in run.misdescribed)
+        if name in run.misdescribed:
+            line += "; in doubt until the plant file is checked"
+        yield line
 
 
 def _total(total: Total) -> str:
     line = f"  {quantity_title(total.quantity)}: "
     line += interval(total.corrected, total.uncertainty, total.unit)
-    line += f", metered {number(total.measured)}" * bool(total.metered)
-    return line + f", over {share(total.covered)} of the time" * (total.covered < 0.995)
+    if total.metered:
+        line += f", metered {number(total.measured)}"
+    if total.covered < 0.995:
+        line += f", over {share(total.covered)} of the time"
+    return line
 
 
 def _problem(run: Run, history: FindingHistory) -> str:

@@ -63,7 +63,8 @@ class ResultTables(ABC):
         if name == "totals":
             return list(columns)
         place, record = len(columns) - _AFTER_ROW.get(name, 0), self._record
-        rows, labels = [row] * (not record.timed), [label] * bool(record.labels)
+        rows = [] if record.timed else [row]
+        labels = [label] if record.labels else []
         return [*columns[:place], *rows, *columns[place:], *labels]
 
     def _write(self, name: str, ends: NDArray[Any], rows: NDArray[Any], *columns: Any) -> None:

@@ -56,7 +56,7 @@ def write_run(
     start: float,
     rows: int,
     interval: float,
-    progress: Callable[[], None] = lambda: None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> None:
     """A trip ends the run: the rows before it are kept, and Trip is then raised."""
     tripped = None
@@ -79,7 +79,7 @@ def write_run(
                 true = _cells([*sample.true.tolist(), *sample.states.values()])
                 history.write(f"{time},{_cells(sample.readings.tolist())}\n")
                 truth.write(f"{time},{sample.moving:d},{sample.settled:d},{faults},{true}\n")
-                progress()
+                progress((row + 1) / rows)
         except Trip as trip:
             tripped = trip
     if tripped:
