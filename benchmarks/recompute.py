@@ -18,7 +18,6 @@ from monitor.engine.record.recording import record_of
 from monitor.service.commands.offline import finish_recomputing
 from monitor.service.recompute.job import Plan
 from monitor.service.service import Service
-from monitor.web.extensions import EXTENSIONS
 from tests.support.live_plant import Steamwarden
 
 _STEP_ROWS = 5  # a row a minute
@@ -93,11 +92,10 @@ def run(folder: Path, quick: bool) -> Iterator[Figure]:
 
 
 def _learn(path: Path, days: list[tuple[np.ndarray, np.ndarray]], until: float) -> None:
-    service = Service(plant := load_plant(path), EXTENSIONS)
-    with closing(service.open()) as store:
+    with closing(Service(plant := load_plant(path))) as service:
         pipeline = service.worker.pipeline
         for day in days:
-            pipeline.past.record.overlay([record_of(plant, *as_samples(*day))], tx := Transaction())
-            store.commit(tx)
+            pipeline.record.overlay([record_of(plant, *as_samples(*day))], tx := Transaction())
+            service.store.commit(tx)
         pipeline.recompute(Plan("A year is learnt", ["B1"], until=until))
         finish_recomputing(service, lambda stage, share: None)

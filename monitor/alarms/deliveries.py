@@ -8,9 +8,11 @@ from adapters.errors import Rejected, Unavailable
 from monitor.core.codec import from_json, to_json
 from monitor.plant.sections.secrets import redact
 
+DeliveryState = Literal["pending", "delivered", "refused"]
+
 
 class Delivery(NamedTuple):
-    state: Literal["pending", "delivered", "refused"]
+    state: DeliveryState
     reference: str = ""  # its number over there
     error: str = ""
 

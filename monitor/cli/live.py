@@ -46,19 +46,15 @@ def run(
     from monitor.engine.loader import load_plant
     from monitor.service.operations.logs import configure_logging
     from monitor.service.operations.watchdog import watching
-    from monitor.service.service import Service
-    from monitor.web.extensions import EXTENSIONS
+    from monitor.web.server import serve
 
-    async def serve() -> None:
-        async with (
-            Service(load_plant(plant), EXTENSIONS) as service,
-            watching(lambda: service.worker.turned),
-        ):
+    async def until_stopped() -> None:
+        async with serve(load_plant(plant)) as (service, _), watching(service.last_turn):
             await signals.steer(service)
 
     configure_logging(log_level)
     with failures_in_words():
-        asyncio.run(serve())
+        asyncio.run(until_stopped())
 
 
 def browse(

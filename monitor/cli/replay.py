@@ -127,7 +127,7 @@ def _run(
             learning = None
             if learn:
                 from adapters.store.files import StoreError
-                from monitor.cli.state import start_learning
+                from monitor.service.commands.offline import start_learning
 
                 failures += (StoreError,)
                 learning = stack.enter_context(start_learning(plant))

@@ -2,7 +2,6 @@
 
 import getpass
 import json
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,9 @@ from adapters.store import files
 from adapters.store.requests import ask
 from monitor.core.errors import InputError
 from monitor.plant.model import Plant
+from monitor.service.commands.offline import answer_offline
 from monitor.service.connect.connections import state_directory
-from monitor.service.pipeline import check_tag
-from monitor.service.service import Service
-from monitor.web.extensions import EXTENSIONS
+from monitor.service.requests import check_tag
 
 _PATIENCE = 60.0
 
@@ -25,10 +23,8 @@ def request(plant: Plant, action: str, tag: str, **more: str) -> dict[str, Any] 
     if not (directory / files.DATABASE).exists():
         return None
     body = {action: tag, "by": login(), **more}
-    service = Service(plant, EXTENSIONS)
     try:
-        with closing(service.open()):
-            return service.worker.pipeline.answer(body)
+        return answer_offline(plant, body)
     except files.InUse:
         return ask_service(directory, body)
 

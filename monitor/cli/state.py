@@ -1,11 +1,9 @@
 """The commands that look after the service's state."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from datetime import datetime
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import typer
@@ -13,10 +11,6 @@ import typer
 from monitor.cli.live import PlantFile, failures_in_words
 from monitor.cli.replay import progress_bar, say
 from monitor.core.errors import InputError
-
-if TYPE_CHECKING:
-    from monitor.plant.model import Plant
-    from monitor.service.commands.offline import Learning
 
 
 def recompute(
@@ -29,33 +23,27 @@ def recompute(
     ] = None,
 ) -> None:
     """Work results and findings out again from the record, and correct the sinks."""
-    import asyncio
-
     from adapters.store import files
     from monitor.cli.requests import ask_service, login
     from monitor.engine.loader import load_plant
-    from monitor.service.commands.offline import deliver_to_sinks, finish_recomputing
+    from monitor.service.commands.offline import recompute_offline
+    from monitor.service.connect.connections import state_directory
     from monitor.service.recompute.outcome import FAILED
-    from monitor.service.service import Service
-    from monitor.web.extensions import EXTENSIONS
 
-    service = Service(load_plant(plant), EXTENSIONS)
-    start = -inf if since is None else _seconds(since, service.plant.settings.site.timezone)
-    request, troubles = {"recompute": repr(start), "by": login()}, {}
-    if not (service.directory / files.DATABASE).exists():
+    directory = state_directory(loaded := load_plant(plant))
+    start = -inf if since is None else _seconds(since, loaded.settings.site.timezone)
+    request = {"recompute": repr(start), "by": login()}
+    if not (directory / files.DATABASE).exists():
         raise InputError(f"there is nothing to recompute: the service has never run with {plant}.")
     with failures_in_words(), progress_bar() as progress:
         try:
-            with closing(service.open()):
-                service.worker.pipeline.answer(request)
-                outcome = finish_recomputing(service, progress)
-                troubles = asyncio.run(deliver_to_sinks(service))
+            outcome, troubles = recompute_offline(loaded, request, progress)
         except files.InUse:
-            answer = ask_service(service.directory, request)
+            answer = ask_service(directory, request)
             while answer["done"] is not None:
                 progress("Recomputing", answer["done"])
-                answer = ask_service(service.directory, {"progress": ""})
-            outcome = answer["outcome"]
+                answer = ask_service(directory, {"progress": ""})
+            outcome, troubles = answer["outcome"], {}
     for sink, error in troubles.items():
         say(f"warning: sink {sink}: {error}. `run` will send it the corrections.", error=True)
     if outcome.startswith(FAILED):
@@ -73,23 +61,6 @@ def _seconds(text: str, timezone: str) -> float:
             f"--from: {text!r} is not a time. Write it like 2026-03-01 or 2026-03-01T06:00, "
             "in the site's time zone, or with an offset such as Z or +01:00."
         ) from None
-
-
-@contextmanager
-def start_learning(plant: "Plant") -> Iterator["Learning"]:
-    """For `replay --learn`. It holds the state folder, so the service cannot start meanwhile."""
-    from adapters.store.files import InUse
-    from monitor.service.commands.offline import Learning
-    from monitor.service.service import Service
-    from monitor.web.extensions import EXTENSIONS
-
-    service = Service(plant, EXTENSIONS)
-    try:
-        store = service.open()
-    except InUse:
-        raise InputError(f"--learn needs {service.directory}: stop the service first.") from None
-    with closing(store):
-        yield Learning(service)
 
 
 def backup(

@@ -1,17 +1,19 @@
 """What /metrics says."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product
+from typing import get_args
 
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from monitor.alarms.deliveries import DeliveryState
 from monitor.core.results import State
-
-if TYPE_CHECKING:
-    from monitor.service.service import Service
+from monitor.service.service import Service
+from rules.alarms.states import AlarmState, Priority
+from rules.alarms.work_orders import OrderState
 
 _Rows = Iterable[tuple[Sequence[str], float | None]]
 
@@ -26,14 +28,15 @@ def _family(name: str, meaning: str, labels: str, rows: _Rows) -> Metric:
 
 
 class ServiceMetrics(Collector):
-    def __init__(self, service: "Service") -> None:
-        self._service = service
+    def __init__(self, service: Service, wrong_tokens: Callable[[], int]) -> None:
+        self._service, self._wrong_tokens = service, wrong_tokens
 
     def collect(self) -> Iterator[Metric]:
         yield from self._own_health()
         yield from self._plant()
-        for extension in self._service.extensions:
-            yield from extension.metrics()
+        yield from self._alarms()
+        wrong = [((), self._wrong_tokens())]
+        yield _family("wrong_tokens_total", "Requests with a token that is nobody's.", "", wrong)
 
     def _own_health(self) -> Iterator[Metric]:
         service, health = self._service, self._service.health()
@@ -64,28 +67,29 @@ class ServiceMetrics(Collector):
         )
         site = service.plant.settings.site.name
         yield _family("site_info", "1, to tell which site an instance is.", "site", [([site], 1)])
-        worker = service.worker
+        worker, pipeline = service.worker, service.worker.pipeline
+        activity = pipeline.activity
         for name, meaning, number in (
             ("lag_seconds", "From the last window's end to the sources' present.", health.lag),
             ("queue_samples", "Samples that wait to be stored.", worker.intake.size),
-            ("windows_total", "Windows closed.", worker.pipeline.windows),
+            ("windows_total", "Windows closed.", activity.windows),
             ("last_window_timestamp_seconds", "The last window's end.", service.closed_until),
             ("storage_up", "Whether the state can be written.", not health.storage),
             ("storage_bytes", "The size of the state database.", service.store.size()),
             ("data_dropped", "Whether data was lost in the last 15 minutes.", bool(health.dropped)),
             ("ready", "Whether /readyz says that it is ready.", health.ready),
             ("reload_ok", "Whether the last reload was accepted.", service.reload_ok),
+            (
+                "recomputing",
+                "Whether the past is being recomputed.",
+                bool(pipeline.recomputer.plan),
+            ),
+            ("recomputations_total", "Recomputations that have ended.", activity.recomputations),
+            ("late_samples_waiting", "Not yet in the record.", pipeline.samples.late.waiting),
+            ("record_bytes", "The size of the record of readings.", pipeline.record.size()),
         ):
             yield _family(name, meaning, "", [((), number)])
-        pipeline = worker.pipeline
-        for name, meaning, number in (
-            ("recomputing", "Whether the past is being recomputed.", bool(pipeline.past.plan)),
-            ("recomputations_total", "Recomputations that have ended.", pipeline.recomputations),
-            ("late_samples_waiting", "Not yet in the record.", pipeline.past.late.waiting),
-            ("record_bytes", "The size of the record of readings.", pipeline.past.record.size()),
-        ):
-            yield _family(name, meaning, "", [((), number)])
-        failed = [([unit], pipeline.failures.counts[unit]) for unit in service.plant.equipment]
+        failed = [([unit], activity.failures.counts[unit]) for unit in service.plant.equipment]
         yield _family("failures_total", "Errors that cost a unit results.", "equipment", failed)
         yield from worker.solve_seconds.collect()
 
@@ -104,3 +108,19 @@ class ServiceMetrics(Collector):
         yield _family("equipment_state", "1 for its last window's.", "equipment state", states)
         findings = Counter((found.equipment, found.kind) for found in self._service.findings)
         yield _family("findings_open", "Open findings.", "equipment kind", findings.items())
+
+    def _alarms(self) -> Iterator[Metric]:
+        view, settings = self._service.alarms, self._service.plant.settings
+        abnormal = [state for state in AlarmState if state is not AlarmState.NORMAL]
+        alarms = Counter((alarm.condition.priority, alarm.state) for alarm in view.alarms)
+        rows: _Rows = [(labels, alarms[labels]) for labels in product(Priority, abnormal)]
+        yield _family("alarms", "Alarms that are not normal.", "priority state", rows)
+        orders = Counter(order.state for order in view.orders)
+        yield _family(
+            "work_orders", "Work orders.", "state", [([s], orders[s]) for s in OrderState]
+        )
+        sent = Counter((n, d.state) for to in view.deliveries.values() for n, d in to.items())
+        stages = product(settings.work_orders.targets, get_args(DeliveryState))
+        rows = [(labels, sent[labels]) for labels in stages]
+        meaning = "Work orders by how far they have come towards each target."
+        yield _family("work_order_deliveries", meaning, "target state", rows)

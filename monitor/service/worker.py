@@ -1,11 +1,12 @@
 """The engine's thread: the only one that solves, changes state or writes to the store."""
 
+import asyncio
 import json
 import logging
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from math import inf
@@ -17,18 +18,17 @@ from adapters.store.files import StoreError, Unwritable
 from adapters.store.store import Consumer, Store, Transaction
 from monitor.core.errors import InputError
 from monitor.plant.model import Plant
-from monitor.service.clocks.timekeeper import Timekeeper
-from monitor.service.extension import Extension
 from monitor.service.ingest.intake import Intake
 from monitor.service.ingest.timeline import MAX_WAITING
 from monitor.service.operations.health import Health, Tally
 from monitor.service.operations.logs import event
-from monitor.service.pipeline import Pipeline, UnknownTagError
+from monitor.service.pipeline import Pipeline
+from monitor.service.requests import UnknownTagError, answer
 from monitor.service.storage.archive import CORRECTIONS, FINDINGS, RESULTS
 
 T = TypeVar("T")
 _Job = tuple[Callable[[], Any], Future[Any]]
-_LOOK_EVERY = 0.05  # seconds between two looks at the watermark
+_POLL_EVERY = 0.05  # seconds between two checks of the watermark
 _SINK_BACKLOG = 200_000  # bytes of results, which a sink takes in a fraction of a second
 _CORRECTIONS_SHARE = 0.2  # of `storage.max_size`
 _EXPIRE_EVERY = 10.0  # seconds
@@ -37,16 +37,9 @@ _SKEWED = 60.0
 
 class Worker:
     def __init__(
-        self,
-        store: Store,
-        extensions: Sequence[Extension],
-        tally: Tally,
-        health: Callable[[], Health],
-        committed: Callable[[set[str]], None],
+        self, plant: Plant, store: Store, tally: Tally, health: Callable[[], Health]
     ) -> None:
         self.intake = Intake()
-        self.pipeline = Pipeline(store, extensions, tally, self.commit)
-        self.timekeeper = Timekeeper(store, self.commit)
         self.positions: dict[Consumer, int] = {}  # of the consumers that are running
         self.storage_error = ""
         self.ended: Future[None] = Future()
@@ -54,39 +47,43 @@ class Worker:
             "steamwarden_solve_seconds", "Time to solve and store due windows.", registry=None
         )
         self.turned = time.monotonic()
-        self._store, self._tally, self._health, self._committed = store, tally, health, committed
+        self._store, self._tally, self._health = store, tally, health
+        self._committed: Callable[[set[str]], object] | None = None  # until the thread runs
         self._jobs: deque[_Job] = deque()
         self._reads: deque[_Job] = deque()
-        self._running = False
         self._stopping = threading.Event()
-        self._now = self._next_look = self._next_tick = self._next_warning = 0.0
+        self._now = self._next_poll = self._next_tick = self._next_warning = 0.0
         self._next_expiry = 0.0
         self._behind = self._revising = self._crowded = False
         self._saved_positions: dict[Consumer, int] = {}
         self.skews: dict[str, float] = {}
+        self.pipeline = Pipeline(plant, store, tally, self.commit)  # replaced at a reload
 
-    def start(self) -> None:
-        self._running = True
+    def start(self, committed: Callable[[set[str]], object]) -> None:
+        """`committed` is called on the engine's thread, with the streams that have grown."""
+        self._committed = committed
         threading.Thread(target=self._run, name="engine", daemon=True).start()
 
     def stop(self) -> None:
         self._stopping.set()
         self.intake.wake()
 
-    def submit(self, job: Callable[[], T], reads_only: bool = False) -> Future[T]:
-        """Runs after the samples that have arrived so far are stored."""
-        future: Future[T] = Future()
-        (self._reads if reads_only else self._jobs).append((job, future))
-        self.intake.wake()
-        if self.ended.done():
-            future.cancel()
-        return future
+    async def run(self, job: Callable[[], T]) -> T:
+        """Runs it on the engine's thread, after the samples that have arrived are stored."""
+        return await self._submit(job, self._jobs)
+
+    async def read(self, job: Callable[[], T]) -> T:
+        """For a job that changes nothing. It is run even while the disk is full."""
+        return await self._submit(job, self._reads)
+
+    async def act(self, method: Callable[..., T], *arguments: Any) -> T:
+        """Calls a method of AlarmService, and returns once its effects are stored."""
+        return await self.run(lambda: self.pipeline.alarms.act(method, *arguments))
 
     def load(self, plant: Plant) -> None:
-        self.pipeline.load(plant)
-        self.timekeeper.load(plant, self.pipeline.closed_until)
+        self.pipeline = Pipeline(plant, self._store, self._tally, self.commit, self.pipeline)
         self._store.set_max_size(plant.settings.storage.max_size)
-        self._now = self._next_look = self._next_tick = self._next_warning = 0.0
+        self._now = self._next_poll = self._next_tick = self._next_warning = 0.0
         self._next_expiry = 0.0
         self.skews = {}
 
@@ -102,7 +99,7 @@ class Worker:
                 self._store.commit(tx)
                 break
             except Unwritable as error:
-                if not self._running or self._stopping.is_set():
+                if self._committed is None or self._stopping.is_set():
                     raise
                 self.storage_error = str(error)
                 event(logging.ERROR, "storage_down", f"{error} Waiting until it can be written.")
@@ -113,8 +110,16 @@ class Worker:
         if self.storage_error and tx.statements:
             self.storage_error = ""
             event(logging.INFO, "storage_up", "the state can be written again")
-        if tx.streams:
+        if tx.streams and self._committed:
             self._committed(tx.streams)
+
+    def _submit(self, job: Callable[[], T], queue: deque[_Job]) -> "asyncio.Future[T]":
+        future: Future[T] = Future()
+        queue.append((job, future))
+        self.intake.wake()
+        if self.ended.done():
+            future.cancel()
+        return asyncio.wrap_future(future)
 
     def _run(self) -> None:
         try:
@@ -129,29 +134,29 @@ class Worker:
             future.cancel()
 
     def _turn(self) -> None:
-        pipeline = self.pipeline
         if not (self._behind or self._revising):
-            self.intake.wait(0.02 if pipeline.past.plan else 0.1)
+            self.intake.wait(0.02 if self.pipeline.recomputer.plan else 0.1)
         # A pause of our own is not a source's silence, so this clock leaves it out.
         before, self.turned = self.turned, time.monotonic()
         self._now += min(self.turned - before, 1.0)
         jobs = deque(self._jobs.popleft() for _ in range(len(self._jobs)))
-        swamped = self._behind and pipeline.timeline.waiting() > MAX_WAITING
+        swamped = self._behind and self.pipeline.samples.timeline.waiting() > MAX_WAITING
         if jobs or not swamped:
             self._receive()
         self._serve(jobs)
         self._serve(self._reads)
         self._save_positions()
-        if self._behind or self._now >= self._next_look:
+        pipeline = self.pipeline  # a job may have replaced it
+        if self._behind or self._now >= self._next_poll:
             started = time.monotonic()
             more = pipeline.close_windows(self._now)
             self._behind, took = bool(more), time.monotonic() - started
             # In a fast stream, fewer and larger solves leave time for taking it in.
             rest = min(25 * took, 0.1) if more is None else min(2 * took, 0.5)
-            self._next_look = self._now + max(_LOOK_EVERY, rest)
+            self._next_poll = self._now + max(_POLL_EVERY, rest)
             if more is not None:
                 self.solve_seconds.observe(took)
-                self.timekeeper.watch.results_came(pipeline.latest.values())
+                pipeline.timekeeper.watch.results_came(pipeline.latest.values())
                 self._tidy()
         # Live windows go first, unless they would never leave it a turn.
         if not self._behind or self._now >= self._next_tick:
@@ -162,11 +167,11 @@ class Worker:
 
     def holds_corrections(self) -> bool:
         """Sending the distant past would slow a recomputation, so it waits while there is room."""
-        return self.pipeline.past.plan is not None and not self._crowded
+        return self.pipeline.recomputer.plan is not None and not self._crowded
 
     def _sinks_are_behind(self) -> bool:
         """A recomputation keeps to the working sinks' pace, or live results would queue."""
-        plan, store, positions = self.pipeline.past.plan, self._store, dict(self.positions)
+        plan, store, positions = self.pipeline.recomputer.plan, self._store, dict(self.positions)
         if plan is None or not (sinks := self.pipeline.plant.settings.sinks):
             return False
         health = self._health().sinks
@@ -181,7 +186,7 @@ class Worker:
 
     def _receive(self) -> None:
         receive = partial(self.pipeline.receive, now=self._now)
-        self.timekeeper.forward(self.intake.take(), self.pipeline.closed_until, receive)
+        self.pipeline.timekeeper.forward(self.intake.take(), self.pipeline.closed_until, receive)
 
     def _serve(self, jobs: deque[_Job]) -> None:
         while jobs:
@@ -205,24 +210,30 @@ class Worker:
         pipeline, wall = self.pipeline, time.time()
         self.skews = {
             name: clock.frontier + self._now - clock.moved - wall
-            for name, clock in pipeline.timeline.clocks.items()
+            for name, clock in pipeline.samples.timeline.clocks.items()
             if clock.frontier > -inf and clock.heard > 0
-        } | self.timekeeper.watch.errors
+        } | pipeline.timekeeper.watch.errors
         if len(self.skews) > 1 and max(self.skews.values()) - min(self.skews.values()) > _SKEWED:
             self._warn_of_skew()
-        health, tx = self._health(), Transaction()
-        pipeline.tell(lambda extension: extension.tick(health, tx), tx)
+        pipeline.alarms.tick(self._health(), tx := Transaction())
+        pipeline.alarms.commit(tx)
         for number, body in self._store.requests():
-            tx = Transaction()
-            try:
-                outcome = pipeline.answer(json.loads(body))
-            except UnknownTagError as error:
-                outcome = {"error": f"{error} If it is new, send the service a SIGHUP first."}
-            except InputError as error:
-                outcome = {"error": str(error)}
-            tx.answer(number, json.dumps(outcome))
+            (tx := Transaction()).answer(number, json.dumps(self._answer(body)))
             self.commit(tx)
         self._tidy()
+
+    def _answer(self, request: str) -> dict[str, Any]:
+        try:
+            return answer(self.pipeline, json.loads(request))
+        except UnknownTagError as error:
+            return {"error": f"{error} If it is new, send the service a SIGHUP first."}
+        except InputError as error:
+            return {"error": str(error)}
+        except StoreError:
+            raise
+        except Exception as error:  # a command must not stop the results
+            logging.getLogger("steamwarden").exception("a command failed")
+            return {"error": f"the service could not do that: {error!r}. See its log."}
 
     def _warn_of_skew(self) -> None:
         if self._now >= self._next_warning:
@@ -233,7 +244,10 @@ class Worker:
 
     def _tidy(self) -> None:
         store, positions = self._store, dict(self.positions)
-        oldest = self.timekeeper.clocks.host.aged - self.pipeline.plant.settings.storage.retention
+        oldest = (
+            self.pipeline.timekeeper.clocks.host.aged
+            - self.pipeline.plant.settings.storage.retention
+        )
         try:
             self._count("retention", store.expire(oldest, positions, but=FINDINGS))
             self._count("max_size", store.shrink(RESULTS, positions, first=CORRECTIONS))
@@ -252,7 +266,7 @@ class Worker:
         settings = pipeline.plant.settings
         longer = max(settings.storage.record_retention - settings.storage.retention, 0.0)
         self._store.expire(oldest - longer, positions, only=FINDINGS)
-        pipeline.past.expire(pipeline.closed_until or -inf, tx)
+        pipeline.recomputer.expire(pipeline.closed_until or -inf, tx)
         sent = [positions.get((CORRECTIONS, sink), 0) for sink in settings.sinks]
         tx.remove_through(CORRECTIONS, min(sent, default=self._store.last_id()))
         self._store.commit(tx)

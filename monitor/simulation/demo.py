@@ -5,16 +5,12 @@ import socket
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from adapters.store.store import Transaction
-from monitor.core.results import Results
 from monitor.engine.loader import load_plant
-from monitor.service.extension import Extension
 from monitor.service.service import Service
 from monitor.simulation.faults import DAY
 from monitor.simulation.files import PLANT, timestamp
@@ -24,34 +20,30 @@ from monitor.simulation.panel import FaultPanel
 from monitor.simulation.plants import build
 from monitor.simulation.request import read_faults
 from monitor.simulation.scenario import HOUR, Scenario
-from monitor.web.access import sign_in_url
-from monitor.web.extension import Response
+from monitor.web.server import serve
 
 _HOST = "127.0.0.1"
 _HISTORY = DAY
 _INTERVAL = 60.0
 _OWN_FAULT = "step:FT-204:+7%"
 _FAULT_DELAY = HOUR / 2
+_ANNOUNCE_EVERY = 0.25  # seconds
 
 
-class _Announcer(Extension):
+async def _announce(service: Service) -> None:
     """Prints a finding when it is raised, names other suspects, or clears."""
-
-    name = "announcer"
-
-    def __init__(self, service: Service) -> None:
-        super().__init__(service)
-        self._told: dict[str, tuple[str, tuple[str, ...]]] = {}
-
-    def take(self, results: Results, tx: Transaction) -> None:
-        for finding in results.findings:
-            gist = finding.kind, finding.tags
-            if finding.cleared is not None:
-                self._told.pop(finding.id, None)
-                say(f"{timestamp(finding.cleared)}  Cleared: {finding.headline}")
-            elif self._told.get(finding.id) != gist:
-                self._told[finding.id] = gist
+    announced: dict[str, object] = {}
+    while True:
+        for finding in reversed(await service.finding_history()):
+            gist = finding.kind, finding.tags, finding.cleared
+            if announced.get(finding.id) == gist:
+                continue
+            announced[finding.id] = gist
+            if finding.cleared is None:
                 say(f"{timestamp(finding.updated)}  Found: {finding.headline} {finding.action}")
+            else:
+                say(f"{timestamp(finding.cleared)}  Cleared: {finding.headline}")
+        await asyncio.sleep(_ANNOUNCE_EVERY)
 
 
 def _usable(port: int) -> int:
@@ -85,7 +77,7 @@ async def run_demo(
     simulation = build(replace(scenario, faults=planned), seed)
     server = OpcUaOutlet(_HOST, 0)
     plant = LivePlant(simulation, server, start_time(speed) - _HISTORY)
-    response = partial(Response, panel=FaultPanel(plant, speed).panel())
+    panel = FaultPanel(plant, speed).panel()
 
     async with AsyncExitStack() as stack:
         path = Path(stack.enter_context(TemporaryDirectory(prefix="steamwarden-demo-")), PLANT)
@@ -98,14 +90,15 @@ async def run_demo(
             "prices": {"fuel": "9 EUR/GJ", "co2": "70 EUR/t"},
         }
         path.write_text(plant.plant_file(settings), encoding="utf-8")
-        service = Service(load_plant(path), [response, _Announcer], port=_usable(port))
-        await stack.enter_async_context(service)
+        served = await stack.enter_async_context(serve(load_plant(path), _usable(port), panel))
+        service = served.service
         await _feed_history(plant, service)
         say(f"The plant runs at {speed:g} times real time behind {server.url}.")
-        say(f"Open {sign_in_url(service)}")
+        say(f"Open {served.sign_in_url()}")
         say("Faults and findings appear below. The Simulator tab injects more. Ctrl-C stops.")
 
-        jobs = [asyncio.create_task(job) for job in (plant.run(speed, _INTERVAL), service.wait())]
+        parts = plant.run(speed, _INTERVAL), service.wait(), _announce(service)
+        jobs = [asyncio.create_task(part) for part in parts]
         try:
             done, _ = await asyncio.wait(jobs, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
         finally:

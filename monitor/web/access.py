@@ -10,7 +10,6 @@ import socket
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
@@ -20,9 +19,6 @@ from monitor.plant.sections.secrets import Secret, reveal
 from monitor.service.operations.logs import event
 from monitor.web.roles import SignedInUser
 from monitor.web.throttle import LONGEST_QUEUE, Throttle
-
-if TYPE_CHECKING:
-    from monitor.service.service import Service
 
 TOKEN_FILE = "web-token"
 SCRAPER = SignedInUser("", "scraper")  # whoever has `web.metrics_token`; it opens nothing else
@@ -64,11 +60,6 @@ def own_token(directory: Path) -> str:
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(token + "\n")
     return token
-
-
-def sign_in_url(service: "Service") -> str:
-    """The page's address with the site's own token. It is for a terminal, never for a log."""
-    return f"{service.url}/#token={own_token(service.store.directory)}"
 
 
 class Access:

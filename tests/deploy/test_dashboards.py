@@ -8,9 +8,10 @@ import httpx
 import pytest
 import yaml
 
+from monitor.alarms.limits import build_limits
 from monitor.engine.loader import load_plant
-from monitor.service.service import Service
-from monitor.web.extensions import EXTENSIONS
+from monitor.service.connect.outputs import build_output, build_target
+from monitor.web.access import read_users
 from tests.support.cmms import WebhookStandIn
 from tests.support.servers import InfluxDB, Mosquitto, Prometheus, wait_until
 from tests.support.site import Site
@@ -98,12 +99,15 @@ def test_the_rules_name_only_metrics_that_the_service_has(stack):
     assert 'steamwarden_alarms{priority="low",state="unacknowledged"} 1.0' in metrics
 
 
-def test_the_service_accepts_the_stacks_plant_file(monkeypatch):
+def test_the_service_accepts_the_stacks_plant_file(monkeypatch, tmp_path):
     for name in ("MQTT_PASSWORD", "INFLUX_WRITE_PASSWORD", "WEB_TOKEN"):
         monkeypatch.setenv(name, "0123456789abcdef")
     plant = load_plant(DEPLOY / "config/plant.yaml")
-    (response,) = Service(plant, EXTENSIONS).extensions
-    response.check(plant)
+    assert build_limits(plant) and read_users(plant)
+    for name in plant.settings.alarms.outputs:
+        build_output(plant, name, tmp_path, acknowledge=None)
+    for name in plant.settings.work_orders.targets:
+        build_target(plant, name)
     assert "efficiency" in {column.name for column in plant.kpi_columns}
 
 

@@ -1,5 +1,6 @@
 """The record's keeping, and recomputations that cannot go the usual way."""
 
+import json
 from contextlib import closing
 from math import inf
 
@@ -24,7 +25,7 @@ def run(tmp_path):
 
 
 def expire(run):
-    run.pipeline.past.expire(run.pipeline.closed_until, tx := Transaction())
+    run.pipeline.recomputer.expire(run.pipeline.closed_until, tx := Transaction())
     run.store.commit(tx)
 
 
@@ -35,7 +36,7 @@ def test_a_fault_that_is_older_than_the_record_stays_open_until_it_is_reset(run)
         run.live(864)
     (before,) = run.pipeline.findings
     expire(run)
-    kept = run.pipeline.closed_until - run.pipeline.past.record.first_after()
+    kept = run.pipeline.closed_until - run.pipeline.record.first_after()
     assert DAY <= kept <= 2 * DAY
     assert len(run.store.extents(checkpoints.SERIES)) == 2
 
@@ -43,7 +44,7 @@ def test_a_fault_that_is_older_than_the_record_stays_open_until_it_is_reset(run)
     run.finish()
     run.restart()
     run.live(50)
-    assert run.pipeline.past.plan is None
+    assert run.pipeline.recomputer.plan is None
     (after,) = [finding for finding in run.pipeline.findings if finding.id == before.id]
     assert (after.tags, after.began, after.from_start) == (before.tags, before.began, False)
     assert after.id in [finding.id for finding in run.pipeline.reset("FT-steam")]
@@ -82,19 +83,28 @@ def test_a_recomputation_that_fails_closes_nothing(run, monkeypatch):
     closed = run.pipeline.closed_until
     run.restart()
     run.live(12)
-    assert run.pipeline.closed_until > closed and run.pipeline.past.plan is None
+    assert run.pipeline.closed_until > closed and run.pipeline.recomputer.plan is None
     assert before.id in [finding.id for finding in run.pipeline.findings]
     assert any(b"ZeroDivisionError" in line.payload for line in run.store.newest("journal"))
+
+
+def test_a_start_after_an_edit_journals_its_recomputation(run, caplog):
+    run.edit("accuracy", restart=True)
+    lines = [json.loads(message.payload) for message in run.store.newest("journal")]
+    assert [(line["event"], line["note"]) for line in lines if line["kind"] == "service"] == [
+        ("recomputing", "The plant file has changed for B1")
+    ]
+    assert not [record for record in caplog.records if record.exc_info]
 
 
 def test_an_edit_that_touches_no_result_recomputes_nothing(run):
     run.content["tags"]["FT-gas"]["asset"] = "EQ-1"
     run.content["work_orders"] = {"after": "2 h"}
     run.edit("reorder", restart=False)
-    assert run.pipeline.past.plan is None
+    assert run.pipeline.recomputer.plan is None
 
 
-def test_sinks_hear_of_values_that_have_gone_and_of_what_the_page_no_longer_has(run):
+def test_sinks_learn_of_values_that_have_gone_and_of_what_the_page_no_longer_has(run):
     run.content["sinks"] = {"db": {"type": "influxdb", "url": "http://127.0.0.1", "database": "x"}}
     run.content["storage"] = {"retention": "1 h"}
     run.live(700)

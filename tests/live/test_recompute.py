@@ -12,7 +12,7 @@ from monitor.engine.diagnosis.area import Diagnosis
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
 from monitor.service.recompute import late
-from monitor.service.service import Service
+from monitor.service.service import opened
 from tests.support import servers
 from tests.support.cmms import MaximoStandIn
 from tests.support.editing import EditedSite, rename
@@ -173,7 +173,7 @@ def test_six_stored_hours_fill_the_gap_and_alarm_nothing_that_is_over(tmp_path, 
         pipeline = site.service.worker.pipeline
         site.publish([*stored[-200:], ("plant/FT-104", stored[0][1] - 8 * 86400, 1.0)])
         site.settle()
-        assert pipeline.recomputations == 1
+        assert pipeline.activity.recomputations == 1
         assert site.service.tally.counts("source") == {("dcs", "late"): 1}
 
 
@@ -209,7 +209,7 @@ def test_a_restored_backup_and_a_standby_send_no_second_order(tmp_path, broker, 
         assert len(maximo.records) == 1
 
         # The same error after a calibration is a new fault.
-        first.portal.call(first.service.reset, "10-FT-104")
+        first.reset("10-FT-104")
         first.mend()
         first.run(10)
         first.inject("step:FT-104:+10%")
@@ -250,14 +250,14 @@ async def test_sparkplug_history_that_follows_live_data_fills_its_gap(recording,
                 payload.metrics.add(name=name, alias=alias, double_value=value, **flags)
             yield f"spBv1.0/site/{'NDATA' if seq else 'NBIRTH'}/edge", payload.SerializeToString()
 
-    async with Service(plant, [], port=0) as service:
+    async with opened(plant) as service, service.running():
         await until(lambda: service.health().ready)
         with Publisher(broker) as publisher:
             death = "spBv1.0/site/NDEATH/edge", b""
             publisher.send_all([*session(rows[:62]), death, *session(rows[123:])])
             await until(lambda: service.closed_until == rows[180][0])
             publisher.send_all(session(rows[62:123], first=59, is_historical=True))
-        await until(lambda: service.worker.pipeline.recomputations)
+        await until(lambda: service.worker.pipeline.activity.recomputations)
         (stored,) = await service.results("B1")
     engine = Engine(plant)
     engine.add(
@@ -298,7 +298,7 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
                 ("calculation_failed", "ZeroDivisionError: on purpose")
             ]
             assert alarms[0]["title"].startswith("B2")
-            assert set(site.service.worker.pipeline.failures.counts) == {"B2"}
+            assert set(site.service.worker.pipeline.activity.failures.counts) == {"B2"}
             assert results_since(since, "B1") >= 20
             # A recomputation that fails in the same way shows nothing to be false.
             site.reload(change_the_fuel)

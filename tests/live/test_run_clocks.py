@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 import yaml
 
+from monitor.alarms.service import AlarmService
 from monitor.engine.loader import load_plant
-from monitor.service.clocks import recovery, timekeeper, watch
-from monitor.service.service import Service
-from monitor.web.extensions import EXTENSIONS
+from monitor.service import recovery
+from monitor.service.clocks import timekeeper, watch
+from monitor.web import server as web
 from tests.live.test_service import samples
 from tests.support import servers
 from tests.support.peers import Publisher, until
@@ -27,13 +28,13 @@ def serve(recording, tmp_path):
         sections = {"analysis": {"window": "2 s"}}
         plant = recording.plant({"dcs": source}, lambda t: {"address": address + t}, **sections)
         (tmp_path / "plant.yaml").write_text(yaml.safe_dump(plant, sort_keys=False))
-        return Service(load_plant(tmp_path / "plant.yaml"), EXTENSIONS, port=0)
+        return web.serve(load_plant(tmp_path / "plant.yaml"), port=0)
 
     return make
 
 
 def alarms(service):
-    return {a.condition.rule for a in service.extensions[0].alarm_service.view.alarms if a.active}
+    return {a.condition.rule for a in service.alarms.alarms if a.active}
 
 
 async def keep_sending(send, condition):
@@ -69,10 +70,10 @@ async def test_samples_far_ahead_a_jump_of_the_host_and_a_gateway_that_only_repe
         )
 
     with Publisher(mosquitto) as publisher:
-        async with serve(source, "") as service:
+        async with serve(source, "") as (service, url):
             await until(lambda: service.health().ready)
             await keep_sending(send, lambda: has_all_meters(service))
-            await service.note("test", "A line of the journal")
+            await service.act(AlarmService.note, "service", "test", "service", "A line")
             for row in range(3):
                 send(row, error=20 * HOUR + row)
             jumped = SimpleNamespace(time=lambda: time.time() + 1e8, monotonic=time.monotonic)
@@ -84,7 +85,7 @@ async def test_samples_far_ahead_a_jump_of_the_host_and_a_gateway_that_only_repe
             await keep_sending(
                 send, lambda: has_all_meters(service) and "clock_wrong" not in alarms(service)
             )
-            assert b"A line of" in b"".join(m.payload for m in await service.messages("journal"))
+            assert "A line" in [line.title for line in (await service.journal()).values()]
             assert service.health().dropped == ""
 
             stopped = time.time()
@@ -92,7 +93,7 @@ async def test_samples_far_ahead_a_jump_of_the_host_and_a_gateway_that_only_repe
                 lambda _: send(0, at=stopped), lambda: "no_results" in alarms(service)
             )
             async with httpx.AsyncClient(trust_env=False) as client:
-                answer = await client.get(f"{service.url}/readyz")
+                answer = await client.get(f"{url}/readyz")
             assert (answer.status_code, "no results" in answer.text) == (503, True)
             await keep_sending(send, lambda: service.health().ready)
 
@@ -109,7 +110,7 @@ async def test_a_frozen_plc_and_one_an_hour_ahead_behind_one_server(recording, s
 
     with servers.NodeOpcUa(tmp_path / "opcua", values(0)) as server:
         source = {"type": "opcua", "url": server.endpoint, "security": "none", "sampling": "0 s"}
-        async with serve(source, "nsu=urn:plant;s=") as service:
+        async with serve(source, "nsu=urn:plant;s=") as (service, _):
             wrong = len(tags) - len(tags[::3])
             await keep_sending(
                 lambda row: server.set(values(row + 1)),
@@ -137,11 +138,11 @@ async def test_windows_that_were_closed_in_the_future_are_taken_back(
         publisher.send_all((tag, {"value": v, "time": at or time.time()}) for tag, v in values)
 
     with Publisher(mosquitto) as publisher:
-        async with serve(source, "") as service:  # a simulation that runs ahead
+        async with serve(source, "") as (service, _):  # a simulation that runs ahead
             rows = [(began + start + 10 * n, recording.rows[n][1]) for n in range(50)]
             await service.feed(*samples(service.plant, rows))
             await until(lambda: (service.closed_until or 0) > began + 400)
-        async with serve(source, "") as service:
+        async with serve(source, "") as (service, _):
             await keep_sending(send, lambda: has_all_meters(service) and service.health().ready)
             assert await service.results("B1", start=time.time()) == []
             assert len(list(service.directory.glob("rewound/*.db"))) == 1

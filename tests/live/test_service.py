@@ -1,8 +1,9 @@
-"""The service in this process: its settings, its store and what extensions rely on."""
+"""The service in this process: its settings, its store and its deliveries."""
 
 import asyncio
 import json
 import socket
+from contextlib import asynccontextmanager
 
 import numpy as np
 import pytest
@@ -10,14 +11,19 @@ import yaml
 
 from adapters.errors import Rejected, Unavailable
 from adapters.sources.sparkplug_payload import Payload
+from adapters.store.requests import ask
+from adapters.store.store import Transaction
+from monitor.alarms.latest import LatestValues
+from monitor.alarms.manager import AlarmManager
+from monitor.alarms.service import AlarmService
 from monitor.core.errors import InputError
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
 from monitor.service.delivery.backfill import Backfill
-from monitor.service.extension import Extension
 from monitor.service.ingest import intake
 from monitor.service.operations.health import Tally
-from monitor.service.service import Service
+from monitor.service.service import opened
+from monitor.web.server import serve
 from tests.support import servers
 from tests.support.peers import Publisher, until
 
@@ -57,43 +63,27 @@ def dead_sink():
     return {"dead": {"type": "influxdb", "url": url, "database": "plant"}}
 
 
-class Counting(Extension):
-    name = "counting"
-
-    def load(self, plant, saved, findings):
-        self.windows = int(saved.get("windows", 0))
-
-    def take(self, results, tx):
-        for end in results.end.tolist():
-            self.windows += 1
-            tx.append("counts", json.dumps(self.windows).encode(), end)
-
-    def save(self):
-        return {"windows": b"%d" % self.windows}
-
-
-class Faulty(Extension):
-    def take(self, results, tx):
-        raise ZeroDivisionError
+@asynccontextmanager
+async def started(plant):
+    async with opened(plant) as service, service.running():
+        yield service
 
 
 async def test_stored_results_are_the_engines_across_a_restart(recording, make_plant):
     plant = make_plant()
     for rows in (recording.rows[:153], recording.rows[153:301]):
-        async with Service(plant, [Faulty, Counting], port=0) as service:
+        async with started(plant) as service:
             await feed(service, rows)
     engine = Engine(plant)
     engine.add(*samples(plant, recording.rows[:301]))
     expected = engine.advance(recording.rows[300][0])
-    async with Service(plant, [], port=0) as service:
+    async with started(plant) as service:
         (stored,) = await service.results("B1")
         (part,) = await service.results("B1", expected.end[3], expected.end[5])
-        counts = [int(message.payload) for message in await service.messages("counts")]
         assert [found.id for found in await service.finding_history()] == [
             f.id for f in engine.findings
         ]
         assert service.latest["B1"].end.tolist() == [expected.end[-1]]
-    assert counts == list(range(len(expected), 0, -1))
     assert part.end.tolist() == expected.end[3:6].tolist()
     assert stored.reason.tolist() == expected.reason.tolist()
     for name in ("kpis", "sensors", "balances", "variables"):
@@ -102,6 +92,27 @@ async def test_stored_results_are_the_engines_across_a_restart(recording, make_p
         np.testing.assert_allclose(ours.value, theirs.value, rtol=1e-6, atol=1e-7)
         np.testing.assert_allclose(ours.uncertainty, theirs.uncertainty, rtol=1e-6, atol=1e-7)
         np.testing.assert_array_equal(ours.flag, theirs.flag)
+
+
+async def test_errors_in_the_alarms_stop_no_result(recording, make_plant, monkeypatch, caplog):
+    for owner, method in (
+        (AlarmManager, "take"),
+        (AlarmManager, "tick"),
+        (AlarmManager, "confirm"),
+        (AlarmService, "note"),
+        (AlarmService, "save"),
+        (LatestValues, "take"),
+    ):
+        monkeypatch.setattr(owner, method, lambda *_, **__: 1 / 0)
+    async with started(make_plant()) as service:
+        await feed(service, recording.rows[:61])
+        answer = await asyncio.to_thread(ask, service.directory, '{"confirm": "FT-101"}', 30)
+        assert "ZeroDivisionError" in json.loads(answer)["error"]
+        assert await service.reload()
+        await feed(service, recording.rows[61:121])
+        (stored,) = await service.results("B1")
+    assert stored.end.tolist() == [row[0] for row in recording.rows[5:121:5]]
+    assert "the alarms failed" in caplog.text
 
 
 async def test_a_consumer_retries_an_outage_skips_a_refusal_and_keeps_its_place(make_plant):
@@ -113,10 +124,12 @@ async def test_a_consumer_retries_an_outage_skips_a_refusal_and_keeps_its_place(
         got.extend(message.payload for message in messages)
 
     for payloads, expected in (([b"1", b"2", b"3"], [b"1", b"3"]), ([b"4"], [b"1", b"3", b"4"])):
-        async with Service(make_plant(), [], port=0) as service:
-            draining = asyncio.create_task(service.drain("notes", "reader", deliver, limit=1))
+        async with started(make_plant()) as service:
+            drain = service.outbox.drain(("notes", "reader"), deliver, 1, every=lambda: None)
+            draining, tx = asyncio.create_task(drain), Transaction()
             for payload in payloads:
-                await service.transact(lambda tx, payload=payload: tx.append("notes", payload, 0))
+                tx.append("notes", payload, 0)
+            await service.worker.run(lambda tx=tx: service.worker.commit(tx))
             await until(lambda expected=expected: got == expected)
             assert ("reader: rejected (1 in all)" in service.health().dropped) == (b"2" in payloads)
             draining.cancel()
@@ -129,7 +142,7 @@ async def test_what_a_dead_sink_loses_to_a_limit_is_counted_and_raised(
     plant = make_plant(
         storage=storage, sinks=dead_sink(), analysis={"window": "20 min", "step": "1 min"}
     )
-    async with Service(plant, [], port=0) as service:
+    async with started(plant) as service:
         for start in range(0, 720, 120):
             await feed(service, recording.rows[start : start + 120])
         assert f"sink dead: {next(iter(storage))}" in await until(lambda: service.health().dropped)
@@ -140,7 +153,7 @@ async def test_what_a_dead_sink_loses_to_a_limit_is_counted_and_raised(
 
 async def test_bare_numbers_take_the_time_of_receipt(recording, make_plant, broker):
     plant, values = make_plant(analysis={"window": "1 s"}), recording.rows[0][1]
-    async with Service(plant, [], port=0) as service:
+    async with started(plant) as service:
         await until(lambda: service.health().ready)
         with Publisher(broker) as publisher:
             for _ in range(30):
@@ -155,7 +168,7 @@ async def test_a_clock_that_is_not_trusted_is_not_read(make_plant, broker):
     plant = make_plant({"timestamps": "receipt"}, lambda tag: {"address": f"odd/{tag}"})
     with Publisher(broker) as publisher:
         publisher.send("odd/FT-101", {"value": 1, "time": 1e9}, retain=True)
-        async with Service(plant, [], port=0) as service:
+        async with started(plant) as service:
             await until(lambda: service.health().ready)
             publisher.send("odd/FT-101", {"value": 1, "time": "never set"})
             await until(lambda: service.links["broker"].inlet.samples)
@@ -176,7 +189,7 @@ async def test_a_sparkplug_nodes_death_is_a_gap_until_its_next_birth(recording, 
             yield f"spBv1.0/site/{'NDATA' if seq else 'NBIRTH'}/edge", payload.SerializeToString()
         yield "spBv1.0/site/NDEATH/edge", b""
 
-    async with Service(plant, [], port=0) as service:
+    async with started(plant) as service:
         await until(lambda: service.health().ready)
         with Publisher(broker) as publisher:
             publisher.send_all([*session(recording.rows[:60]), *session(recording.rows[120:182])])
@@ -221,7 +234,7 @@ OPCUA = {"type": "opcua", "url": "opc.tcp://127.0.0.1:1"}
 )
 async def test_a_bad_setting_is_named_with_its_line(make_plant, source, link, message):
     with pytest.raises(InputError, match=rf"plant\.yaml, line \d+: .*{message}"):
-        async with Service(make_plant(source, lambda _: link), [], port=0):
+        async with started(make_plant(source, lambda _: link)):
             pass
 
 
@@ -230,10 +243,10 @@ async def test_a_port_in_use_is_explained_and_the_directory_released(make_plant)
         socket.create_server((servers.HOST, 0)) as taken,
         pytest.raises(InputError, match="in use"),
     ):
-        async with Service(make_plant(), [], port=taken.getsockname()[1]):
+        async with serve(make_plant(), port=taken.getsockname()[1]):
             pass
-    async with Service(make_plant(), [], port=0) as service:
-        assert service.port
+    async with serve(make_plant(), port=0) as served:
+        assert served.url.startswith("http://127.0.0.1:")
 
 
 def test_backfill_says_at_once_that_it_cannot_work(make_plant):

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 import yaml
 
+from monitor.core.codec import to_json
 from monitor.engine.loader import load_plant
 from monitor.service.commands.offline import finish_recomputing
-from monitor.service.service import Service
-from monitor.web.extensions import EXTENSIONS
+from monitor.service.service import Service, opened
 from tests.support.cmms import MaximoStandIn
 from tests.support.editing import rename
 from tests.support.peers import until
@@ -49,7 +49,7 @@ async def test_it_opens_whole_and_its_fault_keeps_its_one_order(tmp_path, mosqui
         return load_plant(path)
 
     def assert_whole():
-        view = service.extensions[0].alarm_service.view
+        view = service.alarms
         assert [(f.id, f.tags, f.confirmed) for f in service.findings] == [(FINDING, (tag,), True)]
         assert [(a.id, a.state) for a in view.alarms if a.active] == [(ALARM, "acknowledged")]
         orders = {order.request.key: order.cleared is None for order in view.orders}
@@ -61,16 +61,17 @@ async def test_it_opens_whole_and_its_fault_keeps_its_one_order(tmp_path, mosqui
         content["sinks"]["history"]["url"] = influxdb.url
         content["work_orders"]["targets"]["maximo"]["url"] = f"{maximo.url}/maximo"
         plant = load(rename("FT-104", tag))
-        async with Service(plant, EXTENSIONS, port=0) as service:
-            pipeline = service.worker.pipeline
+        async with opened(plant) as service, service.running():
+            activity = service.worker.pipeline.activity
             assert_whole()
-            await until(lambda: pipeline.recomputations == 1)
+            await until(lambda: activity.recomputations == 1)
             assert_whole()
             (stored,) = await service.results("B1")
             assert (len(stored), stored.end[-1]) == (126, CLOSED)
             assert len(await service.finding_history()) == 2
-            journal = [json.loads(m.payload) for m in await service.messages("journal")][::-1]
-            assert journal[: len(old_journal)] == old_journal
+            journal = list((await service.journal()).values())[::-1]
+            kept = [json.loads(to_json(line)) for line in journal[: len(old_journal)]]
+            assert kept == [{"alarm": None} | line for line in old_journal]
             # Its sink had been down from the start.
             await until(lambda: len(influxdb.query('SELECT * FROM "window"')) == 3 * len(stored))
 
@@ -81,9 +82,9 @@ async def test_it_opens_whole_and_its_fault_keeps_its_one_order(tmp_path, mosqui
             # The fault began before the upgrade, so only the seeded record can show it again.
             load(lambda plant: plant["equipment"]["B1"].update(rated_steam="340 t/h"))
             assert await service.reload()
-            await until(lambda: pipeline.recomputations == 2)
+            await until(lambda: activity.recomputations == 2)
             assert_whole()
-            assert [f.tags for f in pipeline.engine.findings] == [(tag,)]
+            assert [f.tags for f in service.worker.pipeline.engine.findings] == [(tag,)]
 
 
 def test_a_fault_that_is_older_than_the_stored_results_stays_known_to_the_engine(tmp_path):
@@ -91,8 +92,7 @@ def test_a_fault_that_is_older_than_the_stored_results_stays_known_to_the_engine
         archive.extractall(tmp_path)
     with closing(sqlite3.connect(tmp_path / "state" / "steamwarden.db")) as database, database:
         database.execute("DELETE FROM messages WHERE time < ?", (CLOSED,))  # as retention does
-    service = Service(load_plant(tmp_path / "plant.yaml"), EXTENSIONS)
-    with closing(service.open()):
+    with closing(Service(load_plant(tmp_path / "plant.yaml"))) as service:
         pipeline = service.worker.pipeline
         finish_recomputing(service, lambda stage, share: None)
         assert [f.id for f in pipeline.engine.findings] == [f.id for f in service.findings]

@@ -9,7 +9,6 @@ from adapters.sources.base import Kind
 from monitor.engine.loader import load_plant
 from monitor.service.ingest.intake import Arrival
 from monitor.service.service import Service
-from monitor.web.extensions import EXTENSIONS
 from tests.support import boiler
 from tests.support.editing import rename
 
@@ -71,8 +70,12 @@ class Run:
         return load_plant(self.path)
 
     def open(self):
-        service = Service(self.plant(), EXTENSIONS)
-        self.store, self.pipeline = service.open(), service.worker.pipeline
+        self.service = Service(self.plant())
+        self.store = self.service.store
+
+    @property
+    def pipeline(self):
+        return self.service.worker.pipeline
 
     def close(self):
         self.store.close()
@@ -114,7 +117,7 @@ class Run:
         if restart:
             self.restart()
         else:
-            self.pipeline.load(self.plant())
+            self.service.worker.load(self.plant())
 
     def restart(self):
         """Nothing is done at a stop but to close the database, so this is also a crash."""

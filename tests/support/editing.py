@@ -63,9 +63,9 @@ class EditedSite(Site):
         pipeline = self.service.worker.pipeline
 
         def is_idle():
-            return pipeline.past.plan is None and not pipeline.past.late.waiting
+            return pipeline.recomputer.plan is None and not pipeline.samples.late.waiting
 
-        wait_until(lambda: self.portal.call(self.service.inspect, is_idle), 120, "recomputing")
+        wait_until(lambda: self.portal.call(self.service.worker.read, is_idle), 120, "recomputing")
 
     def journal(self):
         return self.get("journal", limit=500)["entries"][::-1]

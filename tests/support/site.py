@@ -4,7 +4,6 @@ import json
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 
 import httpx
 import numpy as np
@@ -13,12 +12,10 @@ from anyio.from_thread import start_blocking_portal
 from paho.mqtt import publish
 
 from monitor.engine.loader import load_plant
-from monitor.service.service import Service
 from monitor.simulation.faults import parse_fault
 from monitor.simulation.plants import build, plant_file
 from monitor.simulation.scenario import SCHEDULES, Scenario
-from monitor.web.extension import Response
-from monitor.web.extensions import EXTENSIONS
+from monitor.web.server import serve
 from tests.support.servers import wait_until
 
 TOKEN = "the-day-shift-token"
@@ -66,13 +63,10 @@ class Site:
     def __enter__(self):
         self._stack = stack = ExitStack()
         self.portal = stack.enter_context(start_blocking_portal())
-        extensions = [partial(Response, panel=self._panel)]
-        self.service = Service(
-            load_plant(self.path), EXTENSIONS if extensions is None else extensions, port=0
-        )
         try:
-            stack.enter_context(self.portal.wrap_async_context_manager(self.service))
-            self.url = self.service.url
+            serving = serve(load_plant(self.path), port=0, panel=self._panel)
+            self.served = stack.enter_context(self.portal.wrap_async_context_manager(serving))
+            self.service, self.url = self.served
             self.http = stack.enter_context(
                 httpx.Client(base_url=f"{self.url}/api/v1", trust_env=False, timeout=60)
             )
@@ -94,6 +88,10 @@ class Site:
 
     def post(self, path, **body):
         return self.http.post(path, json=body, headers={"authorization": f"Bearer {TOKEN}"})
+
+    def reset(self, tag):
+        worker = self.service.worker
+        self.portal.call(worker.run, lambda: worker.pipeline.reset(tag))
 
     def inject(self, text):
         simulation = self.simulation

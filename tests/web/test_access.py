@@ -88,7 +88,7 @@ def test_resets_reloads_and_edits_are_journalled_without_secrets(guarded):
         guarded.path.write_text(text)
         return guarded.portal.call(guarded.service.reload)
 
-    guarded.portal.call(guarded.service.reset, "FT-104")
+    guarded.reset("FT-104")
     assert guarded.get("journal", subject="FT-104")["entries"][0]["event"] == "reset"
     text = guarded.path.read_text()
     assert reload(text) and newest() == ("reloaded", "No setting changed.")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from monitor.core.errors import InputError
-from monitor.web.access import read_users, sign_in_url
+from monitor.web.access import read_users
 from tests.support.scripted import make_plant
 from tests.support.servers import wait_until
 from tests.support.site import MARKUP, TOKEN, Site
@@ -173,7 +173,7 @@ def test_a_private_site_with_its_own_token_and_a_reload(tmp_path, mosquitto):
     with Site(tmp_path, mosquitto, "web: {private: true}") as site:
         assert site.http.get("overview").status_code == 401
         assert httpx.get(site.url, trust_env=False).is_success
-        own = {"authorization": f"Bearer {sign_in_url(site.service).partition('=')[2]}"}
+        own = {"authorization": f"Bearer {site.served.sign_in_url().partition('=')[2]}"}
         assert site.http.get("status", headers=own).json()["user"] == "operator"
         assert (tmp_path / "state/web-token").stat().st_mode & 0o077 == 0
         for path in ("overview", "units/B1", "meters", "trend?unit=B1&kpi=load"):

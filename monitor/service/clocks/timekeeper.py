@@ -16,19 +16,22 @@ _REVIEW_EVERY = 0.25  # seconds
 
 
 class Timekeeper:
-    clocks: Clocks
-    watch: ClockWatch
+    """`closed` is the end of the last window. `previous` is the one that a reload replaces."""
 
-    def __init__(self, store: Store, commit: Callable[[Transaction], None]) -> None:
-        self._store, self._commit = store, commit
-        self._next_review = -inf
-
-    def load(self, plant: Plant, closed: float | None) -> None:
-        saved, tags = self._store.state(_OWNER), tag_clocks(plant)
-        clocks = Clocks.restored(tags, saved, closed, time.monotonic(), time.time())
-        if hasattr(self, "clocks"):
-            clocks.adopt(self.clocks)
-        self.clocks, self.watch = clocks, ClockWatch(plant)
+    def __init__(
+        self,
+        plant: Plant,
+        closed: float | None,
+        store: Store,
+        commit: Callable[[Transaction], None],
+        previous: "Timekeeper | None",
+    ) -> None:
+        saved, tags = store.state(_OWNER), tag_clocks(plant)
+        self.clocks: Clocks = Clocks.restored(tags, saved, closed, time.monotonic(), time.time())
+        if previous:
+            self.clocks.adopt(previous.clocks)
+        self.watch = ClockWatch(plant)
+        self._commit, self._next_review = commit, -inf
 
     def wall(self) -> float:
         """The host's time, less any jump that is not believed. Any thread may ask."""

@@ -1,37 +1,56 @@
 """Recomputing while the service is not running: for `recompute` and `replay --learn`."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from math import inf
+from typing import Any
 
+from adapters.store.files import InUse
 from adapters.store.store import Transaction
 from monitor.core.errors import InputError
 from monitor.core.record import Record
 from monitor.core.results import Results
-from monitor.service.connect.connections import build_sinks
-from monitor.service.delivery.outbox import Outbox
+from monitor.plant.model import Plant
+from monitor.service.connect.connections import build_sinks, state_directory
 from monitor.service.operations.logs import moment
 from monitor.service.recompute.job import Plan
 from monitor.service.recompute.outcome import FAILED
+from monitor.service.requests import answer
 from monitor.service.service import Service
 from monitor.service.storage.archive import CORRECTIONS, RESULTS
 
 Progress = Callable[[str, float], None]
-_LOOK_EVERY = 0.1
+_POLL_EVERY = 0.1
+
+
+def answer_offline(plant: Plant, request: Mapping[str, str]) -> dict[str, Any]:
+    """Raises InUse if the service is running."""
+    with closing(Service(plant)) as service:
+        return answer(service.worker.pipeline, request)
+
+
+def recompute_offline(
+    plant: Plant, request: Mapping[str, str], progress: Progress
+) -> tuple[str, dict[str, str]]:
+    """Returns what was found, and the sinks' errors. Raises InUse if the service is running."""
+    with closing(Service(plant)) as service:
+        answer(service.worker.pipeline, request)
+        return finish_recomputing(service, progress), asyncio.run(deliver_to_sinks(service))
 
 
 def finish_recomputing(service: Service, progress: Progress) -> str:
-    """Of a service that has been opened and not started. Returns what was found."""
+    """Of a service that is not running. Returns what was found."""
     pipeline = service.worker.pipeline
     while pipeline.revise(inf):
         progress("Recomputing", 1.0 if (done := pipeline.recomputed_share) is None else done)
-    return pipeline.last_recomputed
+    return pipeline.activity.last_recomputed
 
 
 async def deliver_to_sinks(service: Service) -> dict[str, str]:
     """Returns why, for each sink that did not take all. The rest waits in the store for `run`."""
     plant, store, worker = service.plant, service.store, service.worker
-    outbox, troubles = Outbox(store, worker.positions, service.tally), {}
+    outbox, troubles = service.outbox, {}
     for name, sink in build_sinks(plant).items():
         site, archive = plant.settings.site.name, worker.pipeline.archive
         feeding = asyncio.create_task(outbox.feed(name, sink, archive, site, resend=0.0))
@@ -39,7 +58,7 @@ async def deliver_to_sinks(service: Service) -> dict[str, str]:
             store.after(stream, worker.positions.get((stream, name), 0), 1)
             for stream in (RESULTS, CORRECTIONS)
         ):
-            if (await asyncio.wait([feeding], timeout=_LOOK_EVERY))[0]:
+            if (await asyncio.wait([feeding], timeout=_POLL_EVERY))[0]:
                 feeding.result()
             if (health := outbox.health.get(name)) and not health.up:
                 troubles[name] = health.error
@@ -73,8 +92,20 @@ class Learning:
         # The plan is stored first, so that `run` takes up whatever a crash leaves.
         pipeline.recompute(Plan(cause, units, self.start, self.end, distant=False))
         for part in self._parts:
-            pipeline.past.record.overlay([Record.from_bytes(part)], tx := Transaction(), win=False)
+            pipeline.record.overlay([Record.from_bytes(part)], tx := Transaction(), win=False)
             service.worker.commit(tx)
         if (outcome := finish_recomputing(service, progress)).startswith(FAILED):
             raise InputError(outcome)
         return outcome
+
+
+@contextmanager
+def start_learning(plant: Plant) -> Iterator[Learning]:
+    """For `replay --learn`. It holds the state folder, so the service cannot start meanwhile."""
+    try:
+        service = Service(plant)
+    except InUse:
+        text = f"--learn needs {state_directory(plant)}: stop the service first."
+        raise InputError(text) from None
+    with closing(service):
+        yield Learning(service)

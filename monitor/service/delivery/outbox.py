@@ -34,9 +34,8 @@ class Outbox:
 
     def __init__(self, store: Store, positions: dict[Consumer, int], tally: Tally) -> None:
         self.health: dict[str, SinkHealth] = {}
-        self.loaded_at = 0  # the last message that was stored before this plant file was
+        self.loaded_at = store.last_id()  # the last message from before this plant file
         self._store, self._positions, self._tally = store, positions, tally
-        self.holds_corrections: Callable[[], bool] = lambda: False
         self._news: dict[Consumer, asyncio.Event] = {}
 
     def announce(self, streams: set[str]) -> None:
@@ -120,7 +119,15 @@ class Outbox:
             event(logging.INFO, "sink_up", "delivering again", sink=name)
         self.health[name] = health
 
-    async def feed(self, name: str, sink: Sink, archive: Archive, site: str, resend: float) -> None:
+    async def feed(
+        self,
+        name: str,
+        sink: Sink,
+        archive: Archive,
+        site: str,
+        resend: float,
+        holds_corrections: Callable[[], bool] = lambda: False,
+    ) -> None:
         """A server may acknowledge what it has only in memory. So it is watched for `resend`
         seconds after each write, and if either end dies in that time the write is repeated."""
         consumer, safe, positions = (RESULTS, name), (f"{RESULTS}/safe", name), self._positions
@@ -169,7 +176,7 @@ class Outbox:
             """The distant past goes out only between live results, which never wait for it."""
             nonlocal behind
             await deliver(messages)
-            if not messages and not self.holds_corrections():
+            if not messages and not holds_corrections():
                 batch = await asyncio.to_thread(self._store.after, CORRECTIONS, positions[old], 100)
                 if batch:
                     try:
@@ -180,7 +187,7 @@ class Outbox:
             behind = bool(await asyncio.to_thread(self._store.backlog, CORRECTIONS, positions[old]))
 
         def every() -> float:
-            if behind and not self.holds_corrections():
+            if behind and not holds_corrections():
                 return 0.0
             return _PING_EVERY if unsure or behind else 30.0
 

@@ -3,11 +3,10 @@
 Each slice is committed with the engine's state, so a restart goes on where it was.
 """
 
-import json
 import logging
 import time
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from math import inf
 
 from adapters.store.store import Store, Transaction
@@ -16,13 +15,14 @@ from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.engine.engine import Engine
 from monitor.plant.model import Plant
-from monitor.service.extension import Extension, Study
+from monitor.service.alarm_host import AlarmHost
 from monitor.service.operations.logs import event
 from monitor.service.storage import checkpoints
 from monitor.service.storage.checkpoints import Checkpoints
 from monitor.service.storage.record_store import RecordStore
 
 OWNER = "recomputation"
+_STUDY = "study/response"  # before the names of the parts that hold the limits' usual values
 SLICE_SECONDS = 0.8  # of work at a time; live windows wait no longer than this for their turn
 _FIRST_SLICE = 2000  # windows times tags
 _LARGEST_SLICE = 200_000
@@ -58,15 +58,22 @@ class Plan:
         )
 
 
+@dataclass
+class StoredProgress:
+    plan: Plan
+    start: float
+    position: float  # the record has been read up to here
+    failed: list[str] = field(default_factory=list)  # units that an error cost results
+
+
 def unfinished(store: Store) -> Plan | None:
     saved = store.state(OWNER)
-    return Plan(**json.loads(saved["progress"])["plan"]) if saved else None
+    return from_json(StoredProgress, saved["progress"]).plan if saved else None
 
 
 def plan_only(plan: Plan, start: float = -inf) -> dict[str, bytes]:
     """The stored state of a recomputation that has yet to begin."""
-    progress = {"plan": asdict(plan), "start": start, "position": start}
-    return {"progress": json.dumps(progress).encode()}
+    return {"progress": to_json(StoredProgress(plan, start, start))}
 
 
 class Recomputation:
@@ -77,22 +84,17 @@ class Recomputation:
         plant: Plant,
         by_exception: Collection[str],
         record: RecordStore,
-        extensions: Sequence[Extension],
+        alarms: AlarmHost,
         saved: Mapping[str, bytes],
     ) -> None:
-        progress = json.loads(saved["progress"])
-        self.plan = Plan(**progress["plan"])
-        self.start: float = progress["start"]
-        self.position: float = progress["position"]  # the record has been read up to here
-        self.failed: set[str] = set(progress.get("failed", ()))  # units that an error cost results
+        progress = from_json(StoredProgress, saved["progress"])
+        self.plan, self.start, self.position = progress.plan, progress.start, progress.position
+        self.failed = set(progress.failed)
         self.engine = Engine(plant, by_exception, _under("engine", saved) or None)
         self.engine.advance(-inf)  # a checkpoint's unsent changes were published long ago
         findings = from_json(list[Finding], saved.get("findings", b"[]"))
         self._findings = {finding.id: finding for finding in findings}
-        self.studies: dict[str, Study] = {}
-        for extension in extensions if self.start == -inf else ():
-            if study := extension.study(plant, _under(f"study/{extension.name}", saved)):
-                self.studies[extension.name] = study
+        self.study = alarms.study(_under(_STUDY, saved)) if self.start == -inf else None
         self._plant, self._record = plant, record
         self._steps = max(_FIRST_SLICE / len(plant.tags), 1.0)
         self._began = self._windows = 0.0
@@ -126,8 +128,8 @@ class Recomputation:
             self.failed.add(failure.equipment)
             text = f"{failure.error}\n{failure.trace}"
             event(logging.ERROR, "unit_failed", text, equipment=failure.equipment)
-        for study in self.studies.values():
-            study.take(results)
+        if self.study:
+            self.study.take(results)
         if is_recent and (closed := self.engine.closed_until) and marks.is_due(before, closed):
             marks.keep(closed, self.engine.save(samples=False), tx)
         return results
@@ -141,15 +143,14 @@ class Recomputation:
             self._steps = max(min(fitting, most), _FIRST_SLICE / len(self._plant.tags), 1.0)
 
     def save(self, tx: Transaction) -> None:
-        progress = {"plan": asdict(self.plan), "start": self.start, "position": self.position}
-        progress["failed"] = sorted(self.failed)
+        progress = StoredProgress(self.plan, self.start, self.position, sorted(self.failed))
         parts = {
-            "progress": json.dumps(progress).encode(),
+            "progress": to_json(progress),
             "findings": to_json(list(self._findings.values()), list[Finding]),
             **nested("engine", self.engine.save()),
         }
-        for name, study in self.studies.items():
-            parts |= nested(f"study/{name}", study.save())
+        if self.study:
+            parts |= nested(_STUDY, self.study.save())
         tx.save(OWNER, parts)
 
 

@@ -73,15 +73,13 @@ class LateSamples:
         plant, packed = self._plant, b"".join(self._store.blocks(SERIES))
         tx.drop_blocks(SERIES)
         self.waiting = 0
-        if not len(samples := self._of_the_plant(packed)):
+        if not len(samples := self.unpack(packed)):
             return inf, set()
         self.remember(packed, tx)
         late = _summary(plant, samples)
         stored = _on_steps_of(late, self._record.between(late.start, late.end))
         recent = self._store.overlapping(RECENT, late.start, late.end)
-        timely = self._of_the_plant(
-            b"".join([*map(zlib.decompress, recent), self._store.samples()])
-        )
+        timely = self.unpack(b"".join([*map(zlib.decompress, recent), self._store.samples()]))
         timely = timely[np.isin(timely["time"] // late.step, late.steps)]
         merged = _pooled(plant, stored, late)
         at_hand = _summary(plant, timely, late).entries == stored.entries
@@ -94,7 +92,8 @@ class LateSamples:
         self._record.overlay([merged], tx)
         return merged.start, {plant.tags[n].equipment for n in np.flatnonzero(changed.any(axis=0))}
 
-    def _of_the_plant(self, packed: bytes) -> Records:
+    def unpack(self, packed: bytes) -> Records:
+        """Stored samples, with their tags at the plant file's positions."""
         samples = np.frombuffer(packed, RECORD).copy()
         samples["tag"] = self._record.positions(samples["tag"])
         return samples[samples["tag"] >= 0]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from math import inf
 
 from adapters.store.files import StoreError
@@ -12,7 +12,7 @@ from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.engine.engine import Engine
 from monitor.plant.model import Plant
-from monitor.service.extension import Extension, tell_each
+from monitor.service.alarm_host import AlarmHost
 from monitor.service.operations.logs import event, moment
 from monitor.service.recompute import job as recompute
 from monitor.service.recompute.basis import basis_of, touched, with_neighbours
@@ -29,7 +29,7 @@ _REST = 4.0  # times what late samples last took, so that an ever late source ca
 _RECORD_SHARE = 0.5  # of `storage.max_size`, so that results and the journal always have room
 
 
-class Past:
+class Recomputer:
     """At most one recomputation is under way. Late samples wait for it, and an edit restarts it."""
 
     def __init__(
@@ -38,15 +38,15 @@ class Past:
         plant: Plant,
         by_exception: Collection[str],
         record: RecordStore,
+        late: LateSamples,
         ledger: FindingLedger,
         archive: Archive,
-        extensions: Sequence[Extension],
+        alarms: AlarmHost,
         commit: Callable[[Transaction], None],
     ) -> None:
         self._store, self._plant, self._by_exception = store, plant, by_exception
-        self._archive, self._extensions, self._commit = archive, extensions, commit
-        self.ledger = ledger
-        self.record, self.late = record, LateSamples(store, plant, record)
+        self._archive, self._alarms, self._commit = archive, alarms, commit
+        self.ledger, self.record, self.late = ledger, record, late
         self._checkpoints = Checkpoints(store)
         self.plan = recompute.unfinished(store)
         self._job: Recomputation | None = None
@@ -97,7 +97,7 @@ class Past:
         """`unchanged_until` is the time up to which the engine's earlier states still hold."""
         event(logging.INFO, "recomputing", plan.cause)
         if not plan.quiet:
-            self._note(tx, "recomputing", "The past is recomputed", plan.cause)
+            self._alarms.note(tx, "recomputing", "The past is recomputed", plan.cause)
         if self.plan:
             plan, unchanged_until = plan.including(self.plan), -inf
         start, parts = self._checkpoints.before(unchanged_until)
@@ -167,7 +167,7 @@ class Past:
         if self._job is None:
             saved = self._store.state(recompute.OWNER)
             self._job = Recomputation(
-                self._plant, self._by_exception, self.record, self._extensions, saved
+                self._plant, self._by_exception, self.record, self._alarms, saved
             )
         job, settings, tx = self._job, self._plant.settings, Transaction()
         plan, start = job.plan, job.position
@@ -210,12 +210,11 @@ class Past:
         )
         job.engine.keep_ids(settlement.ids)
         text, tx = in_words(settlement), Transaction()
-        tell_each(
-            self._extensions,
-            lambda e: e.recomputed(job.position, plan.units, job.studies.get(e.name)),
-        )
+        if job.study:
+            self._alarms.adopt(job.study, plan.units)
+        self._alarms.recall(self._archive, job.position)
         if not plan.quiet or settlement.new or settlement.ended or settlement.withdrawn:
-            self._note(tx, "recomputed", "The past was recomputed", f"{plan.cause}. {text}")
+            self._alarms.note(tx, "recomputed", "The past was recomputed", f"{plan.cause}. {text}")
         event(logging.INFO, "recomputed", f"{plan.cause}. {text}")
         if plan.quiet:
             self._rest_until = time.monotonic() + _REST * (time.monotonic() - self._began)
@@ -228,13 +227,10 @@ class Past:
         if not isinstance(error, InputError):
             logging.getLogger("steamwarden").error("recomputation failed", exc_info=error)
         event(logging.ERROR, "recompute_failed", text)
-        self._note(tx, "recompute_failed", FAILED, text)
+        self._alarms.note(tx, "recompute_failed", FAILED, text)
         self._end(tx)
         return Outcome(None, self.ledger.carry_on(list(standing)), f"{FAILED}: {text}", tx)
 
     def _end(self, tx: Transaction) -> None:
         tx.save(recompute.OWNER, {})
         self.plan = self._job = None
-
-    def _note(self, tx: Transaction, name: str, title: str, detail: str) -> None:
-        tell_each(self._extensions, lambda extension: extension.note(tx, name, title, detail))

@@ -1,7 +1,7 @@
 """The API's actions. Each is stored, with its line of the journal, before it is answered."""
 
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter
@@ -9,12 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapte
 from monitor.alarms.calibrating import AsFound, error_unit
 from monitor.alarms.service import AlarmService
 from monitor.core.errors import InputError, nearest
+from monitor.web.page import LivePage
 from monitor.web.roles import Right
 from monitor.web.views import ALARM_ACTIONS, known_tag, known_unit
 from rules.alarms.states import AlarmEvent, RefusedError
-
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
 
 T = TypeVar("T")
 _LARGEST_BODY = 16_000
@@ -39,9 +37,9 @@ class _Calibration(_Body):
     faulty: bool | None = Field(None, strict=True)
 
 
-def add_actions(api: APIRouter, response: "Response") -> None:
+def add_actions(api: APIRouter, page: LivePage) -> None:
     async def stored(action: Callable[[], Awaitable[T]]) -> T:
-        if trouble := response.service.health().storage:
+        if trouble := page.service.health().storage:
             raise HTTPException(503, f"Nothing can be stored at present: {trouble}")
         try:
             return await action()
@@ -51,26 +49,26 @@ def add_actions(api: APIRouter, response: "Response") -> None:
             raise HTTPException(409, _sentence(error)) from None
 
     async def do(method: Callable[..., T], *arguments: Any) -> T:
-        return await stored(lambda: response.do(method, *arguments))
+        return await stored(lambda: page.service.act(method, *arguments))
 
     @api.post("/alarms/acknowledge")
     async def acknowledge_all(request: Request) -> dict[str, str]:
         by = request.state.user.require(Right.OPERATE)
         body = _Alarms.model_validate_json(await _read(request))
         count = await do(AlarmService.acknowledge_all, body.alarms, by, body.note)
-        return {"message": f"{count} alarm{'s' * (count != 1)} acknowledged."}
+        return {"message": f"{count} {'alarm' if count == 1 else 'alarms'} acknowledged."}
 
     @api.post("/meters/{tag:path}/confirm")
     async def confirm(tag: str, request: Request) -> dict[str, str]:
         by = request.state.user.require(Right.MAINTAIN)
-        known_tag(response.alarm_service.plant, tag)
+        known_tag(page.service.plant, tag)
         body = await _body(request, needs_reason=False)
         await do(AlarmService.confirm, tag, by, body.note)
         return {"message": f"The fault of {tag} is confirmed, and has its work order."}
 
     @api.post("/meters/{tag:path}/calibrations")
     async def calibrate(tag: str, request: Request) -> dict[str, str]:
-        by, plant = request.state.user.require(Right.MAINTAIN), response.alarm_service.plant
+        by, plant = request.state.user.require(Right.MAINTAIN), page.service.plant
         meter = plant.tags[known_tag(plant, tag)]
         body = _Calibration.model_validate_json(await _read(request))
         own = error_unit(meter)
@@ -81,7 +79,7 @@ def add_actions(api: APIRouter, response: "Response") -> None:
         error = None if body.as_found is None else body.as_found / scales[body.unit or own]
         found = AsFound(error, body.faulty, by, body.note)
         try:
-            done = await stored(lambda: response.calibrate(tag, found))
+            done = await stored(lambda: page.service.calibrate(tag, found))
         except ValueError as refusal:
             raise HTTPException(422, _sentence(refusal)) from None
         closed = f", and work order {done.order} is closed" if done.order else ""
@@ -92,7 +90,7 @@ def add_actions(api: APIRouter, response: "Response") -> None:
         by = request.state.user.require(Right.OPERATE)
         event = ALARM_ACTIONS[_one_of(action, *ALARM_ACTIONS)]
         body = await _body(request, needs_reason=event in (AlarmEvent.SHELVE, AlarmEvent.REMOVE))
-        longest = response.alarm_service.plant.settings.alarms.max_shelve
+        longest = page.service.plant.settings.alarms.max_shelve
         if event is AlarmEvent.SHELVE and not 0 < body.seconds <= longest:
             raise HTTPException(422, f"`seconds` must be above 0 and at most {longest:.0f}.")
         await do(AlarmService.act, alarm, event, by, body.note, body.seconds)
@@ -112,12 +110,12 @@ def add_actions(api: APIRouter, response: "Response") -> None:
     @api.post("/units/{name:path}/relearn")
     async def relearn(name: str, request: Request) -> dict[str, str]:
         by = request.state.user.require(Right.OPERATE)
-        known_unit(response.alarm_service.plant, name)
+        known_unit(page.service.plant, name)
         body = await _body(request, needs_reason=True)
         await do(AlarmService.relearn, name, by, body.note)
         return {"message": f"{name}'s usual values are being learnt again."}
 
-    if (panel := response.panel) is not None:
+    if (panel := page.panel) is not None:
 
         @api.post("/panel/{action}")
         async def on_panel(action: str, request: Request) -> dict[str, str]:

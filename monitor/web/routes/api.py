@@ -7,7 +7,6 @@ import asyncio
 import time
 from collections import Counter
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
@@ -17,23 +16,21 @@ from monitor.report.flowsheet import flowsheet_svg
 from monitor.service.connect.outputs import OUTPUT
 from monitor.web import views
 from monitor.web.overview import overview
+from monitor.web.page import LivePage
 from monitor.web.roles import RIGHTS
 from monitor.web.units import unit_json
 from rules.alarms.states import ANNUNCIATED, Priority
 from rules.alarms.work_orders import OrderState
 
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
-
 _GRACE = 120.0  # seconds beyond two steps, before the page calls its values old
 
 
-def add_site(api: APIRouter, response: "Response") -> None:
-    service = response.service
+def add_site(api: APIRouter, page: LivePage) -> None:
+    service = page.service
 
     @api.get("/status")
     async def status(request: Request) -> JSONResponse:
-        plant_view, panel = response.view(None), response.panel
+        plant_view, panel = page.view(None), page.panel
         latest_values, view = plant_view.latest, plant_view.records
         settings = latest_values.plant.settings
         sounding = Counter(a.condition.priority for a in view.alarms if a.state in ANNUNCIATED)
@@ -63,7 +60,7 @@ def add_site(api: APIRouter, response: "Response") -> None:
                 "max_shelve": settings.alarms.max_shelve,
                 "work_orders": {"total": len(view.orders), "need_attention": stuck},
                 "outputs": outputs,
-                "recomputing": service.worker.pipeline.recomputed_share,
+                "recomputing": service.recomputed_share,
                 "storage_error": service.health().storage,
                 "user": user and user.name,
                 "role": user and user.role,
@@ -78,12 +75,12 @@ def add_site(api: APIRouter, response: "Response") -> None:
             {"name": name, "up": source.up, "age": source.age, "error": source.error}
             for name, source in service.health().sources.items()
         ]
-        found = overview(response.view(display))
+        found = overview(page.view(display))
         return JSONResponse(found | {"sources": sources})
 
     @api.get("/units/{name:path}")
     async def unit(name: str, display: views.Shown = None) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         views.known_unit(view.plant, name)
         return JSONResponse(unit_json(view, name, for_people=bool(display)))
 
@@ -92,11 +89,11 @@ def add_site(api: APIRouter, response: "Response") -> None:
         plant = service.plant
         if unit is not None:
             views.known_unit(plant, unit)
-        marked = {tag for finding in response.findings for tag in finding.tags}
+        marked = {tag for finding in service.findings_as_confirmed for tag in finding.tags}
         svg = await asyncio.to_thread(flowsheet_svg, plant, [unit] if unit else None, marked)
         return JSONResponse({"svg": svg, "units": list(plant.equipment)})
 
-    if (panel := response.panel) is not None:
+    if (panel := page.panel) is not None:
 
         @api.get("/panel")
         async def forms() -> JSONResponse:

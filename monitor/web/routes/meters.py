@@ -1,24 +1,22 @@
 """The API's routes for meters: their health, their past, and which to calibrate next."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse
 
 from monitor.alarms.meter_history import MeterHistory
+from monitor.web.page import LivePage
 from monitor.web.ranking import ranked
 from monitor.web.routes.queries import Limit, Offset
 from monitor.web.views import Shown, known_tag
 from rules.alarms.calibrations import track_record
 
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
-
 _WORST_FIRST = ("bad", "suspect", "ok", "unchecked")
 
 
-def add_meters(api: APIRouter, response: "Response") -> None:
+def add_meters(api: APIRouter, page: LivePage) -> None:
     @api.get("/meters")
     async def meters(
         status: Literal["ok", "suspect", "unchecked", "bad"] | None = None,
@@ -27,7 +25,7 @@ def add_meters(api: APIRouter, response: "Response") -> None:
         limit: Limit = 100,
         display: Shown = None,
     ) -> JSONResponse:
-        view, wanted = response.view(display), search.strip().casefold()
+        view, wanted = page.view(display), search.strip().casefold()
         labels = {
             position: view.latest.status(position, view.accused.get(tag.name, ())).label
             for position, tag in enumerate(view.plant.tags)
@@ -46,13 +44,13 @@ def add_meters(api: APIRouter, response: "Response") -> None:
 
     @api.get("/meters/{tag:path}")
     async def meter(tag: str, display: Shown = None) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         position, history = (
             known_tag(view.plant, tag),
             view.records.histories.get(tag, MeterHistory()),
         )
         # The archive still has the faults from before meters kept their own.
-        archived = await response.service.finding_history()
+        archived = await page.service.finding_history()
         past = {
             finding.id: finding
             for finding in (*archived, *history.faults)
@@ -72,16 +70,16 @@ def add_meters(api: APIRouter, response: "Response") -> None:
 
     @api.get("/findings")
     async def findings(display: Shown = None) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         return JSONResponse({"findings": [view.finding(finding) for finding in view.findings]})
 
     @api.get("/findings/{id:path}")
     async def finding(id: str, display: Shown = None) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         kept = [fault for history in view.records.histories.values() for fault in history.faults]
         found = next((f for f in (*view.findings, *kept) if f.id == id), None)
         if found is None:
-            found = next((f for f in await response.service.finding_history() if f.id == id), None)
+            found = next((f for f in await page.service.finding_history() if f.id == id), None)
         if found is None:
             raise HTTPException(404, f"There is no finding {id!r}: it may be too old.")
         return JSONResponse(view.finding(found))
@@ -90,7 +88,7 @@ def add_meters(api: APIRouter, response: "Response") -> None:
     async def calibrations(
         offset: Offset = 0, limit: Limit = 100, display: Shown = None
     ) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         done = [c for history in view.records.histories.values() for c in history.calibrations]
         done.sort(key=lambda calibration: -calibration.time)
         return JSONResponse(
@@ -105,7 +103,7 @@ def add_meters(api: APIRouter, response: "Response") -> None:
     async def ranking(
         offset: Offset = 0, limit: Limit = 100, display: Shown = None
     ) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         found = ranked(view)
         rows = [view.meter(rank.position) | rank.about(view) for rank in found[offset:][:limit]]
         return JSONResponse({"total": len(found), "meters": rows})

@@ -1,7 +1,7 @@
 """The performance page's one route: its figures for programs, and its blocks for the page."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from fastapi import APIRouter
@@ -13,9 +13,7 @@ from monitor.performance.view import Figure
 from monitor.report.blocks import kind_of
 from monitor.report.performance.sections import TOPICS, topic
 from monitor.report.performance.style import Style, hhv_ratios
-
-if TYPE_CHECKING:
-    from monitor.service.service import Service
+from monitor.service.service import Service
 
 # Muted, because the page keeps strong colours for what is abnormal.
 _COLOURS = ("#3d6387", "#a68a5b", "#5f8d7b", "#8b7399", "#7fa8c4", "#59646f")
@@ -58,16 +56,15 @@ def performance_json(found: Assessment, style: Style | None = None) -> dict[str,
     )
 
 
-def add_performance(api: APIRouter, service: "Service") -> None:
+def add_performance(api: APIRouter, service: Service) -> None:
     last: list[Any] = [None, None]
 
     @api.get("/performance")
     async def performance() -> JSONResponse:
-        found = await service.inspect(lambda: service.worker.pipeline.engine.performance.assess())
+        found = await service.performance()
         if found is not last[0]:
-            pipeline = service.worker.pipeline
             style = Style(
-                _COLOURS, pipeline.plant.display, hhv_ratios(pipeline.plant, pipeline.latest)
+                _COLOURS, service.plant.display, hhv_ratios(service.plant, service.latest)
             )
             last[:] = found, performance_json(found, style)
         return JSONResponse(last[1])

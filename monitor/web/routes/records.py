@@ -2,22 +2,17 @@
 
 from collections import Counter
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from fastapi import APIRouter, Query
-from fastapi import Response as Answer
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
-from monitor.alarms import journal
-from monitor.core.codec import from_json
+from monitor.web.page import LivePage
 from monitor.web.routes.downloads import csv_file, stamp
 from monitor.web.routes.queries import Format, Limit, Offset
 from monitor.web.views import Json, Shown, View, by_urgency
 from rules.alarms.states import AlarmState
 from rules.alarms.work_orders import Order, OrderState
-
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
 
 _ORDER_COLUMNS = [
     "key",
@@ -44,7 +39,7 @@ _JOURNAL_COLUMNS = ("kind", "event", "subject", "title", "by", "note")
 _SCAN = 1000  # lines of the journal that are read at a time while filtering
 
 
-def add_records(api: APIRouter, response: "Response") -> None:
+def add_records(api: APIRouter, page: LivePage) -> None:
     @api.get("/alarms")
     async def alarms(
         state: Annotated[list[AlarmState] | None, Query()] = None,
@@ -52,7 +47,7 @@ def add_records(api: APIRouter, response: "Response") -> None:
         offset: Offset = 0,
         limit: Limit = 100,
     ) -> JSONResponse:
-        view = response.view(None)
+        view = page.view(None)
         every = view.records.alarms
         found = by_urgency(
             a for a in every if a.state in (state or [a.state]) and id in (None, a.id)
@@ -74,8 +69,8 @@ def add_records(api: APIRouter, response: "Response") -> None:
         limit: Limit = 100,
         format: Format = "json",
         display: Shown = None,
-    ) -> Answer:
-        view = response.view(display)
+    ) -> Response:
+        view = page.view(display)
         matching = [order for order in view.records.orders if _mentions(view, order, search)]
         found = [order for order in matching if not state or order.state in state]
         found.sort(key=lambda o: (o.state is not OrderState.AWAITING_APPROVAL, -o.created))
@@ -103,21 +98,20 @@ def add_records(api: APIRouter, response: "Response") -> None:
         limit: Limit = 100,
         format: Format = "json",
         display: Shown = None,
-    ) -> Answer:
-        shown, entries = response.view(display).display, list[Json]()
+    ) -> Response:
+        shown, entries = page.view(display).display, list[Json]()
         size = max(limit, _SCAN) if kind or search or people else limit
         while len(entries) < limit:
-            stored = await response.service.messages(journal.STREAM, subject, before, size)
-            for message in stored:
-                line = from_json(journal.JournalLine, message.payload)
+            stored = await page.service.journal(subject, before, size)
+            for sequence, line in stored.items():
                 wanted = (not kind or line.kind in kind) and (line.by or not people)
                 if wanted and _has(search, *(getattr(line, key) for key in _JOURNAL_COLUMNS)):
                     fields = {k: value for k, value in asdict(line).items() if value is not None}
                     texts = {"title": shown.text(line.title), "note": shown.times(line.note)}
-                    entries.append({"sequence": message.id, **fields, **texts})
+                    entries.append({"sequence": sequence, **fields, **texts})
             if len(stored) < size:
                 break
-            before = min(message.id for message in stored)
+            before = min(stored)
         if format == "json":
             return JSONResponse({"entries": entries[:limit]})
         rows = ([stamp(shown, e["time"]), *map(e.get, _JOURNAL_COLUMNS)] for e in entries[:limit])

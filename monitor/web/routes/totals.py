@@ -1,11 +1,9 @@
 """The API's route for steam, fuel and CO2 by day and by month."""
 
-import asyncio
 import time
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
-from fastapi import Response as Answer
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from monitor.alarms.wording import iso
@@ -13,12 +11,10 @@ from monitor.core.results import Total
 from monitor.equipment.roles import Role
 from monitor.totals.periods import local_date
 from monitor.totals.shown import for_display, quantity_title, site_totals
+from monitor.web.page import LivePage
 from monitor.web.routes.downloads import csv_file
 from monitor.web.routes.queries import Format
 from monitor.web.views import Json, Shown, known_unit, number
-
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
 
 _LONGEST = {"day": 25 * 3600.0, "month": 31 * 86400.0 + 3600}
 _PLACES = {"steam": 0, "co2": 2}  # the fuels stand between
@@ -34,7 +30,7 @@ _COLUMNS = (
 )
 
 
-def add_totals(api: APIRouter, response: "Response") -> None:
+def add_totals(api: APIRouter, page: LivePage) -> None:
     @api.get("/totals")
     async def totals(
         period: Literal["day", "month"] = "day",
@@ -42,12 +38,12 @@ def add_totals(api: APIRouter, response: "Response") -> None:
         count: Annotated[int, Query(ge=1, le=4000)] = 31,
         format: Format = "json",
         display: Shown = None,
-    ) -> Answer:
-        view, archive = response.view(display), response.service.worker.pipeline.archive
+    ) -> Response:
+        view = page.view(display)
         plant, until = view.plant, view.latest.until or time.time()
         if unit is not None:
             known_unit(plant, unit)
-        found = await asyncio.to_thread(archive.totals, period, until - count * _LONGEST[period])
+        found = await page.service.totals(period, until - count * _LONGEST[period])
         found = [total for total in found if total.equipment in plant.equipment]
         found = site_totals(found) if unit is None else [t for t in found if t.equipment == unit]
         wanted = set(sorted({total.start for total in found})[-count:])

@@ -3,30 +3,27 @@
 import asyncio
 import time
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from fastapi import APIRouter, Depends, HTTPException, Query
-from fastapi import Response as Answer
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import JSONResponse
 
 from monitor.alarms.wording import iso
 from monitor.core.errors import nearest
+from monitor.web.page import LivePage
 from monitor.web.routes.downloads import csv_file, stamp
 from monitor.web.routes.queries import Limit, Names
 from monitor.web.trends import Wanted, columns_for, layers, trend
 from monitor.web.views import Shown, View, known_tag, number
 
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
-
 Span = tuple[float, float]
 _CENTURY = 24 * 36525
 
 
-def add_trends(api: APIRouter, response: "Response") -> None:
-    service = response.service
+def add_trends(api: APIRouter, page: LivePage) -> None:
+    service = page.service
 
     async def span(
         hours: Annotated[float, Query(gt=0, le=_CENTURY)] = 24,
@@ -40,7 +37,7 @@ def add_trends(api: APIRouter, response: "Response") -> None:
         first, last = (
             m.replace(tzinfo=m.tzinfo or zone).timestamp() if m else None for m in (start, end)
         )
-        last = (response.latest_values.until or time.time()) if last is None else last
+        last = (page.service.latest_values.until or time.time()) if last is None else last
         first = max(last - 3600 * hours, 0.0) if first is None else first
         if first >= last:
             raise HTTPException(422, "`start` must be before `end`, or before the newest result.")
@@ -54,7 +51,7 @@ def add_trends(api: APIRouter, response: "Response") -> None:
         tag: Names = None,
         display: Shown = None,
     ) -> JSONResponse:
-        view = response.view(display)
+        view = page.view(display)
         columns = columns_for(view.plant, unit, kpi or [], tag or [])
         stored = await service.results(unit, *period)
         return JSONResponse(await asyncio.to_thread(trend, view, stored, columns, *period))
@@ -65,8 +62,8 @@ def add_trends(api: APIRouter, response: "Response") -> None:
         kpi: Names = None,
         tag: Names = None,
         display: Shown = None,
-    ) -> Answer:
-        view = response.view(display)
+    ) -> Response:
+        view = page.view(display)
         wanted, columns = _named(view, kpi or [], tag or []), {}
         for unit in dict.fromkeys(column.equipment for _, column in wanted):
             stored = await service.results(unit, *period)
@@ -76,7 +73,7 @@ def add_trends(api: APIRouter, response: "Response") -> None:
                 name = column.name if table == "sensors" else f"{unit}.{column.name}"
                 basis = view.basis(unit, column.name) if table == "kpis" else ""
                 for layer, series in values.items():
-                    word = {"value": "reconciled" * (table == "sensors")}.get(layer, layer)
+                    word = {"value": "reconciled" if table == "sensors" else ""}.get(layer, layer)
                     title = " ".join(filter(None, (name, basis, word, symbol and f"[{symbol}]")))
                     known = np.flatnonzero(np.isfinite(series)).tolist()
                     columns[title] = {times[row]: float(series[row]) for row in known}
@@ -90,7 +87,7 @@ def add_trends(api: APIRouter, response: "Response") -> None:
     async def variables(
         search: str = "", limit: Limit = 100, display: Shown = None
     ) -> JSONResponse:
-        view, words = response.view(display), search.replace("_", " ").casefold().split()
+        view, words = page.view(display), search.replace("_", " ").casefold().split()
         names: dict[str, set[str]] = {}
         for column in view.plant.kpi_columns:
             names.setdefault(column.equipment, set()).add(column.name)

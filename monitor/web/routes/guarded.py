@@ -3,16 +3,16 @@
 from collections.abc import Callable, Coroutine
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from fastapi import APIRouter, FastAPI, HTTPException, Request
-from fastapi import Response as Answer
+from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.routing import APIRoute
 from pydantic import ValidationError
 
 from monitor.web.access import SCRAPER
+from monitor.web.page import LivePage
 from monitor.web.routes.actions import add_actions
 from monitor.web.routes.api import add_site
 from monitor.web.routes.meters import add_meters
@@ -20,9 +20,6 @@ from monitor.web.routes.performance import add_performance
 from monitor.web.routes.records import add_records
 from monitor.web.routes.totals import add_totals
 from monitor.web.routes.trends import add_trends
-
-if TYPE_CHECKING:
-    from monitor.web.extension import Response
 
 API = "/api/v1"
 _STATIC = Path(__file__).parents[1] / "static"
@@ -43,51 +40,49 @@ _HEADERS = {
     "referrer-policy": "same-origin",
     "cache-control": "no-store",
 }
-Handler = Callable[[Request], Coroutine[Any, Any, Answer]]
+Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
-def add_routes(app: FastAPI, response: "Response") -> None:
+def add_routes(app: FastAPI, page: LivePage) -> None:
     class Guarded(APIRoute):
         def get_route_handler(self) -> Handler:
-            return _guard(super().get_route_handler(), response, self.path.startswith(API))
+            return _guard(super().get_route_handler(), page, self.path.startswith(API))
 
-    api, page = APIRouter(prefix=API, route_class=Guarded), APIRouter(route_class=Guarded)
+    api, files_router = APIRouter(prefix=API, route_class=Guarded), APIRouter(route_class=Guarded)
     for add in (add_site, add_trends, add_totals, add_meters, add_records, add_actions):
-        add(api, response)
-    add_performance(api, response.service)
+        add(api, page)
+    add_performance(api, page.service)
     files = {
         path.relative_to(_STATIC).as_posix(): path
         for path in _STATIC.rglob("*")
         if path.suffix in _TYPES
     }
 
-    @page.get("/")
-    async def index() -> Answer:
+    @files_router.get("/")
+    async def index() -> Response:
         return await static("index.html")
 
-    @page.get("/static/plotly.js")
-    async def plotly() -> Answer:
+    @files_router.get("/static/plotly.js")
+    async def plotly() -> Response:
         package = find_spec("plotly")  # found, not imported: that would take a second
         assert package is not None and package.origin is not None
         path = Path(package.origin).parent / "package_data" / "plotly.min.js"
         headers = {"cache-control": "max-age=86400"}
         return FileResponse(path, media_type=_TYPES[".js"], headers=headers)
 
-    @page.get("/static/{name:path}")
-    async def static(name: str) -> Answer:
+    @files_router.get("/static/{name:path}")
+    async def static(name: str) -> Response:
         if name not in files:
             raise HTTPException(404, "There is no such file.")
         return FileResponse(files[name], media_type=_TYPES[files[name].suffix])
 
     app.include_router(api)
-    app.include_router(page)
+    app.include_router(files_router)
 
 
-def _guard(handler: Handler, response: "Response", holds_data: bool) -> Handler:
-    async def admitted(request: Request) -> Answer:
-        access = response.access
-        if access is None:
-            raise HTTPException(503, "The service is starting.")
+def _guard(handler: Handler, page: LivePage, holds_data: bool) -> Handler:
+    async def admitted(request: Request) -> Response:
+        access = page.access
         access.check_host(request.headers)
         acts = request.method != "GET"
         if acts:
@@ -99,7 +94,7 @@ def _guard(handler: Handler, response: "Response", holds_data: bool) -> Handler:
             raise HTTPException(401, text, {"www-authenticate": "Bearer"})
         return await handler(request)
 
-    async def guarded(request: Request) -> Answer:
+    async def guarded(request: Request) -> Response:
         try:
             answer = await admitted(request)
         except HTTPException as error:

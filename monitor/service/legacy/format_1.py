@@ -1,4 +1,4 @@
-"""A record for a state of format 1, which kept results and no readings."""
+"""Makes a record for a state of format 1, which kept results and no readings."""
 
 import json
 from collections.abc import Mapping

@@ -1,24 +1,15 @@
-"""The HTTP server, with the routes that monitors use."""
+"""The HTTP server: its socket, its certificate and its life."""
 
 import asyncio
 import socket
 import ssl
-import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import TYPE_CHECKING
 
 import uvicorn
-from fastapi import FastAPI, Request, Response
-from fastapi.responses import JSONResponse
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from fastapi import FastAPI
 
 from monitor.plant.model import Plant
-from monitor.service.metrics import ServiceMetrics
-from monitor.service.operations.watchdog import STALLED
-
-if TYPE_CHECKING:
-    from monitor.service.service import Service
 
 
 def bind(plant: Plant, port: int) -> socket.socket:
@@ -53,35 +44,6 @@ def tls_context(plant: Plant, context: ssl.SSLContext | None = None) -> ssl.SSLC
         text = "these are not a PEM certificate and its own unencrypted key"
         raise plant.error(("http", "tls"), text) from None
     return context
-
-
-def build_app(service: "Service") -> FastAPI:
-    # FastAPI's own documentation pages load scripts from the internet.
-    app = FastAPI(title="Steamwarden", docs_url=None, redoc_url=None)
-    registry = CollectorRegistry(auto_describe=False)
-    registry.register(ServiceMetrics(service))
-    ProcessCollector(registry=registry)
-
-    @app.api_route("/healthz", methods=["GET", "HEAD"], include_in_schema=False)
-    async def healthz() -> Response:
-        alive = time.monotonic() - service.worker.turned < STALLED
-        return JSONResponse({"status": "ok" if alive else "stalled"}, 200 if alive else 503)
-
-    @app.api_route("/readyz", methods=["GET", "HEAD"], include_in_schema=False)
-    async def readyz() -> Response:
-        problems = service.health().problems
-        body = {"status": "not ready" if problems else "ready", "problems": problems}
-        return JSONResponse(body, 503 if problems else 200)
-
-    @app.get("/metrics", include_in_schema=False)
-    async def metrics(request: Request) -> Response:
-        for extension in service.extensions:
-            await extension.admit_scraper(request)
-        return Response(generate_latest(registry), media_type="text/plain; version=0.0.4")
-
-    for extension in service.extensions:
-        extension.routes(app)
-    return app
 
 
 class _Server(uvicorn.Server):

@@ -2,38 +2,39 @@
 
 import asyncio
 import logging
-from typing import TYPE_CHECKING
+from collections.abc import Awaitable, Callable
+from pathlib import Path
 
 from adapters.store.backup import back_up
 from adapters.store.files import StoreError
 from monitor.core.errors import InputError
 from monitor.service.clocks.watch import span
 from monitor.service.operations.logs import event, moment
-
-if TYPE_CHECKING:
-    from monitor.service.service import Service
+from monitor.service.worker import Worker
 
 _PROOF = 15  # seconds for which host and plant must agree on the earlier time
 _WORTH_IT = 300.0  # seconds; a shorter lead is waited out
 _RETRY = 600.0  # seconds after a copy has failed
 
 
-async def recover_from_the_future(service: "Service") -> None:
+async def recover_from_the_future(
+    worker: Worker, directory: Path, rewind: Callable[[float, str], Awaitable[None]]
+) -> None:
     """For ever. The state is copied first, since host and plant could both be wrong."""
     proof = 0
     while True:
         await asyncio.sleep(1)
-        timekeeper, closed = service.worker.timekeeper, service.closed_until
+        timekeeper, closed = worker.pipeline.timekeeper, worker.pipeline.closed_until
         lead = (closed or 0.0) - (present := timekeeper.present())
         proof = proof + 1 if timekeeper.clocks.stranded and lead > _WORTH_IT else 0
         if proof < _PROOF:
             continue
         proof, cause = 0, f"Windows had been closed {span(lead)} into the future"
-        copy = service.directory / "rewound" / f"{moment(present).replace(':', '')}.db"
+        copy = directory / "rewound" / f"{moment(present).replace(':', '')}.db"
         try:
             copy.parent.mkdir(exist_ok=True)
-            await asyncio.to_thread(back_up, service.directory, copy)
-            await service.rewind(present, cause)
+            await asyncio.to_thread(back_up, directory, copy)
+            await rewind(present, cause)
         except (OSError, StoreError, InputError) as error:
             event(logging.ERROR, "rewind_failed", f"{cause}, and that stays so for now: {error}")
             await asyncio.sleep(_RETRY)

@@ -1,0 +1,123 @@
+"""Alarms, work orders and the journal in the live service. The engine's thread uses it.
+
+An unexpected error in them is logged and goes no further, so that it never stops the results.
+"""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from math import inf
+from typing import Any, TypeVar
+
+from adapters.store.store import Transaction
+from monitor.alarms.data_watch import SourceStatus
+from monitor.alarms.latest import LatestValues
+from monitor.alarms.plant_changes import PlantChanges, listed
+from monitor.alarms.service import AlarmService
+from monitor.alarms.usual_study import UsualStudy
+from monitor.core.findings import Finding
+from monitor.core.results import Results
+from monitor.plant.model import Plant
+from monitor.plant.sections.secrets import redact
+from monitor.service.operations.health import Health
+from monitor.service.storage.archive import Archive
+
+T = TypeVar("T")
+OWNER = "response"  # of its stored state
+
+
+@contextmanager
+def _contained() -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        logging.getLogger("steamwarden").exception("the alarms failed")
+
+
+class AlarmHost:
+    """`wall` gives the host's time. `previous` is the one that a reload replaces."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        saved: Mapping[str, bytes],
+        findings: Iterable[Finding],
+        wall: Callable[[], float],
+        commit: Callable[[Transaction], None],
+        previous: "AlarmHost | None",
+    ) -> None:
+        self.plant, self.wall, self._commit = plant, wall, commit
+        self.service = AlarmService(plant, saved, findings)
+        self.latest = LatestValues(plant)
+        self._changes: PlantChanges = PlantChanges(
+            plant, saved.get("plant_file"), previous._changes if previous else None
+        )
+        self._has_ticked: bool = previous is not None and previous._has_ticked
+
+    def commit(self, tx: Transaction) -> None:
+        """Commits the transaction together with the alarms' state."""
+        with _contained():
+            tx.save(OWNER, self.service.save() | {"plant_file": self._changes.saved})
+        self._commit(tx)
+
+    def act(self, method: Callable[..., T], *arguments: Any) -> T:
+        """Calls a method of AlarmService and stores its effects. Its errors go to the caller."""
+        outcome = method(self.service, tx := Transaction(), self.wall(), *arguments)
+        self.commit(tx)
+        return outcome
+
+    def take(self, results: Results, tx: Transaction) -> None:
+        """After a reset or a recomputation, `results` has findings and no windows."""
+        with _contained():
+            self.service.manager.take(results, wall := self.wall())
+            self.service.write_up(tx, wall)
+        with _contained():
+            self.latest.take(results)
+
+    @_contained()
+    def tick(self, health: Health, tx: Transaction) -> None:
+        """Called about once a second."""
+        if not self._has_ticked and (changes := self._changes.take()):
+            title = "The plant file was edited while the service was stopped"
+            self.note(tx, "plant_file_changed", title, listed(changes))
+        self._has_ticked = True
+        links = {name: SourceStatus(s.up, s.age, s.error) for name, s in health.sources.items()}
+        self.service.manager.tick(wall := self.wall(), links, health.dropped, health.troubles)
+        self.service.write_up(tx, wall)
+
+    @_contained()
+    def note(self, tx: Transaction, event: str, title: str, detail: str) -> None:
+        """Journals something that the service did."""
+        self.service.note(tx, self.wall(), "service", event, "service", title, note=redact(detail))
+
+    def note_reload(self, refusal: str | None) -> None:
+        """Journals what a reload has changed, or why it was refused."""
+        tx = Transaction()
+        if refusal is None:
+            self.note(tx, "reloaded", "The plant file was reloaded", listed(self._changes.take()))
+        else:
+            self.note(tx, "reload_refused", "The plant file was refused", refusal)
+        self.commit(tx)
+
+    def reset(self, tag: str, by: str, tx: Transaction) -> None:
+        """A person has reset the tag. `take` follows, with the findings that this cleared."""
+        self.service.reset(tx, self.wall(), tag, by)
+        self.latest.checks.forget(self.plant.tag_index[tag])
+
+    def study(self, saved: Mapping[str, bytes]) -> UsualStudy:
+        """For a recomputation of the whole record. `saved` is the study's own, after a restart."""
+        return UsualStudy(self.plant, saved, self.service.manager.relearnt)
+
+    @_contained()
+    def adopt(self, study: UsualStudy, units: Collection[str]) -> None:
+        self.service.manager.adopt_usual(study.limits, units)
+
+    @_contained()
+    def recall(self, archive: Archive, until: float) -> None:
+        """Reads the latest values from the stored results, at a start or after a recomputation."""
+        latest = LatestValues(self.plant)
+        for unit in self.plant.equipment:
+            for results in archive.between(unit, until - latest.memory, inf):
+                latest.take(results)
+        latest.revision += self.latest.revision
+        self.latest = latest

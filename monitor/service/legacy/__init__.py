@@ -1,0 +1,1 @@
+"""Readers of the state that earlier releases stored."""
