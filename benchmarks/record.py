@@ -10,7 +10,7 @@ from benchmarks.measure import Figure, WrongAnswer
 from benchmarks.plants import DAY, START, Site, as_samples
 from monitor.core.record import Record
 from monitor.core.results import Results, State
-from monitor.plant.loader import load_plant
+from monitor.engine.loader import load_plant
 from tests.support.front import FrontHalf
 
 _DAYS_AT_ONCE = 10  # as `replay` takes them

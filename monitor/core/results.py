@@ -6,7 +6,6 @@ Tables are dense: a row per window and a column per name, with NaN where there i
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from traceback import format_exception
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,10 +83,6 @@ class Failure(NamedTuple):
     time: float  # the end of the last window that it cost
     error: str  # one line
     trace: str  # for the log
-
-    @classmethod
-    def of(cls, equipment: str, time: float, error: Exception) -> "Failure":
-        return cls(equipment, time, repr(error), "".join(format_exception(error)))
 
 
 class Total(NamedTuple):

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from monitor.core.packing import pack, unpack
 from monitor.core.results import Column
 from monitor.performance.point_log import PointLog
 from monitor.performance.track import Track
@@ -37,6 +38,11 @@ class Part:
         ]
         tags = (self.plant.tags[tag] for tag in self.plant.tags_of[self.name])
         return facts + [[tag.variable, tag.unit.scale, tag.unit.offset] for tag in tags]
+
+    def holds_under(self, basis: list[Any]) -> bool:
+        """Whether a memory that was stored with this basis still holds."""
+        now = unpack(pack(self.basis()))  # as storing changes it: tuples become lists
+        return all(fact in now for fact in basis)
 
     def meters(self, *variables: str) -> list[int]:
         """The unit's tags whose variables end like any of these."""

@@ -1,6 +1,6 @@
 """A bounded record of operating points."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,11 @@ from monitor.performance.view import Mask
 
 DAY = 86400.0
 MOST_POINTS = 336  # a fortnight of hours
+
+
+class StoredPoints(NamedTuple):
+    points: Array
+    taken: int
 
 
 class PointLog:
@@ -45,9 +50,9 @@ class PointLog:
         since = now - max(DAY, 2 * self._slot) if self._slot else -np.inf
         return self.points[self.points[:, 0] > since]
 
-    def state(self) -> list[Any]:
-        return [self.points, self.count]
+    def stored(self) -> StoredPoints:
+        return StoredPoints(self.points, self.count)
 
-    def restore(self, state: list[Any]) -> None:
-        if state[0].shape[1] == self.points.shape[1]:
-            self.points, self.count = state
+    def restore(self, stored: StoredPoints) -> None:
+        if stored.points.shape[1] == self.points.shape[1]:
+            self.points, self.count = stored

@@ -1,61 +1,59 @@
 """The engine's last stage: it reads a batch of results, and adds its own KPIs and findings."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from monitor.core.findings import Finding
-from monitor.core.packing import pack, unpack
-from monitor.core.results import Failure, Results
+from monitor.core.codec import decode, encode
+from monitor.core.containment import Containment
+from monitor.core.finding_book import FindingBook
+from monitor.core.results import Results
+from monitor.core.stage import SavedState, Stage
 from monitor.performance.assessment import Assessment, assess
-from monitor.performance.migration import into_si
 from monitor.performance.part import Part
 from monitor.performance.parts import Parts
+from monitor.performance.point_log import StoredPoints
+from monitor.performance.track import StoredTrack
 from monitor.performance.view import Index, ResultsView
 from monitor.plant.model import Plant
 
 _PREFIX = "performance/"
 
 
-class Performance:
+@dataclass(frozen=True)
+class StoredPart:
+    basis: list[Any]
+    point_logs: dict[str, StoredPoints]
+    tracks: dict[str, StoredTrack]
+
+
+class Performance(Stage):
     """With `alone`, each window is a row of a table: curves are fitted, but no baseline."""
 
-    def __init__(self, plant: Plant, alone: bool = False) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        alone: bool = False,
+        book: FindingBook | None = None,
+        containment: Containment | None = None,
+    ) -> None:
         self._plant, self._index, self._parts = plant, Index(plant), Parts(plant, alone)
-        self._tracks = [t for part in self._parts.by_key.values() for t in part.tracks.values()]
+        self._book, self.containment = book or FindingBook(), containment or Containment()
         self._now = -inf
-        self._failures: list[Failure] = []
         self._packed: dict[str, tuple[int, bytes]] = {}
         self._assessment: Assessment | None = None
 
-    @property
-    def findings(self) -> list[Finding]:
-        """Those that are open."""
-        return [track.finding for track in self._tracks if track.finding]
-
-    def run(self, results: Results) -> list[Finding]:
-        """Fills its columns of the KPIs, and returns the changes of its findings."""
+    def run(self, results: Results) -> None:
+        """Fills its columns of the KPIs. The results are in SI."""
         if not len(results):
-            return []
-        view, self._now = ResultsView(self._index, results), float(results.end[-1])
+            return
+        view, self._now = ResultsView(self._index, results, self._book), float(results.end[-1])
         self._assessment = None
-        with np.errstate(all="ignore"):
-            for part in self._parts.by_key.values():
-                try:
-                    part.run(view)
-                except Exception as error:  # the other units, and the service, go on
-                    self._failures.append(Failure.of(part.name, self._now, error))
-        changes: list[Finding] = []
-        for track in self._tracks:
-            changes, track.changes = changes + track.changes, []
-        return changes
-
-    def take_failures(self) -> tuple[Failure, ...]:
-        failures, self._failures = self._failures, []
-        return tuple(failures)
+        for part in self._parts.by_key.values():
+            with np.errstate(all="ignore"), self.containment.guard(part.name, self._now):
+                part.run(view)
 
     def assess(self) -> Assessment:
         if self._assessment is None:
@@ -68,49 +66,21 @@ class Performance:
             point_logs = [*part.point_logs.values(), *(t.point_log for t in part.tracks.values())]
             taken = sum(point_log.count for point_log in point_logs)
             if key not in self._packed or self._packed[key][0] != taken:
-                self._packed[key] = taken, pack(_state(part))
+                self._packed[key] = taken, encode(_stored(part))
         return {_PREFIX + key: data for key, (_, data) in self._packed.items()}
 
-    def restore(self, saved: Mapping[str, bytes], now: float) -> list[Finding]:
-        """Returns the findings that a change of the plant file has ended."""
-        self._now, ended = now, []
-        for key in saved:
-            if not key.startswith(_PREFIX):
-                continue
-            own, state, kept = key.removeprefix(_PREFIX), unpack(saved[key]), {}
-            part = self._parts.by_key.get(own)
-            if part and _still_holds(part, state["basis"]):
-                if not state.get("si"):
-                    into_si(own, part, state)
-                kept = _restore(part, state)
-            for name, plain in state["findings"].items():
-                finding = Finding(**plain | {"tags": ()})
-                if name in kept:
-                    kept[name].finding = finding
-                else:
-                    ended.append(replace(finding, updated=now, cleared=now))
-        return ended
+    def restore(self, saved: SavedState) -> list[str]:
+        self._now, parts = saved.now, self._parts.by_key
+        for key, part in parts.items():
+            data = saved.parts.get(_PREFIX + key)
+            if data and part.holds_under((stored := decode(StoredPart, data)).basis):
+                for name, point_log in part.point_logs.items():
+                    point_log.restore(stored.point_logs[name])
+                for name in part.tracks.keys() & stored.tracks.keys():
+                    part.tracks[name].restore(stored.tracks[name])
+        return [t.finding for part in parts.values() for t in part.tracks.values() if t.finding]
 
 
-def _state(part: Part) -> dict[str, Any]:
-    return {
-        "si": True,
-        "basis": part.basis(),
-        "journals": {name: point_log.state() for name, point_log in part.point_logs.items()},
-        "tracks": {name: track.state() for name, track in part.tracks.items()},
-        "findings": {name: vars(t.finding) for name, t in part.tracks.items() if t.finding},
-    }
-
-
-def _still_holds(part: Part, basis: list[Any]) -> bool:
-    now = unpack(pack(part.basis()))
-    return all(fact in now for fact in basis)
-
-
-def _restore(part: Part, state: dict[str, Any]) -> dict[str, Any]:
-    for name, point_log in part.point_logs.items():
-        point_log.restore(state["journals"][name])
-    tracks = {name: track for name, track in part.tracks.items() if name in state["tracks"]}
-    for name, track in tracks.items():
-        track.restore(state["tracks"][name])
-    return tracks
+def _stored(part: Part) -> StoredPart:
+    point_logs = {name: point_log.stored() for name, point_log in part.point_logs.items()}
+    return StoredPart(part.basis(), point_logs, {n: t.stored() for n, t in part.tracks.items()})

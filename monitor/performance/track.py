@@ -1,7 +1,7 @@
 """One quantity of one unit, followed against its baseline."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from math import ceil, inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.findings import Finding, FindingKind
-from monitor.performance.point_log import MOST_POINTS, PointLog
+from monitor.performance.point_log import MOST_POINTS, PointLog, StoredPoints
 from monitor.performance.view import Figure, FigureSeries, Mask, ResultsView
 from rules.performance.curves import Curve, Term
 from rules.performance.decline import DRIVERS, TIME, Decline, DeclineCriteria, PerformanceBaseline
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _HOUR = 3600.0
 _REVIEW_EVERY = 3  # points
-_RETELL = 0.1  # a finding is updated when its size has changed by this share
+_NEW_SIZE = 0.1  # a finding is updated when its size has changed by this share
 
 
 class DeclineWording(NamedTuple):
@@ -36,6 +36,16 @@ class BaselineModel(NamedTuple):
     threshold: float
 
 
+@dataclass(frozen=True)
+class StoredTrack:
+    point_log: StoredPoints
+    reference: Array
+    level: float
+    seen: int
+    started: float
+    finding: str | None
+
+
 def slot_of(plant: "Plant", alone: bool) -> float:
     return 0.0 if alone else max(_HOUR, plant.settings.analysis.window)
 
@@ -48,12 +58,12 @@ class Track:
         plant: "Plant",
         unit: str,
         model: BaselineModel,
-        tell: Callable[[Decline], DeclineWording],
+        words: Callable[[Decline], DeclineWording],
         meters: list[int],
         alone: bool,
     ) -> None:
         """`meters` are the tags whose error could pass for a decline."""
-        self.unit, self.model, self._tell, self._alone = unit, model, tell, alone
+        self.unit, self.model, self._words, self._alone = unit, model, words, alone
         self._meters, self._names = meters, {tag: plant.tags[tag].name for tag in meters}
         settings, slot = plant.settings.performance, slot_of(plant, False)
         self._criteria = DeclineCriteria(
@@ -66,8 +76,7 @@ class Track:
         self.point_log = PointLog(slot_of(plant, alone), MOST_POINTS, DRIVERS + model.drivers)
         self._start_anew()
         self.lately = self.point_log.points  # those that the last review judged
-        self.finding: Finding | None = None
-        self.changes: list[Finding] = []
+        self.finding: str | None = None  # its id
 
     def _start_anew(self) -> None:
         model = self.model
@@ -111,61 +120,56 @@ class Track:
             if self._from is not None and self._started != self._from <= now:
                 self._started = self._from
                 self._start_anew()
-                self._report(None, now, [])
+                self._report(view, row, None, now)
             self._seen += 1
             if self._seen % _REVIEW_EVERY == 0:
                 own = points[max(upto - self._seen, 0) : upto]
                 self.lately = own[-self._criteria.lasting :].copy()
                 decline = self.baseline.review(own, _REVIEW_EVERY, self.finding is not None)
-                self._report(decline, now, view.unchecked(row, self._meters) if decline else [])
+                self._report(view, row, decline, now)
             if self.baseline.curve is not before:
                 curves.append((row + 1, self.baseline.curve))
         return curves
 
-    def _report(self, decline: Decline | None, now: float, unchecked: list[int]) -> None:
-        old, kind = self.finding, self.model.kind
+    def _report(self, view: ResultsView, row: int, decline: Decline | None, now: float) -> None:
+        old = view.book[self.finding] if self.finding else None
         if decline is None:
             if old:
                 self.finding = None
-                self.changes.append(replace(old, updated=now, cleared=now))
+                view.book.clear(old.id, now)
             return
-        if old and abs(-100 * decline.share / (old.bias or inf) - 1) < _RETELL:
+        if old and abs(-100 * decline.share / (old.bias or inf) - 1) < _NEW_SIZE:
             return
-        headline, evidence, action = self._tell(decline)
-        if unchecked:
+        headline, evidence, action = self._words(decline)
+        if unchecked := view.unchecked(row, self._meters):
             names = ", ".join(self._names[tag] for tag in unchecked)
-            action = (
-                f"First check {names}: no balance does, and an error would look alike. {action}"
-            )
-        self.finding = Finding(
-            old.id if old else f"{kind}:{self.unit}@{now:.0f}",
-            kind,
-            self.unit,
-            (),
-            old.raised if old else now,
-            now,
-            old.began if old else float(decline.began),
-            headline,
-            evidence,
-            action,
-            "maintenance_required",
+            first = f"First check {names}: no balance does, and an error would look alike. "
+            action = first + action
+        finding = Finding(
+            id=f"{self.model.kind}:{self.unit}@{now:.0f}",
+            kind=self.model.kind,
+            equipment=self.unit,
+            tags=(),
+            raised=now,
+            updated=now,
+            began=old.began if old else float(decline.began),
+            headline=headline,
+            evidence=evidence,
+            action=action,
+            ne107="maintenance_required",
             bias=-100 * decline.share,
             bias_uncertainty=100 * decline.half_width,
             unit="%",
         )
-        self.changes.append(self.finding)
+        self.finding = view.book.write(self.finding, finding)
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "journal": self.point_log.state(),
-            "reference": self.baseline.reference,
-            "level": self.baseline.level,
-            "seen": self._seen,
-            "started": self._started,
-        }
+    def stored(self) -> StoredTrack:
+        reference, level = self.baseline.reference, self.baseline.level
+        points = self.point_log.stored()
+        return StoredTrack(points, reference, level, self._seen, self._started, self.finding)
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.point_log.restore(state["journal"])
-        self.baseline.adopt(state["reference"])
-        self.baseline.level, self._seen = state["level"], state["seen"]
-        self._started = state["started"]
+    def restore(self, stored: StoredTrack) -> None:
+        self.point_log.restore(stored.point_log)
+        self.baseline.adopt(stored.reference)
+        self.baseline.level, self._seen = stored.level, stored.seen
+        self._started, self.finding = stored.started, stored.finding

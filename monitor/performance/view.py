@@ -1,4 +1,4 @@
-"""A batch of results, read and written by name and in SI."""
+"""A batch of results in SI, read and written by name."""
 
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Array, Number
+from monitor.core.finding_book import FindingBook
 from monitor.core.results import Quality, Results, State, Status, Table
 from monitor.core.units import parse_unit
 
@@ -55,8 +56,8 @@ class Index:
 class ResultsView:
     """What the plant does not have reads as NaN."""
 
-    def __init__(self, index: Index, results: Results) -> None:
-        self._index, self._results = index, results
+    def __init__(self, index: Index, results: Results, book: FindingBook) -> None:
+        self._index, self._results, self.book = index, results, book
         self.end = results.end
 
     def _read(self, table: Table, at: int | None, otherwise: float = np.nan) -> FigureSeries:
@@ -65,8 +66,7 @@ class ResultsView:
             return FigureSeries(
                 np.full(count, otherwise), np.zeros(count), np.zeros(count, np.int8)
             )
-        scale, offset = si_of(table.columns[at].unit)
-        value, half_width = table.value[:, at] * scale + offset, table.uncertainty[:, at] * scale
+        value, half_width = table.value[:, at].copy(), table.uncertainty[:, at].copy()
         return FigureSeries(value, half_width, table.flag[:, at])
 
     def kpi(self, unit: str, name: str) -> FigureSeries:
@@ -109,9 +109,8 @@ class ResultsView:
     def put(self, unit: str, name: str, value: Array, half_width: Array, quality: Number) -> None:
         kpis, at = self._results.kpis, self._index.kpis[unit, name]
         known = np.isfinite(value + half_width)
-        scale, offset = si_of(kpis.columns[at].unit)
-        kpis.value[:, at] = np.where(known, (value - offset) / scale, np.nan)
-        kpis.uncertainty[:, at] = np.where(known, np.abs(half_width) / scale, np.nan)
+        kpis.value[:, at] = np.where(known, value, np.nan)
+        kpis.uncertainty[:, at] = np.where(known, np.abs(half_width), np.nan)
         kpis.flag[:, at] = quality
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from adapters.history.history import open_history
 from adapters.history.model import HistoryError, ReadOptions
 from monitor.core.errors import InputError
-from monitor.engine.engine import BalanceEngine
+from monitor.engine.engine import Engine
 from monitor.engine.plant_check.stage import PlantFileCheck
 from monitor.plant.model import Plant
 from monitor.replay.holding import Holding
@@ -23,7 +23,7 @@ def first_hours(
     try:
         with open_history(data, wanted_tags(plant), options, site_timezone=zone) as history:
             review(plant, history.record)
-            engine = BalanceEngine(plant, by_exception=Holding(plant, history.record).by_exception)
+            engine = Engine(plant, by_exception=Holding(plant, history.record).by_exception)
             for span in history.spans:
                 engine.add(*history.samples(span))
                 end = min(span.end, history.period()[1] + plant.settings.analysis.step)

@@ -1,7 +1,7 @@
 """When each flowmeter was wrong, as the findings now have it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _ABSENT = (FindingKind.SENSOR_STALE,)
 
 
 class MeterFault(NamedTuple):
-    tags: Sequence[str]
+    tags: list[str]
     began: float
     known: float  # from this window on, the results have left these meters out
     cleared: float | None
@@ -72,6 +72,3 @@ class MeterFaults:
 
     def drop_before(self, time: float) -> None:
         self.by_id = {i: f for i, f in self.by_id.items() if f.cleared is None or f.cleared >= time}
-
-    def restore(self, plain: dict[str, Any]) -> None:
-        self.by_id = {identity: MeterFault(*fault) for identity, fault in plain.items()}

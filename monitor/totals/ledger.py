@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.packing import pack, unpack
+from monitor.core.codec import decode, encode
 from monitor.totals.quantities import WITNESSES
 
 HOUR = 3600.0
@@ -46,6 +47,11 @@ def parts_of(sums: Array) -> tuple[Array, Array]:
     """Views by row, quantity, track and `Sum`; and by row, quantity and `Own`."""
     tracks = sums[..., : -len(Own)].reshape(*sums.shape[:2], TRACKS, len(Sum))
     return tracks, sums[..., -len(Own) :]
+
+
+class StoredHours(NamedTuple):
+    first: int
+    sums: Array
 
 
 class HourlySums:
@@ -101,7 +107,8 @@ class HourlySums:
     def save(self) -> dict[str, bytes]:
         def packed(block: int) -> bytes:
             low = max(block * _BLOCK, self.first)
-            return pack([low, self.sums[low - self.first : (block + 1) * _BLOCK - self.first]])
+            sums = self.sums[low - self.first : (block + 1) * _BLOCK - self.first]
+            return encode(StoredHours(low, sums))
 
         blocks = range(self.first // _BLOCK, -(-self.end // _BLOCK)) if len(self.sums) else ()
         self._packed = {block: self._packed.get(block) or packed(block) for block in blocks}
@@ -109,7 +116,8 @@ class HourlySums:
 
     def restore(self, parts: Mapping[str, bytes], places: Sequence[int]) -> None:
         """`places` says where each quantity stood in the saved sums, or -1."""
-        if blocks := sorted(map(unpack, parts.values()), key=lambda block: block[0]):
-            self.first = blocks[0][0]
+        stored = (decode(StoredHours, part) for part in parts.values())
+        if blocks := sorted(stored, key=lambda block: block.first):
+            self.first = blocks[0].first
             self.sums = np.concatenate([sums for _, sums in blocks])[:, places]
             self.sums[:, np.less(places, 0)] = 0

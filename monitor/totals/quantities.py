@@ -17,8 +17,7 @@ from monitor.plant.model import Plant
 from monitor.totals.as_read import AsRead
 
 WITNESSES = 2  # of a boiler's steam: its feedwater and its fuel
-# For each unit of a total: its size in SI, and the seconds that a result's unit takes to make one.
-_SIZES = {"t": (1e3, 3600.0), "GJ": (1e9, 1000.0)}
+_SIZES = {"t": 1e3, "GJ": 1e9}  # of each unit of a total, in SI
 _FROM_FUEL = {"fuel_heat": ("GJ", "lhv"), "fuel_heat_hhv": ("GJ", "hhv"), "co2": ("t", "co2")}
 
 
@@ -49,13 +48,13 @@ class TotalledQuantity:
 
     def as_read(self, signal: MeteredRate, v: AsRead) -> Number:
         """In the total's unit per second."""
-        return signal.rate(v) / _SIZES[self.unit][0]
+        return signal.rate(v) / _SIZES[self.unit]
 
     def reconciled(self, results: Results) -> tuple[Array, Array]:
         """The rate and its half-width, in the total's unit per second."""
-        table, seconds = getattr(results, self.table), _SIZES[self.unit][1]
+        table, size = getattr(results, self.table), _SIZES[self.unit]
         value, half_width = (part[:, self.columns] for part in (table.value, table.uncertainty))
-        return value.sum(axis=1) / seconds, half_width.sum(axis=1) / seconds
+        return value.sum(axis=1) / size, half_width.sum(axis=1) / size
 
 
 def _analysis_error(feeds: Sequence[Feed]) -> float:

@@ -1,6 +1,7 @@
 """The engine's stage for totals: results go in, and each day and month that changed comes out."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from math import inf, nan
 from zoneinfo import ZoneInfo
@@ -8,12 +9,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from monitor.core.arrays import Array
+from monitor.core.codec import decode, encode
+from monitor.core.containment import Containment
 from monitor.core.findings import Finding
-from monitor.core.packing import pack, unpack
-from monitor.core.results import Failure, Results, State, Total
+from monitor.core.results import Results, State, Total
+from monitor.core.stage import SavedState, Stage
 from monitor.plant.model import Plant
 from monitor.totals.correcting import BORROWING, HourlyTotals, correct
-from monitor.totals.faults import REACH, MeterFaults
+from monitor.totals.faults import REACH, MeterFault, MeterFaults
 from monitor.totals.ledger import HOUR, OWN, PAIRED, HourlySums, Own, Sum, blank, parts_of
 from monitor.totals.periods import day_around, month_around
 from monitor.totals.quantities import quantities
@@ -21,13 +24,26 @@ from monitor.totals.rates import Rates
 
 # A result that is known less well than this share of itself corrects nothing.
 LOOSEST_RESULT = 0.25
-_PREFIX, _HOURS = "totals/", "totals/hours/"
+_HEAD, _DAYS, _HOURS = "totals/head", "totals/days", "totals/hours/"
 _KEPT = REACH + (BORROWING[-1] + 48) * HOUR  # with the days on which the oldest open one leans
+_Days = list[tuple[float, Array]]
 _UNCHANGED = 1e-9  # rounding alone is no reason to publish a total again
 
 
-class Totalizer:
-    def __init__(self, plant: Plant, saved: Mapping[str, bytes] | None = None) -> None:
+@dataclass(frozen=True)
+class TotalsHead:
+    quantities: list[tuple[str, str]]  # each one's equipment and name
+    zone: str
+    phase: float
+    now: float
+    settled: float
+    faults_changed: bool
+    faults: dict[str, MeterFault]
+
+
+class Totalizer(Stage):
+    def __init__(self, plant: Plant, containment: Containment) -> None:
+        self._containment = containment
         self._quantities = quantities(plant)
         self._sources = Rates(plant, self._quantities)
         self._analysis_errors = np.array([q.analysis_error for q in self._quantities])
@@ -43,36 +59,31 @@ class Totalizer:
         phase = datetime(2025, 1, 1, tzinfo=self._zone).timestamp() % HOUR
         self._ledger = HourlySums(len(self._quantities), phase)
         self._faults = MeterFaults(plant, self._quantities)
-        self._days: dict[
-            float, Array
-        ] = {}  # as published: `HourlyTotals`, summed, by each day's start
+        self._days: dict[float, Array] = {}  # `HourlyTotals` as published, by each day's start
         self._packed_days: bytes | None = None
         self._now = self._settled = -inf
-        self._news = False  # a fault has been named, withdrawn or moved since then
+        self._faults_changed = False  # a fault has been named, withdrawn or moved since then
         self._changed: list[Total] = []
-        # A recomputation may go on from this state, and later versions may be out already.
-        self._resend = bool(saved)
-        if saved and f"{_PREFIX}head" in saved:
-            self._restore(saved)
+        self._resend = False  # even the totals that have not changed
 
     def follow(self, findings: Iterable[Finding]) -> list[tuple[float, list[int]]]:
         """Returns, for each fault that is named anew, when, and the quantities that it misled."""
         before = dict(self._faults.by_id)
         named = [fault for finding in findings if (fault := self._faults.follow(finding))]
-        self._news |= before != self._faults.by_id
+        self._faults_changed |= before != self._faults.by_id
         return [(fault.known, self._faults.misled_by(fault)) for fault in named]
 
-    def add(self, results: Results) -> tuple[Failure, ...]:
+    def run(self, results: Results, findings: Iterable[Finding]) -> None:
         """Windows that follow one another, with their findings."""
         if not (self._quantities and len(results)):
-            return ()
+            return
         ledger = self._ledger
         if len(ledger.sums) and results.end[0] - self._now > _KEPT:
             self._settle()
             ledger.sums = ledger.sums[:0]
         with np.errstate(all="ignore"):
-            rates, failures = self._rates(results)
-        for known, misled in self.follow(results.findings):
+            rates = self._rates(results)
+        for known, misled in self.follow(findings):
             # The hour in which a fault is named keeps only the results from then on.
             hour = ledger.hour_ending(known)
             ledger.forget_pairs(hour, misled)
@@ -80,18 +91,17 @@ class Totalizer:
                 parts_of(rates)[0][row, misled, :, PAIRED] = 0
         ledger.add(results.end, self._step, rates)
         self._now = float(results.end[-1])
-        return failures
 
     def take(self, at_once: bool = False) -> tuple[Total, ...]:
         """Those that changed. They are worked out each hour, and when a finding bears on them."""
         if len(self._ledger.sums):
             hour = self._ledger.hour_of(self._now)
-            if at_once or self._news or self._settled < self._ledger.time_of(hour):
+            if at_once or self._faults_changed or self._settled < self._ledger.time_of(hour):
                 self._settle()
         changed, self._changed = self._changed, []
         return tuple(changed)
 
-    def _rates(self, results: Results) -> tuple[Array, tuple[Failure, ...]]:
+    def _rates(self, results: Results) -> Array:
         """What each window adds to the ledger in a second."""
         rows, step = len(results), results.step_mean
         high = step + self._of_reading * np.abs(step) + self._absolute
@@ -100,8 +110,8 @@ class Totalizer:
         sound = half_width <= LOOSEST_RESULT * true
         # A window may have a result although the unit was silent in its last step.
         known = np.isfinite(step)
-        heard = np.array([known[:, tags].any(axis=1) for tags in self._tags])[self._units].T
-        solved = np.where(sound & heard, true, np.nan)[..., None]
+        was_read = np.array([known[:, tags].any(axis=1) for tags in self._tags])[self._units].T
+        solved = np.where(sound & was_read, true, np.nan)[..., None]
         now, span, most = (
             np.concatenate([part, solved], axis=2)
             for part in np.maximum(read, 0.0).reshape(3, rows, *read.shape[1:])
@@ -122,9 +132,9 @@ class Totalizer:
         own[..., Own.OFF_TIME] = off
         own[..., Own.OFF_AMOUNT] = np.where(off & np.isfinite(reading), reading, 0.0)
         rates[:, list(errors)] = 0  # an error leaves a gap in its total, and nothing worse
-        failed = {self._quantities[at].equipment: error for at, error in errors.items()}
-        end = float(results.end[-1])
-        return rates, tuple(Failure.of(unit, end, error) for unit, error in failed.items())
+        for at, error in errors.items():
+            self._containment.note(self._quantities[at].equipment, float(results.end[-1]), error)
+        return rates
 
     def _settle(self) -> None:
         ledger = self._ledger
@@ -149,7 +159,7 @@ class Totalizer:
         for (start, end), changed in months.items():
             days = [day for first, day in self._days.items() if start <= first < end]
             self._changed += self._totals("month", start, end, np.sum(days, axis=0), changed)
-        self._settled, self._news, self._resend = self._now, False, False
+        self._settled, self._faults_changed, self._resend = self._now, False, False
         ledger.drop_before(ledger.hour_of(self._now - _KEPT))
         self._faults.drop_before(ledger.time_of(ledger.first))
         oldest = month_around(max(self._now - _KEPT, 0.0), self._zone)[0]
@@ -178,28 +188,31 @@ class Totalizer:
     def save(self) -> dict[str, bytes]:
         if not len(self._ledger.sums):
             return {}
-        head = {
-            "quantities": [[q.equipment, q.name] for q in self._quantities],
-            "zone": self._zone.key,
-            "phase": self._ledger.phase,
-            "times": [self._now, self._settled],
-            "news": self._news,
-            "faults": self._faults.by_id,
-        }
-        self._packed_days = self._packed_days or pack(list(self._days.items()))
+        head = TotalsHead(
+            quantities=[(quantity.equipment, quantity.name) for quantity in self._quantities],
+            zone=self._zone.key,
+            phase=self._ledger.phase,
+            now=self._now,
+            settled=self._settled,
+            faults_changed=self._faults_changed,
+            faults=self._faults.by_id,
+        )
+        self._packed_days = self._packed_days or encode(list(self._days.items()), _Days)
         hours = {_HOURS + block: data for block, data in self._ledger.save().items()}
-        return {f"{_PREFIX}head": pack(head), f"{_PREFIX}days": self._packed_days} | hours
+        return {_HEAD: encode(head), _DAYS: self._packed_days} | hours
 
-    def _restore(self, saved: Mapping[str, bytes]) -> None:
+    def restore(self, saved: SavedState) -> list[str]:
         """A quantity is known by its unit and its name, whatever else the plant file changes."""
-        head = unpack(saved[f"{_PREFIX}head"])
-        if head["phase"] != self._ledger.phase or not self._quantities:
-            return
-        old = {tuple(key): at for at, key in enumerate(head["quantities"])}
-        places = [old.get((q.equipment, q.name), -1) for q in self._quantities]
-        self._ledger.restore({k: v for k, v in saved.items() if k.startswith(_HOURS)}, places)
-        self._faults.restore(head["faults"])
-        (self._now, self._settled), self._news = head["times"], head["news"]
-        if head["zone"] == self._zone.key:
-            kept = np.greater_equal(places, 0)[:, None]
-            self._days = {t: day[places] * kept for t, day in unpack(saved[f"{_PREFIX}days"])}
+        # A recomputation may go on from this state, and later versions may be out already.
+        parts, self._resend = saved.parts, True
+        head = decode(TotalsHead, parts[_HEAD]) if _HEAD in parts else None
+        if head and head.phase == self._ledger.phase and self._quantities:
+            old = {key: at for at, key in enumerate(head.quantities)}
+            places = [old.get((q.equipment, q.name), -1) for q in self._quantities]
+            self._ledger.restore({k: v for k, v in parts.items() if k.startswith(_HOURS)}, places)
+            self._faults.by_id, self._faults_changed = head.faults, head.faults_changed
+            self._now, self._settled = head.now, head.settled
+            if head.zone == self._zone.key:
+                kept = np.greater_equal(places, 0)[:, None]
+                self._days = {t: day[places] * kept for t, day in decode(_Days, parts[_DAYS])}
+        return []

@@ -51,7 +51,7 @@ def alternatives(sets: Mapping[frozenset[int], float]) -> list[frozenset[int]]:
     return [best, *rivals[: MOST_ALTERNATIVES - 1]]
 
 
-def tell(
+def attribute(
     explanations: Sequence[Explanation],
     owner: Indices,
     is_instrument: NDArray[np.bool_],

@@ -80,7 +80,7 @@ class Fault:
         return self.turns == [ALWAYS]
 
     @property
-    def told(self) -> bool:
+    def reported(self) -> bool:
         return self.stage in (Stage.OPEN, Stage.FADING)
 
     @property

@@ -42,8 +42,8 @@ class Memory:
     hypotheses: Hypotheses | None = None  # each as it was when its tag was last read
     in_spec: Array | None = None  # each source's error within its accuracy, and its sigma
     misfit: float = 0.0  # sigmas by which a balance fails when all is as usual
-    news: float = np.inf  # when the plant was last seen to change
-    next_look: float = -np.inf
+    last_change: float = np.inf  # when the plant was last seen to change
+    next_evaluation: float = -np.inf
     next_standing: float = -np.inf
     next_measure: float = -np.inf
 
@@ -52,7 +52,7 @@ class Memory:
         if all(
             known.pattern != point.pattern for segment in self.segments for known in segment.points
         ):
-            self.hear(start)  # other tags may settle an old question
+            self.note_change(start)  # other tags may settle an old question
         self.segments.append(Segment(start, end, (point,)))
         head = [point.time, point.pattern, 1.0]
         self.log.append(np.concatenate([head, point.residual, load, *point.testable]))
@@ -60,12 +60,12 @@ class Memory:
         self.blocks, self.fresh = self.blocks + 1, min(self.fresh + 1, fresh)
         return self._screen()
 
-    def hear(self, time: float) -> None:
+    def note_change(self, time: float) -> None:
         """Something changed at this time, so everything is weighed again, and often at first."""
-        self.news, self.next_look, self.next_standing = time, -np.inf, -np.inf
+        self.last_change, self.next_evaluation, self.next_standing = time, -np.inf, -np.inf
 
     def pause(self, now: float) -> float:
-        return float(np.interp(now - self.news, tuning.QUIET_FOR, tuning.PAUSES))
+        return float(np.interp(now - self.last_change, tuning.QUIET_FOR, tuning.PAUSES))
 
     def _screen(self) -> bool:
         """Weighs down the newest blocks that stand apart from their neighbours' median."""
@@ -128,7 +128,7 @@ class Memory:
         pause = tuning.REMEASURE * len(rows) * block
         self.next_measure = now + min(pause, tuning.LONGEST_UNMEASURED)
 
-    def disown(self, since: float) -> None:
+    def discard_evidence(self, since: float) -> None:
         """The blocks after this time had a reading that has since proved false."""
         self.erase(since, np.inf)
         log = [row for row in self.log if row[_TIME] <= since]
@@ -138,4 +138,4 @@ class Memory:
         for fault in self.faults:
             kept = sum(turn.time < last for turn in fault.turns)
             fault.turns, fault.shares = fault.turns[:kept], fault.shares[:kept]
-        self.next_look = -np.inf
+        self.next_evaluation = -np.inf

@@ -19,12 +19,12 @@ class Tracker:
         self._rules, self.memory = rules, memory
 
     def add(self, start: float, end: float, point: OperatingPoint, load: Array) -> bool:
-        """Whether it is time to `look`."""
+        """Whether it is time to `evaluate`."""
         memory, persistence = self.memory, self._rules.persistence
         surprised = memory.add(start, end, point, load, max(2 * persistence - 1, 3))
-        return memory.fresh >= persistence and (surprised or end >= memory.next_look)
+        return memory.fresh >= persistence and (surprised or end >= memory.next_evaluation)
 
-    def look(self, hypotheses: Hypotheses, present: Array) -> None:
+    def evaluate(self, hypotheses: Hypotheses, present: Array) -> None:
         """Weigh everything again. `present` marks the sources that `hypotheses` knows now."""
         memory, rules, now = self.memory, self._rules, self.memory.segments[-1].end
         if (old := memory.hypotheses) is not None:
@@ -36,11 +36,11 @@ class Tracker:
         # What is suspected is kept out of the scatter and keeps its onset, and is then sought anew.
         memory.thin()
         memory.measure_scatter(first_guess(rules.wander, balances), rules.block)
-        memory.faults = [fault for fault in memory.faults if fault.told]
+        memory.faults = [fault for fault in memory.faults if fault.reported]
 
         inquiry = self._seek(standing=False)
-        calm, ended = all(fault.told for fault in memory.faults), list(memory.ended)
-        for fault in [f for f in reversed(memory.faults) if f.told and not f.standing]:
+        calm, ended = all(fault.reported for fault in memory.faults), list(memory.ended)
+        for fault in [f for f in reversed(memory.faults) if f.reported and not f.standing]:
             model = self._beside(inquiry, fault, False)
             if calm and (turn := inquiry.revise(model, fault)):
                 fault = self._turn(fault, *turn)
@@ -54,7 +54,7 @@ class Tracker:
         unsettled = any(f.gross and not f.standing for f in memory.faults) or memory.ended != ended
         # A change with less history before it than after may never be proven, but is still wrong.
         middle = (inquiry.baseline.starts[0] + now) / 2
-        unsettled |= any(not f.told and f.turns[0].time > middle for f in memory.faults)
+        unsettled |= any(not f.reported and f.turns[0].time > middle for f in memory.faults)
         if now >= memory.next_standing and not unsettled:
             self._weigh_standing(now)
 
@@ -64,7 +64,7 @@ class Tracker:
                 pause = min(pause, tuning.WATCH * (now - fault.turns[0].time))
             elif fault.stage == Stage.FADING:
                 pause = memory.next_standing = 0.0
-        memory.next_look = now + pause
+        memory.next_evaluation = now + pause
 
     def _inquiry(self, more: list[Fault], standing: bool, since: float = -np.inf) -> Inquiry:
         memory, rules = self.memory, self._rules
@@ -90,7 +90,7 @@ class Tracker:
             for other in self.memory.faults
             if other is not fault
             and other.stage != Stage.FADING
-            and (other.told or not absolute)
+            and (other.reported or not absolute)
             and not (fault and other.turns == fault.turns and other.number > fault.number)
         ]
         return inquiry.beside([*self.memory.ended, *others], absolute)
@@ -135,22 +135,22 @@ class Tracker:
             memory.numbers, fault = memory.numbers + 1, part
             memory.faults.append(part)
         fault.add(turn)
-        memory.hear(turn.time)
+        memory.note_change(turn.time)
         return fault
 
     def _meet(self, fault: Fault, event: Event, now: float) -> None:
         memory, before = self.memory, fault.stage
         fault.meet(event)
-        if before == Stage.SUSPECTED and fault.told:
+        if before == Stage.SUSPECTED and fault.reported:
             memory.numbers, fault.opened = memory.numbers + 1, now
-            memory.hear(now - self._rules.persistence * self._rules.block)
+            memory.note_change(now - self._rules.persistence * self._rules.block)
         if fault.stage in (Stage.MENDED, Stage.DROPPED):
             memory.faults.remove(fault)
         if fault.stage == Stage.MENDED:
             stepped = event == Event.GONE and not (fault.turns[-1].ramp or fault.standing)
             fault.ended = fault.turns[-1].time if stepped else now
             memory.ended.append(fault)
-            memory.hear(fault.ended)
+            memory.note_change(fault.ended)
 
     def _erase(self, fault: Fault) -> None:
         """An ended fault's own time says little of the healthy plant, and could mislead."""
@@ -166,13 +166,13 @@ class Tracker:
         """A change after which a standing error is gone was its repair, and no fault."""
         memory = self.memory
         for old in [fault for fault in memory.faults if fault.standing]:
-            for new in [fault for fault in memory.faults if fault.told and not fault.standing]:
+            for new in [fault for fault in memory.faults if fault.reported and not fault.standing]:
                 turn = new.turns[-1]
-                if turn.ramp or not old.told or self._shared(old, new) <= tuning.SAME_FAULT:
+                if turn.ramp or not old.reported or self._shared(old, new) <= tuning.SAME_FAULT:
                     continue
                 trial = replace(old)
                 after = self._inquiry([], True, turn.time)
-                others = [f for f in memory.faults if f is not old and f is not new and f.told]
+                others = [f for f in memory.faults if f is not old and f is not new and f.reported]
                 if after.reweigh(after.beside(others, True), trial) == Event.REFUTED:
                     old.sources = list(dict.fromkeys([*new.sources, *old.sources]))
                     self._meet(old, Event.GONE, turn.time)
@@ -183,7 +183,7 @@ class Tracker:
         memory, inquiry = self.memory, self._inquiry([], standing=True)
         for fault in [fault for fault in memory.faults if fault.standing]:
             self._meet(fault, inquiry.reweigh(self._beside(inquiry, fault, True), fault), now)
-        if any(fault.told and not fault.standing for fault in memory.faults):
+        if any(fault.reported and not fault.standing for fault in memory.faults):
             memory.in_spec = np.array(self._beside(inquiry, None, True).fit()[:2])
         memory.next_standing = now + tuning.STANDING_PAUSE * memory.pause(now)
         if sum(fault.standing for fault in memory.faults) < self._rules.units:
@@ -227,4 +227,4 @@ class Tracker:
                 self._erase(own)
         if not any(f.ended == now and f.sources[0] in sources for f in memory.ended):
             memory.ended.append(Fault(-1, [], [], Stage.MENDED, sources, ended=now))
-        memory.hear(now)
+        memory.note_change(now)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm, t
 
-from rules.diagnosis.blame import alternatives, tell
+from rules.diagnosis.blame import alternatives, attribute
 from rules.diagnosis.inquiry import change_limit
 from rules.diagnosis.suspects import Explanation, sidak_limit, weigh
 from tests.support.toy import SIGNATURE, hypotheses
@@ -15,7 +15,7 @@ METER, RIVAL, LEAK, RARE = range(4)
 def told(named=(), sure=(), **chances):
     explanations = [Explanation((globals()[n],), p, (5.0,), (0.5,)) for n, p in chances.items()]
     is_instrument, odds = np.array([True, True, False, False]), np.array([1, 1, 0.25, 0.02])
-    (attribution,) = tell(
+    (attribution,) = attribute(
         explanations, np.arange(4), is_instrument, odds, frozenset(named), frozenset(sure)
     )
     return [suspect.owner for suspect in attribution.suspects], attribution.certain

@@ -21,7 +21,7 @@ def test_every_event_has_an_outcome_at_every_stage_before_the_end():
 @pytest.mark.parametrize("meter", [A, B, C])
 def test_a_step_is_named_at_its_third_block(meter):
     toy = Toy().run(step(noise(130, meter), meter, -6, 100))
-    ((fault, first, _),) = toy.told.values()
+    ((fault, first, _),) = toy.reported.values()
     (best, *_), (turn,) = fault.explanations, fault.turns
     assert (best.sources, first, turn) == ((meter,), 103, (100 * BLOCK, False))
     assert best.errors[0] == pytest.approx(-6, abs=2 * best.sigmas[0])
@@ -32,7 +32,7 @@ def test_a_step_is_named_at_its_third_block(meter):
 def test_a_plant_that_wanders_far_beyond_its_accuracy_raises_nothing_once_it_is_known(seed):
     errors = noise(500, seed, scatter=0.8, wander=1.5, memory=10)
     toy = Toy().run(errors - errors.mean(axis=0))
-    assert [first for _, first, _ in toy.told.values() if first > 72] == []
+    assert [first for _, first, _ in toy.reported.values() if first > 72] == []
     assert not toy.open
 
 
@@ -43,16 +43,16 @@ def test_a_quiet_plant_is_seldom_weighed():
 @pytest.mark.parametrize("hours", [1, 2])
 def test_an_upset_of_any_size_is_no_fault_and_hides_none(hours):
     toy = Toy().run(step(noise(130, 1), B, 60, 100, 100 + hours))
-    assert not toy.told
+    assert not toy.reported
     assert culprits(toy.run(step(noise(6, 2), A, 5, 0))) == [(A,)]
 
 
 def test_a_clear_change_within_the_accuracy_is_no_fault():
-    assert not Toy().run(step(noise(500, 1, scatter=0.05), B, 1.8, 300)).told
+    assert not Toy().run(step(noise(500, 1, scatter=0.05), B, 1.8, 300)).reported
 
 
 def test_a_change_just_beyond_the_accuracy_must_outlast_an_upset():
-    assert not Toy().run(step(noise(400, 1, scatter=0.2), B, 2.7, 300, 305)).told
+    assert not Toy().run(step(noise(400, 1, scatter=0.2), B, 2.7, 300, 305)).reported
     assert culprits(Toy().run(step(noise(400, 1, scatter=0.2), B, 2.7, 300))) == [(B,)]
 
 
@@ -61,20 +61,20 @@ def test_a_bend_with_load_is_learnt_and_a_fault_is_seen_beside_it():
     loads = 0.65 + 0.3 * np.sin(hours / 4)
     bend = np.outer(40 * (loads - 0.65) ** 2 - 8 * (loads - 0.65) - 1.8, [1, 0])
     toy = Toy().run(step(noise(400, 1), A, 5, 300), loads, bend)
-    ((fault, first, _),) = toy.told.values()
+    ((fault, first, _),) = toy.reported.values()
     assert fault.sources == [A]
     assert 300 < first < 310
 
 
 def test_a_load_that_was_never_seen_may_bend_a_meter():
     loads = np.repeat([0.9, 0.4], [200, 100])
-    assert not Toy().run(step(noise(300, 1), A, 3.5, 200), loads).told
+    assert not Toy().run(step(noise(300, 1), A, 3.5, 200), loads).reported
 
 
 def test_a_drift_over_months_is_not_learnt_away():
     errors = noise(2000, 1)
     errors[:, C] += np.arange(2000) / 300
-    ((fault, first, _),) = Toy().run(errors).told.values()
+    ((fault, first, _),) = Toy().run(errors).reported.values()
     assert (fault.sources, fault.turns[0].ramp) == ([C], True)
     assert first < 1300
     assert fault.explanations[0].errors[0] == pytest.approx(6.5, abs=1.2)
@@ -82,25 +82,25 @@ def test_a_drift_over_months_is_not_learnt_away():
 
 def test_a_standing_error_is_told_once_and_the_next_fault_beside_it():
     toy = Toy().run(step(step(noise(300, 1), B, 9, 0), A, -5, 200))
-    told = [(f.standing, f.sources, first) for f, first, _ in toy.told.values()]
+    told = [(f.standing, f.sources, first) for f, first, _ in toy.reported.values()]
     assert told == [(True, [B], 3), (False, [A], 203)]
 
 
 def test_errors_that_the_accuracies_allow_are_never_told():
-    assert not Toy().run(noise(600, 1) + np.array([1.9, -1.9, 0.0])).told
+    assert not Toy().run(noise(600, 1) + np.array([1.9, -1.9, 0.0])).reported
 
 
 @pytest.mark.parametrize(("size", "onset"), [(6, 100), (80, 100), (9, 0), (80, 0)])
 def test_a_mended_meter_clears_and_can_fail_again(size, onset):
     toy = Toy().run(step(noise(260, 1), B, size, onset, 200))
-    ((_, _, last),) = toy.told.values()
+    ((_, _, last),) = toy.reported.values()
     assert 200 < last < 204
     assert culprits(toy.run(step(noise(10, 2), B, -6, 0))) == [(B,)]
 
 
 def test_a_fault_that_grows_stays_one_fault():
     toy = Toy().run(step(step(noise(250, 1), A, 5, 100), A, 5, 200))
-    ((fault, _, last),) = toy.told.values()
+    ((fault, _, last),) = toy.reported.values()
     assert (last, [turn.time / BLOCK for turn in fault.turns]) == (250, [100, 200])
     assert fault.explanations[0].errors[0] == pytest.approx(10, abs=1)
 
@@ -109,7 +109,7 @@ def test_a_second_fault_is_found_and_outlives_the_first():
     toy = Toy().run(step(step(noise(250, 1), A, 6, 100), C, 6, 180))
     assert culprits(toy) == [(A,), (C,)]
     assert culprits(toy.run(step(noise(40, 2), C, 6, 0))) == [(C,)]
-    assert len(toy.told) == 2
+    assert len(toy.reported) == 2
 
 
 def test_a_meter_that_starts_to_report_settles_the_question():
@@ -117,7 +117,7 @@ def test_a_meter_that_starts_to_report_settles_the_question():
     toy = Toy().run(errors[:300], testable=np.diag([1.0, 0.0]))
     assert set(toy.open[0].sources) == {A, B}
     assert toy.run(errors[300:]).open[0].sources == [B]
-    assert len(toy.told) == 1
+    assert len(toy.reported) == 1
 
 
 def test_a_calibration_ends_a_fault_and_allows_a_new_error_within_the_accuracy():
@@ -125,36 +125,36 @@ def test_a_calibration_ends_a_fault_and_allows_a_new_error_within_the_accuracy()
     toy.tracker.calibrated([B], 200 * BLOCK)
     assert not toy.open
     assert not toy.run(step(noise(150, 2), B, 1.6, 0)).open
-    assert len(toy.told) == 1
+    assert len(toy.reported) == 1
 
 
 def test_blocks_that_are_disowned_take_their_fault_along():
     toy = Toy().run(step(noise(106, 1), B, 8, 100))
-    toy.memory.disown(100 * BLOCK)
+    toy.memory.discard_evidence(100 * BLOCK)
     assert not toy.open
     assert not toy.run(noise(50, 2)).open
 
 
 @pytest.mark.parametrize(("size", "scatter"), [(5, 0.3), (6, 1.5)])
 def test_a_fault_in_the_first_hours_is_told(size, scatter):
-    ((fault, first, _),) = Toy().run(step(noise(40, 1, scatter), B, size, 2)).told.values()
+    ((fault, first, _),) = Toy().run(step(noise(40, 1, scatter), B, size, 2)).reported.values()
     assert B in fault.sources
     assert first < 30
 
 
 def test_a_fault_near_its_limit_does_not_flicker():
     toy = Toy().run(step(step(noise(500, 1, scatter=0.2), B, 5, 200), B, -2.8, 300))
-    assert [last for _, _, last in toy.told.values()] == [500]
+    assert [last for _, _, last in toy.reported.values()] == [500]
 
 
 def test_an_upset_that_comes_and_goes_is_no_fault():
     errors = noise(230, 1)
     errors[200:206, B] += [9, 9, 0, 9, 9, 0]
-    assert not Toy().run(errors).told
+    assert not Toy().run(errors).reported
 
 
 def test_a_lasting_change_just_beyond_the_accuracy_is_told_in_the_end():
-    ((_, first, _),) = Toy().run(step(noise(450, 1, scatter=0.2), B, 2.25, 300)).told.values()
+    ((_, first, _),) = Toy().run(step(noise(450, 1, scatter=0.2), B, 2.25, 300)).reported.values()
     assert first > 312
 
 
@@ -166,27 +166,27 @@ def test_a_small_turn_revises_the_size():
 def test_a_gross_error_that_is_no_plain_gain_does_not_spread():
     errors = step(noise(260, 1), B, 200, 200)
     errors[200:, A] += np.repeat([0, 5], 30)
-    assert [fault.sources for fault, _, _ in Toy().run(errors).told.values()] == [[B]]
+    assert [fault.sources for fault, _, _ in Toy().run(errors).reported.values()] == [[B]]
 
 
 def test_a_gross_fault_leaves_the_next_small_one_to_be_found():
     errors = noise(330, 1)
     errors[200:240, B] += 100 + 20 * np.sin(np.arange(40) / 3)
     toy = Toy().run(step(errors, A, 4.5, 320))
-    assert [(f.sources, first) for f, first, _ in toy.told.values()][-1:] == [([A], 323)]
+    assert [(f.sources, first) for f, first, _ in toy.reported.values()][-1:] == [([A], 323)]
     assert culprits(toy) == [(A,)]
 
 
 def test_an_error_that_is_lost_in_the_wander_again_is_over():
     errors = step(noise(330, 1, scatter=0.6, wander=1.2, memory=10), B, 9, 250, 300)
-    assert [last for _, first, last in Toy().run(errors).told.values() if first > 250] < [310]
+    assert [last for _, first, last in Toy().run(errors).reported.values() if first > 250] < [310]
 
 
 def test_a_drift_does_not_excuse_itself_as_wander():
     errors = noise(330, 1, scatter=0.2)
     errors[250:, C] += np.arange(80) / 12
     toy = Toy().run(errors)
-    ((_, first, _),) = toy.told.values()
+    ((_, first, _),) = toy.reported.values()
     assert first < 300
 
 
@@ -194,7 +194,7 @@ def test_an_imbalance_that_is_never_told_is_no_change_either():
     toy = Toy()
     toy.tracker._rules = toy.tracker._rules._replace(units=0)  # no room for a standing fault
     toy.run(step(noise(150, 1), A, 5, 120), bend=np.array([25.0, -10.0]))
-    assert [(f.sources, first) for f, first, _ in toy.told.values()] == [([A], 123)]
+    assert [(f.sources, first) for f, first, _ in toy.reported.values()] == [([A], 123)]
 
 
 def test_a_drift_that_first_looked_like_a_step_gets_its_own_onset():
@@ -214,7 +214,7 @@ def test_a_fault_is_dropped_when_it_is_refuted_twice_in_a_row():
     fault, told = Fault(0, [ALWAYS], []), []
     for event in (Event.PROVEN, Event.REFUTED, Event.UNDECIDED, Event.REFUTED, Event.REFUTED):
         fault.meet(event)
-        told.append(fault.told)
+        told.append(fault.reported)
     assert (told, fault.stage) == ([True, True, True, True, False], Stage.DROPPED)
 
 
@@ -234,5 +234,5 @@ def test_how_a_standing_error_varies_does_not_choose_between_its_suspects():
         signature = plain.signature * [1, 1 + 0.2 * (-1) ** hour, 1]
         one = plain._replace(signature=signature, residual=9 * plain.testable @ signature[:, B])
         if toy.tracker.add(hour * BLOCK, (hour + 1) * BLOCK, one, np.full(2, 0.7)):
-            toy.tracker.look(hypotheses(), np.ones(3, bool))
+            toy.tracker.evaluate(hypotheses(), np.ones(3, bool))
     assert [set(fault.sources) for fault in toy.open] == [{A, B}]

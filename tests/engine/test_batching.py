@@ -6,11 +6,11 @@ import pytest
 from benchmarks.plants import Site, as_samples, write_plant
 from monitor.engine import engine
 from monitor.engine.balances.batching import IdenticalAreas, group_twins
-from monitor.plant.loader import load_plant
+from monitor.engine.loader import load_plant
 
 
 def _results(plant, times, values):
-    own = engine.BalanceEngine(plant)
+    own = engine.Engine(plant)
     own.add(*as_samples(times, values))
     return own.finish()
 
@@ -58,7 +58,7 @@ def test_a_window_changes_little_of_the_saved_spans_and_a_restart_loses_none(tmp
     document = site.document() | {"analysis": {"window": "8 min"}}
     plant = load_plant(write_plant(tmp_path / "plant.yaml", document))
     times, values = next(site.history(0.6))
-    own = engine.BalanceEngine(plant)
+    own = engine.Engine(plant)
     values[:, :6] *= 1 + 0.2 * np.sin(np.arange(len(times)) / 20)[:, None]  # the load never rests
     own.add(*as_samples(times, values))
     own.advance(times[480])
@@ -69,6 +69,6 @@ def test_a_window_changes_little_of_the_saved_spans_and_a_restart_loses_none(tmp
     changed = sum(len(part) for key, part in spans.items() if part != before.get(key))
     assert 0 < changed < sum(map(len, spans.values())) / 3
 
-    resumed, kept = engine.BalanceEngine(plant, saved=after).finish(), own.finish()
+    resumed, kept = engine.Engine(plant, saved=after).finish(), own.finish()
     assert (kept.span_start[:, 0] < np.minimum(kept.start, times[400])).any()
     np.testing.assert_array_equal(resumed.kpis.value, kept.kpis.value)

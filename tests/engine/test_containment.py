@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor import Engine, load_plant
-from monitor.engine.reconcile import reconciler
+from monitor.engine.balances import twins
 from monitor.simulation.plants import plant_file
 from rules.diagnosis.tracking import Tracker
 from tests.simulation.rehearsal import field, monitor
@@ -43,7 +43,7 @@ def test_a_healthy_boiler_keeps_its_results_beside_a_failed_one(pair, changed):
 
 
 def test_a_diagnosis_that_raises_is_reported_and_the_results_go_on(plant, monkeypatch):
-    monkeypatch.setattr(Tracker, "look", lambda *_: 1 / 0)
+    monkeypatch.setattr(Tracker, "evaluate", lambda *_: 1 / 0)
     results = replay(plant, make_history(0.3))
     (failure,) = results.failures
     assert (failure.equipment, failure.error) == ("B1", "ZeroDivisionError: division by zero")
@@ -51,7 +51,7 @@ def test_a_diagnosis_that_raises_is_reported_and_the_results_go_on(plant, monkey
 
 
 def test_a_solve_that_raises_costs_only_its_windows(plant, monkeypatch):
-    history, pose = make_history(0.5), reconciler.pose_readings
+    history, pose = make_history(0.5), twins.pose_readings
     whole = replay(plant, history)
 
     def fussy(area, meters, batch, readings):
@@ -59,7 +59,7 @@ def test_a_solve_that_raises_costs_only_its_windows(plant, monkeypatch):
             raise np.linalg.LinAlgError("Singular matrix")
         return pose(area, meters, batch, readings)
 
-    monkeypatch.setattr(reconciler, "pose_readings", fussy)
+    monkeypatch.setattr(twins, "pose_readings", fussy)
     results = replay(plant, history)
     lost = np.isnan(results.kpis.value[:, 0]) & np.isfinite(whole.kpis.value[:, 0])
     assert [failure.error for failure in results.failures] == ["LinAlgError: Singular matrix"]

@@ -12,7 +12,7 @@ import pytest
 
 from monitor import Engine, InputError
 from monitor.core.packing import pack, unpack
-from monitor.engine.state.legacy.format_1 import MIGRATIONS, STATE_FORMAT
+from monitor.engine.state.migration import MIGRATIONS, STATE_FORMAT
 from tests.support.boiler import START
 from tests.support.rows import plant_from
 

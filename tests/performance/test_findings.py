@@ -1,8 +1,11 @@
 """Fouling and degradation, through the whole engine."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from monitor.core.finding_book import FindingBook
 from monitor.core.results import Quality, join_results
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
@@ -11,6 +14,7 @@ from tests.performance import plants
 from tests.performance.plants import clock, kpi, on_equipment, spells
 from tests.support import boiler
 from tests.support.boiler import DAY, START, Fault
+from tests.support.si import in_si
 
 SECONDS = clock(5)
 DAYS = SECONDS / DAY
@@ -92,22 +96,20 @@ def test_a_baseline_outlasts_only_the_changes_that_leave_it_true(fouled, tmp_pat
 
 def test_nothing_is_learnt_from_uncertain_windows_and_memory_is_bounded(fouled):
     plant, _, _, results = fouled
-    kpis = type(results.kpis)(
-        results.kpis.columns, *(x.copy() for x in [*vars(results.kpis).values()][1:])
-    )
+    results, book = in_si(results), FindingBook()
 
     def again(stage, turn):
-        later = results.end + turn * 6 * DAY
-        return stage.run(type(results)(**vars(results) | {"kpis": kpis, "end": later}))
+        stage.run(replace(results, end=results.end + turn * 6 * DAY))
+        return book.take_queue()
 
-    stage, sizes = Performance(plant), []
+    stage, sizes = Performance(plant, book=book), []
     for turn in range(8):
         assert again(stage, turn)
         sizes.append(sum(map(len, stage.save().values())))
     assert sizes[-1] < 1.02 * sizes[3] < 80_000
 
-    kpis.flag[:] = Quality.UNCERTAIN
-    stage = Performance(plant)
+    results.kpis.flag[:] = Quality.UNCERTAIN
+    stage = Performance(plant, book=book)
     assert again(stage, 0) == []
     assert not stage.assess().curves and not stage.assess().losses
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
+from monitor import Engine
 from monitor.engine.loader import load_plant
 from monitor.engine.static.rows import reconcile_rows
-from monitor.performance.stage import Performance
 
 RELEASED = Path(__file__).parents[1] / "released" / "state-folder-format-1.zip"
 
@@ -21,14 +21,14 @@ def test_released_baselines_go_on_judging_the_plant(tmp_path):
         archive.extractall(tmp_path)
     with closing(sqlite3.connect(tmp_path / "state" / "steamwarden.db")) as database:
         # Each part is stored behind a checksum of four bytes.
-        saved = dict(database.execute("SELECT part, substr(data, 5) FROM state"))
+        saved = dict(
+            database.execute("SELECT part, substr(data, 5) FROM state WHERE owner = 'engine'")
+        )
     with (tmp_path / "plant.yaml").open("a") as file:
         file.write("\nperformance: {learn: 9 h}\n")  # which is all that its baselines hold
     plant, rows = load_plant(tmp_path / "plant.yaml"), pd.read_csv(tmp_path / "next-hours.csv")
-    now, stage = pd.Timestamp(rows["time"][0]).timestamp(), Performance(plant)
-    stage.restore(saved, now)
-    again = Performance(plant)
-    again.restore(stage.save(), now)
+    now, engine = pd.Timestamp(rows["time"][0]).timestamp(), Engine(plant, saved=saved)
+    stage, again = engine.performance, Engine(plant, saved=engine.save()).performance
     found = again.assess()
     assert found.losses == stage.assess().losses
 

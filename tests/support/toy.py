@@ -45,7 +45,7 @@ class Toy:
         self.memory = Memory()
         self.tracker = Tracker(Rules(np.eye(3), np.full(3, 0.4), 0.001, 3, BLOCK, 1), self.memory)
         self.hour, self.looks = 0, 0
-        self.told = {}  # for each fault that was ever told: the fault, and its first and last hour
+        self.reported = {}  # each fault that was ever reported, with its first and last hour
 
     def run(self, errors, loads=0.7, bend=0.0, testable=None):
         """A row of errors for each hour. `bend` is added to the balances."""
@@ -55,15 +55,15 @@ class Toy:
             self.hour += 1
             if self.tracker.add((self.hour - 1) * BLOCK, self.hour * BLOCK, one, np.full(2, load)):
                 self.looks += 1
-                self.tracker.look(hypotheses(), np.ones(3, bool))
+                self.tracker.evaluate(hypotheses(), np.ones(3, bool))
             for fault in self.open:
-                first = self.told.get(fault.number, (None, self.hour))[1]
-                self.told[fault.number] = fault, first, self.hour
+                first = self.reported.get(fault.number, (None, self.hour))[1]
+                self.reported[fault.number] = fault, first, self.hour
         return self
 
     @property
     def open(self):
-        return [fault for fault in self.memory.faults if fault.told]
+        return [fault for fault in self.memory.faults if fault.reported]
 
 
 def step(errors, meter, size, hour, until=None):

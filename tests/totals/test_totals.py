@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from monitor import Engine, Finding, load_plant
+from monitor.core.containment import Containment
 from monitor.core.display import Display
 from monitor.performance.units.furnace import FurnacePart
 from monitor.totals import as_read
 from monitor.totals.shown import for_display, over_period, site_totals
 from monitor.totals.totalizer import Totalizer
+from tests.support.si import in_si
 
 DAY, HOUR = 86400.0, 3600.0
 PLANT = """\
@@ -138,8 +140,8 @@ def test_a_correction_reaches_back_to_the_onset(over, tmp_path):
     kpis = replace(healthy.kpis, value=healthy.kpis.value.copy())
     kpis.value[:, kpis.index("steam_flow")] *= np.where(hours < 80.5, gain[:, 0] ** 0.5, 1)
     read = {"measured": healthy.measured * gain, "step_mean": healthy.step_mean * gain}
-    totalizer = Totalizer(boiler.plant)
-    totalizer.add(replace(healthy, kpis=kpis, findings=(), **read))
+    totalizer = Totalizer(boiler.plant, Containment())
+    totalizer.run(in_si(replace(healthy, kpis=kpis, **read)), ())
     misled = latest(totalizer.take())
     assert misled[2].corrected > 1.02 * boiler.true(misled[2])
 
@@ -174,9 +176,14 @@ def test_neither_cuts_nor_restarts_change_the_totals(tmp_path):
 
 def test_the_state_is_bounded_and_old_days_stay_as_they_were(tmp_path):
     boiler = Boiler(tmp_path, 1, start="2026-01-01")
-    day, totalizer, totals, sizes = boiler.engine().finish(), Totalizer(boiler.plant), [], []
+    day, totalizer, totals, sizes = (
+        boiler.engine().finish(),
+        Totalizer(boiler.plant, Containment()),
+        [],
+        [],
+    )
     for number in [*range(100), 4000]:
-        totalizer.add(replace(day, end=day.end + number * DAY))
+        totalizer.run(in_si(replace(day, end=day.end + number * DAY)), ())
         totals += totalizer.take()
         sizes.append(sum(map(len, totalizer.save().values())))
     assert sizes[99] < 1.02 * sizes[60]
@@ -204,11 +211,11 @@ def test_totals_for_people(tmp_path):
 
 
 def test_an_error_in_a_later_stage_costs_only_its_own_results(tmp_path, monkeypatch):
-    def broken(*_):
-        raise ZeroDivisionError
-
-    monkeypatch.setattr(as_read, "fire_all", broken)
-    monkeypatch.setattr(FurnacePart, "run", broken)
+    monkeypatch.setattr(as_read, "fire_all", lambda *_: 1 / 0)
+    monkeypatch.setattr(FurnacePart, "run", lambda *_: {}["curve"])
     results = Boiler(tmp_path, 1).engine().finish()
-    assert [f[::2] for f in results.failures] == [("B1", "ZeroDivisionError()")] * 2
+    assert [f[::2] for f in results.failures] == [
+        ("B1", "ZeroDivisionError: division by zero"),
+        ("B1", "KeyError: 'curve'"),
+    ]
     assert [latest(results.totals, name)[0].covered for name in ("steam", "co2")] == [1, 0]

@@ -1,5 +1,7 @@
 """What the diagnosis tells the reconciliation to do about an area's faults."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,17 @@ class Verdict(NamedTuple):
     doubtful: frozenset[int] = frozenset()  # suspects that are not confirmed
     usual_misfit: float = 0.0  # sigmas by which this plant's balances fail when all is as usual
     guessed: frozenset[int] = frozenset()  # left out on the doubtful evidence of one window
+
+
+class Verdicts(NamedTuple):
+    """Those of one area through some windows. Each holds from its time on."""
+
+    times: Sequence[float] = (-np.inf,)
+    verdicts: Sequence[Verdict] = (Verdict(),)
+    reference: Array | None = None  # a middling size for each source, which corrections count in
+
+    def at(self, time: float) -> Verdict:
+        return self.verdicts[bisect_right(self.times, time) - 1]
 
 
 def _choices(fault: Fault, owner: Indices) -> list[Choice]:

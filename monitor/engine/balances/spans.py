@@ -4,7 +4,7 @@ A *span* ends at a transient window and gives its results. A *block* is a fixed 
 clock, and is what the diagnosis takes.
 """
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
 
@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Array, first_known
-from monitor.core.packing import pack, unpack
+from monitor.core.codec import decode, encode
 from monitor.core.results import State
+from monitor.core.stage import SavedState, Stage
 from monitor.engine.balances.batching import Batch
 from monitor.engine.balances.problem import Readings
 from monitor.engine.screening.meters import Meters
@@ -50,7 +51,15 @@ class Steps(NamedTuple):
     settled: Array  # steps since the unit last started or stopped; infinite if it never has
 
 
-class Spans:
+@dataclass(frozen=True)
+class SpansHead:
+    step: float
+    longest: int
+    end: float
+    units: list[str]
+
+
+class Spans(Stage):
     def __init__(self, meters: Meters, analysis: AnalysisSettings, units: list[str]) -> None:
         self._meters, self._step, self._units = meters, analysis.step, units
         self.block, self.longest = _steps(analysis, SHORTEST_BLOCK), _steps(analysis, SPAN)
@@ -58,7 +67,6 @@ class Spans:
         self._end = -np.inf
         self._steps = self._blank()
         self._packed: dict[int, bytes] = {}  # the whole parts, which no longer change
-        self._shape = [analysis.step, self.longest]
 
     def _blank(self) -> Steps:
         tags, units = ((self.longest, len(n)) for n in (self._meters.names, self._meters.units))
@@ -68,7 +76,7 @@ class Spans:
 
     def save(self) -> dict[str, bytes]:
         """In parts of a few steps each, so that a new window changes only those at the ends."""
-        parts = {_HEAD: pack([self._shape, self._end, self._units])}
+        parts = {_HEAD: encode(SpansHead(self._step, self.longest, self._end, self._units))}
         if self._end == -np.inf:
             return parts
         end, whole = round(self._end / self._step), {}
@@ -76,27 +84,27 @@ class Spans:
             first, last = max(number * _PART, end - self.longest), min((number + 1) * _PART, end)
             rows, is_whole = slice(first - end, last - end or None), last - first == _PART
             packed = self._packed.get(number) if is_whole else None
-            parts[f"{_HEAD}/{number}"] = packed = packed or pack([a[rows] for a in self._steps])
+            packed = packed or encode(Steps._make(array[rows] for array in self._steps))
+            parts[f"{_HEAD}/{number}"] = packed
             if is_whole:
                 whole[number] = packed
         self._packed = whole
         return parts
 
-    def restore(self, parts: Mapping[str, bytes], tags: NDArray[np.intp]) -> None:
-        """`tags` has the place that each saved tag has now, or -1."""
-        if _HEAD not in parts:
-            return
-        shape, end, names = unpack(parts[_HEAD])
+    def restore(self, saved: SavedState) -> list[str]:
+        parts, tags = saved.parts, saved.places
         numbers = sorted(int(key.partition("/")[2]) for key in parts if key.startswith(f"{_HEAD}/"))
-        if shape == self._shape and numbers:
-            pieces = zip(*(unpack(parts[f"{_HEAD}/{number}"]) for number in numbers), strict=True)
-            units = np.array([self._units.index(n) if n in self._units else -1 for n in names])
+        head = decode(SpansHead, parts[_HEAD]) if numbers else None
+        if head and (head.step, head.longest) == (self._step, self.longest):
+            pieces = zip(*(decode(Steps, parts[f"{_HEAD}/{n}"]) for n in numbers), strict=True)
+            units = np.array([self._units.index(n) if n in self._units else -1 for n in head.units])
             places = tags, tags, units, units, units
-            for n, (saved, place) in enumerate(zip(pieces, places, strict=True)):
-                self._steps[n][:, place[place >= 0]] = np.concatenate(saved)[:, place >= 0]
-            self._end = end
+            for n, (old, place) in enumerate(zip(pieces, places, strict=True)):
+                self._steps[n][:, place[place >= 0]] = np.concatenate(old)[:, place >= 0]
+            self._end = head.end
+        return []
 
-    def follow(self, windows: Windows) -> None:
+    def run(self, windows: Windows) -> None:
         """`spans` and `blocks` then speak of these windows."""
         follows = abs(windows.end[0] - self._step - self._end) < self._step / 2
         if not follows:
@@ -119,11 +127,11 @@ class Spans:
         steps, last = self._steps, batch.window + self.longest
         count = np.minimum(steps.settled[last[:, None], batch.units].min(axis=1), self.longest)
         rows = last[:, None] + np.arange(1 - self.longest, 1)
-        heard = (
+        known = (
             ~np.isnan(steps.value[rows[:, :, None], batch.tags[:, None]])
             & (batch.tags >= 0)[:, None]
         )
-        count = np.minimum(count, self.longest - heard.any(axis=2).argmax(axis=1))
+        count = np.minimum(count, self.longest - known.any(axis=2).argmax(axis=1))
         mean, gaps, _ = self._means(batch, rows, count)
         state = windows.state[batch.window[:, None], batch.units]
         moving = state == State.TRANSIENT
@@ -132,8 +140,8 @@ class Spans:
         meters, cells = self._meters, (batch.window[:, None], batch.tags)
         length = count * self._step
         size = first_known(meters.full_load[batch.tags], np.abs(mean)) * meters.is_flow[batch.tags]
-        stirred = windows.state[batch.window[:, None], meters.unit[batch.tags]] == State.TRANSIENT
-        stored = stirred * size * STORED_FLOW / length[:, None]
+        in_motion = windows.state[batch.window[:, None], meters.unit[batch.tags]] == State.TRANSIENT
+        stored = in_motion * size * STORED_FLOW / length[:, None]
         noise = np.nan_to_num(windows.error[cells]) * np.sqrt(self._window / count)[:, None]
         error = np.sqrt(stored**2 + noise**2 + gaps**2)
         mean[np.isin(windows.signal[cells], (Signal.STUCK, Signal.DEAD))] = np.nan
@@ -170,9 +178,9 @@ class Spans:
         variance = (weight * (value - mean[:, None]) ** 2).sum(axis=1) / total
         gaps = np.sqrt(variance) * (1 - have / count[:, None])
         own = steps.load[rows[:, :, None], batch.units[:, None]]
-        heard = inside & ~np.isnan(own)
-        number = np.where(heard.any(axis=1), heard.sum(axis=1), np.nan)
-        return mean, gaps, np.where(heard, own, 0.0).sum(axis=1) / number
+        known = inside & ~np.isnan(own)
+        number = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+        return mean, gaps, np.where(known, own, 0.0).sum(axis=1) / number
 
     def _sigma(self, windows: Windows, batch: Batch, mean: Array) -> Array:
         return self._meters.sigma(

@@ -1,14 +1,17 @@
 """Feeds an area's blocks to the tracker, and turns its faults into findings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.core.arrays import Array, first_known
+from monitor.core.containment import Containment
+from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding, FindingKind
-from monitor.engine.balances.corrections import Verdict, choices_for
+from monitor.engine.balances.corrections import Verdict, Verdicts, choices_for
 from monitor.engine.balances.problem import AreaProblem
+from monitor.engine.balances.twins import Gaps
 from monitor.engine.diagnosis.density import density_moments, follows_density
 from monitor.engine.diagnosis.error_sources import ErrorSources
 from monitor.engine.diagnosis.evidence import Evidence
@@ -19,23 +22,13 @@ from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
 from rules.diagnosis import tuning
-from rules.diagnosis.blame import Attribution, tell
+from rules.diagnosis.blame import Attribution, attribute
 from rules.diagnosis.faults import Fault, Stage
 from rules.diagnosis.history import Segment
 from rules.diagnosis.inheritance import Inheritance, inherit
 from rules.diagnosis.memory import Memory
 from rules.diagnosis.tracking import Tracker
 from rules.diagnosis.usual import band, moments, no_moments
-
-
-class Shown(NamedTuple):
-    """Each balance in its display unit, per window."""
-
-    value: Array
-    half_width: Array
-
-    def take(self, rows: Any) -> "Shown":
-        return Shown(self.value[rows], self.half_width[rows])
 
 
 class Blocks(NamedTuple):
@@ -45,10 +38,10 @@ class Blocks(NamedTuple):
     load: Array  # per unit; NaN where it has no rating
     posed: AreaProblem
     linearization: Linearization
-    shown: Shown
+    gaps: Gaps  # in the units of their columns
 
     def take(self, rows: Any) -> "Blocks":
-        parts = self.posed.take(rows), self.linearization.take(rows), self.shown.take(rows)
+        parts = self.posed.take(rows), self.linearization.take(rows), self.gaps.take(rows)
         return Blocks(self.end[rows], self.load[rows], *parts)
 
 
@@ -56,232 +49,253 @@ class Blocks(NamedTuple):
 class OpenFinding:
     fault: int  # its number
     owners: list[str]  # the suspect variables, the likeliest first
-    finding: Finding
+    finding: str  # its id
 
 
-class Diagnosis:
-    def __init__(self, plant: Plant, area: Area) -> None:
-        self.area, self._wording = area, Wording(plant, area)
+@dataclass
+class AreaState:
+    """All that the diagnosis of one area has learnt."""
+
+    reference: Array  # a middling size for each source
+    throughput: Array  # of each unit, when it first ran
+    moments: Array  # of each source's readings against load
+    density: Array  # see `density_moments`
+    memory: Memory = field(default_factory=Memory)
+    used_until: float = -np.inf  # a block that begins before this time is no evidence
+    frozen: list[tuple[float, float]] = field(default_factory=list)  # when found so, and since when
+    inheritance: Inheritance | None = None  # until the first block
+    reported: list[OpenFinding] = field(default_factory=list)
+    streaks: dict[str, Streak] = field(default_factory=dict)  # of impossible values, by variable
+
+
+class AreaDiagnosis:
+    def __init__(
+        self, plant: Plant, area: Area, book: FindingBook, containment: Containment
+    ) -> None:
+        self.area, self._book, self._containment = area, book, containment
+        self._unit, self._wording = area.equipment[0].name, Wording(plant, area)
         self.sources, self._evidence = ErrorSources(plant, area), Evidence(plant, area)
-        self._rules = self.sources.rules(plant)
-        self.memory = Memory()
-        self.tracker = Tracker(self._rules, self.memory)
-        self.reference = np.full(len(self.sources.owner), np.nan)  # a middling size for each
-        self.throughput = np.full(len(area.units), np.nan)  # when each unit first ran
-        self.moments = no_moments(len(self.sources.owner))  # of each one's readings against load
-        self.density = np.zeros((len(self.sources.owner), 3, 3))  # see `density_moments`
-        self.impossible = ImpossibleValues(area, self._wording, self._rules.persistence)
-        self.used_until = -np.inf
-        self.inheritance: Inheritance | None = None  # until the first block
-        self.told: list[OpenFinding] = []
-        self.verdict = Verdict()
-        self.changes: list[Finding] = []
-        self.frozen: list[tuple[float, float]] = []  # when a tag was found so, and since when
+        self._rules, count = self.sources.rules(plant), len(self.sources.owner)
+        self._impossible = ImpossibleValues(area, self._wording, self._rules.persistence)
+        self.state = AreaState(
+            reference=np.full(count, np.nan),
+            throughput=np.full(len(area.units), np.nan),
+            moments=no_moments(count),
+            density=np.zeros((count, 3, 3)),
+        )
+        self._course: list[tuple[float, Verdict]] = [(-np.inf, Verdict())]
 
     @property
-    def findings(self) -> list[Finding]:
-        """Those that are open."""
-        streaks = [streak.finding for streak in self.impossible.streaks.values() if streak.finding]
-        return [*(told.finding for told in self.told), *streaks]
+    def finding_ids(self) -> list[str]:
+        streaks = [streak.finding for streak in self.state.streaks.values() if streak.finding]
+        return [*(report.finding for report in self.state.reported), *streaks]
 
-    def take_changes(self) -> list[Finding]:
-        changes, self.changes = self.changes, []
-        return changes
+    def begin(self) -> None:
+        """New windows follow, so of the verdicts so far only the last is kept."""
+        self._course = [(-np.inf, self._course[-1][1])]
 
-    def follow(self, blocks: Blocks) -> list[tuple[float, Verdict | Exception]]:
-        """Each new verdict, with the time from which it holds. An error costs only its block."""
-        posed, sources = blocks.posed, self.sources
-        if not (len(sources.owner) and self.area.model.balances.size):
-            return []
-        self.reference = first_known(self.reference, sources.reference(posed)[0])
-        unit = sources.units(posed, self.reference)
-        load, time = self._loads(blocks), blocks.end - self._rules.block / 2
+    def verdicts(self) -> Verdicts:
+        times, verdicts = zip(*self._course, strict=True)
+        return Verdicts(times, verdicts, self.state.reference)
+
+    def follow(self, blocks: Blocks, rows: slice) -> None:
+        """Learns from these rows. It never raises: an error costs only its own blocks."""
+        if len(self.sources.owner) and self.area.model.balances.size:
+            own = np.arange(rows.start, rows.stop)
+            self._containment.by_rows(
+                lambda some: self._take(blocks.take(own[some])),
+                [self._unit] * len(own),
+                blocks.end[own],
+            )
+
+    def _take(self, blocks: Blocks) -> None:
+        """All that can raise comes before any change of state, or is guarded block by block."""
+        posed, sources, state = blocks.posed, self.sources, self.state
+        reference = first_known(state.reference, sources.reference(posed)[0])
+        unit, time = sources.units(posed, reference), blocks.end - self._rules.block / 2
+        load, throughput = self._loads(blocks)
         own_load = load[:, self.area.balance_uses.argmax(axis=0)[sources.owner]]
-        sums = self._moments(posed, own_load)
+        readings = np.where(posed.read, posed.problem.value, np.nan)[:, sources.owner]
+        sums = np.cumsum(np.concatenate([[state.moments], moments(own_load, readings)]), axis=0)[1:]
         points = self._evidence.points(
-            posed, blocks.linearization, unit, sources.owner, time, load, blocks.shown.value
+            posed, blocks.linearization, unit, sources.owner, time, load, blocks.gaps.value
         )
-        values, solved = self.impossible.solve(posed, blocks.linearization)
+        values, solved = self._impossible.solve(posed, blocks.linearization)
         density = density_moments(self.area, posed, points, unit, sources.owner)
-        verdicts: list[tuple[float, Verdict | Exception]] = []
-        for n, (end, point) in enumerate(zip(blocks.end.tolist(), points, strict=True)):
-            start = end - self._rules.block
-            if self._disown_frozen(end):
-                verdicts.append((end, self.verdict))
-            usable = np.trace(point.testable) > 0.5 and np.isfinite(point.signature).all()
-            if start < self.used_until:
-                continue
-            try:
-                first = not self.memory.blocks and not self.inheritance
-                for column, streak in self.impossible.follow(values[n], solved[n], start, first):
-                    self._tell_impossible(blocks.take([n]), column, values[n, column], streak)
-                if not usable:
-                    continue
-                self.density = self.density + density[n]
-                if self.inheritance:
-                    inherit(self.memory, self.inheritance, start, point)
-                    self.inheritance = None
-                if self.tracker.add(start, end, point, load[n]):
-                    self._look(blocks.take([n]), unit[[n]], band(sums[n], own_load[n])[:, None])
-                    verdicts.append((end, self.verdict))
-            except Exception as error:
-                verdicts.append((end, error))
-        return verdicts
 
-    def _tell_impossible(self, block: Blocks, column: int, value: float, streak: Streak) -> None:
+        state.reference, state.throughput, state.moments = reference, throughput, sums[-1].copy()
+        memory, tracker = state.memory, Tracker(self._rules, state.memory)
+        for n, (end, point) in enumerate(zip(blocks.end.tolist(), points, strict=True)):
+            with self._containment.guard(self._unit, end):
+                start = end - self._rules.block
+                self._discard_frozen(end)
+                if start < state.used_until:
+                    continue
+                first = not memory.blocks and not state.inheritance
+                due = self._impossible.follow(state.streaks, values[n], solved[n], start, first)
+                for column, streak in due:
+                    self._report_impossible(blocks.take([n]), column, values[n, column], streak)
+                if np.trace(point.testable) <= 0.5 or not np.isfinite(point.signature).all():
+                    continue
+                state.density = state.density + density[n]
+                if state.inheritance:
+                    inherit(memory, state.inheritance, start, point)
+                    state.inheritance = None
+                if tracker.add(start, end, point, load[n]):
+                    usual = band(sums[n], own_load[n])[:, None]
+                    self._evaluate(tracker, blocks.take([n]), unit[[n]], usual)
+
+    def _report_impossible(self, block: Blocks, column: int, value: float, streak: Streak) -> None:
         now = float(block.end[0])
         if streak.finding:
-            self.changes.append(replace(streak.finding, updated=now, cleared=now))
+            self._book.clear(streak.finding, now)
             return
-        suspects = self.impossible.suspects(block.posed, block.linearization, column)
-        tags = {tag for finding in self.findings for tag in finding.tags}
-        finding = self.impossible.finding(column, value, suspects, streak, now)
-        known = {self.sources.owner[s] for fault in self.memory.faults for s in fault.suspects}
+        suspects = self._impossible.suspects(block.posed, block.linearization, column)
+        tags = {tag for identity in self.finding_ids for tag in self._book[identity].tags}
+        finding = self._impossible.finding(column, value, suspects, streak, now)
+        known = {self.sources.owner[s] for f in self.state.memory.faults for s in f.suspects}
         if known.isdisjoint(suspects) and tags.isdisjoint(finding.tags):
-            streak.finding = finding
-            self.changes.append(finding)
+            streak.finding = self._book.open(finding)
 
-    def _look(self, block: Blocks, unit: Array, usual: Array) -> None:
+    def _evaluate(self, tracker: Tracker, block: Blocks, unit: Array, usual: Array) -> None:
         posed = block.posed
-        (hypotheses,) = self.sources.describe(posed, self.reference, unit, usual)
-        self.tracker.look(hypotheses, unit[0] != 0)
-        value, half_width = posed.problem.value[0], block.shown.half_width[0]
-        self._tell(Seen(value, posed.raw[0], unit[0], value, None, half_width), float(block.end[0]))
+        (hypotheses,) = self.sources.describe(posed, self.state.reference, unit, usual)
+        tracker.evaluate(hypotheses, unit[0] != 0)
+        value, half_width = posed.problem.value[0], block.gaps.half_width[0]
+        seen = Seen(value, posed.raw[0], unit[0], value, None, half_width)
+        self._report(seen, float(block.end[0]))
 
-    def _loads(self, blocks: Blocks) -> Array:
+    def _loads(self, blocks: Blocks) -> tuple[Array, Array]:
+        """Of each balance's unit; and each unit's throughput when it first ran."""
         flow = self._evidence.throughput(blocks.linearization)
         running = np.where(blocks.posed.steady & (flow > 0), flow, np.nan)
         first = running[np.isfinite(running).argmax(axis=0), np.arange(flow.shape[1])]
-        self.throughput = first_known(self.throughput, first)
-        return self._evidence.loads(blocks.load, running, self.throughput)
+        throughput = first_known(self.state.throughput, first)
+        return self._evidence.loads(blocks.load, running, throughput), throughput
 
-    def _moments(self, posed: AreaProblem, load: Array) -> Array:
-        """Summed up to each block. `load` has a column per source."""
-        readings = np.where(posed.read, posed.problem.value, np.nan)[:, self.sources.owner]
-        sums = np.cumsum(np.concatenate([[self.moments], moments(load, readings)]), axis=0)[1:]
-        self.moments = sums[-1].copy()
-        return sums
-
-    def _disown_frozen(self, now: float) -> bool:
-        due = [entry for entry in self.frozen if entry[0] <= now]
-        for entry in due:
-            self.frozen.remove(entry)
-            self.memory.disown(entry[1])
-            self.used_until = max(self.used_until, entry[0])
-            self.drop_ended(now)
-        return bool(due)
+    def _discard_frozen(self, now: float) -> None:
+        state = self.state
+        for found, since in [entry for entry in state.frozen if entry[0] <= now]:
+            state.frozen.remove((found, since))
+            state.memory.discard_evidence(since)
+            state.used_until = max(state.used_until, found)
+            self.clear_ended(now)
 
     def forget(self, column: int, now: float) -> None:
         """This variable's instrument has been calibrated."""
-        self.tracker.calibrated(np.flatnonzero(self.sources.owner == column).tolist(), now)
-        self.drop_ended(now)
+        sources = np.flatnonzero(self.sources.owner == column).tolist()
+        Tracker(self._rules, self.state.memory).calibrated(sources, now)
+        self.state.used_until = max(self.state.used_until, now)
+        self.clear_ended(now)
 
-    def _told_of(self) -> list[Fault]:
+    def _reportable(self) -> list[Fault]:
         """A meter that was always wrong, and has changed since, gets one finding."""
-        faults, owner = [fault for fault in self.memory.faults if fault.told], self.sources.owner
+        faults, owner = [f for f in self.state.memory.faults if f.reported], self.sources.owner
         changed = {owner[fault.sources[0]] for fault in faults if not fault.standing}
         return [f for f in faults if not (f.standing and set(owner[f.sources]) <= changed)]
 
     def _follow_splits(self) -> None:
         """An error that has left a pair takes its finding along."""
-        for told in self.told:
-            for fault in (*self.memory.faults, *self.memory.ended):
+        memory = self.state.memory
+        for report in self.state.reported:
+            for fault in (*memory.faults, *memory.ended):
                 lead = self.area.variables[self.sources.owner[fault.sources[0]]].name
-                if fault.parent == told.fault and told.owners[0] == lead:
-                    told.fault = fault.number
+                if fault.parent == report.fault and report.owners[0] == lead:
+                    report.fault = fault.number
 
-    def drop_ended(self, now: float) -> None:
-        """Clear the findings whose faults are over."""
+    def clear_ended(self, now: float) -> None:
+        """Clears the findings whose faults are over, and gives a new verdict."""
         self._follow_splits()
-        numbers = {fault.number for fault in self._told_of()}
-        for told in [told for told in self.told if told.fault not in numbers]:
-            self._clear(told, now)
-        self.verdict = self._verdict()
+        numbers = {fault.number for fault in self._reportable()}
+        for report in [report for report in self.state.reported if report.fault not in numbers]:
+            self._clear(report, now)
+        self._course.append((now, self._verdict()))
 
-    def _clear(self, told: OpenFinding, now: float) -> None:
-        self.told.remove(told)
-        self.changes.append(replace(told.finding, updated=now, cleared=now))
+    def _clear(self, report: OpenFinding, now: float) -> None:
+        self.state.reported.remove(report)
+        self._book.clear(report.finding, now)
 
-    def _tell(self, seen: Seen, now: float) -> None:
-        segments, index, faults = self.memory.segments, self.area.index, self._told_of()
+    def _report(self, seen: Seen, now: float) -> None:
+        segments, index, book = self.state.memory.segments, self.area.index, self._book
         self._follow_splits()
-        for fault in faults:
+        for fault in self._reportable():
             before = _shown([segment for segment in segments if segment.end <= fault.turns[0].time])
             seen = seen._replace(now=_shown(segments[-self._rules.persistence :]), before=before)
-            own = [told for told in self.told if told.fault == fault.number]
-            named = frozenset(index[t.owners[0]] for t in own if len(t.finding.tags) == 1)
-            sure = frozenset(index[t.owners[0]] for t in own if t.finding.certain)
-            owner, odds = self.sources.owner, self.sources.odds
-            attributions = tell(fault.explanations, owner, self.area.is_read, odds, named, sure)
+            own = [report for report in self.state.reported if report.fault == fault.number]
+            named = frozenset(index[r.owners[0]] for r in own if len(book[r.finding].tags) == 1)
+            sure = frozenset(index[r.owners[0]] for r in own if book[r.finding].certain)
+            owner, odds, is_read = self.sources.owner, self.sources.odds, self.area.is_read
+            attributions = attribute(fault.explanations, owner, is_read, odds, named, sure)
             for position, attribution in enumerate(attributions):
-                owners = [
-                    self.area.variables[suspect.owner].name for suspect in attribution.suspects
-                ]
-                told = next((t for t in own if not set(t.owners).isdisjoint(owners)), None)
-                if told is None and own and position == len(attributions) - 1:
-                    told = own[0]
-                if told in own:
-                    own.remove(told)
-                self._tell_one(fault, self._in_all(fault, attribution), owners, told, seen, now)
-            for told in own:
-                self._clear(told, now)
-        self.drop_ended(now)
+                owners = [self.area.variables[each.owner].name for each in attribution.suspects]
+                report = next((r for r in own if not set(r.owners).isdisjoint(owners)), None)
+                if report is None and own and position == len(attributions) - 1:
+                    report = own[0]
+                if report in own:
+                    own.remove(report)
+                self._report_one(fault, self._in_all(fault, attribution), owners, report, seen, now)
+            for report in own:
+                self._clear(report, now)
+        self.clear_ended(now)
 
     def _in_all(self, fault: Fault, attribution: Attribution) -> Attribution:
         """A meter's whole error is its change, and what it was out by before."""
-        first, memory = attribution.suspects[0], self.memory
+        first, memory = attribution.suspects[0], self.state.memory
         if fault.standing or memory.in_spec is None or not self.area.is_read[first.owner]:
             return attribution
         error, sigma = memory.in_spec[:, first.source]
         error = np.clip(error, -tuning.IN_SPEC, tuning.IN_SPEC)
         for old in memory.faults:
-            if old.standing and old.told and old.sources == [first.source]:
+            if old.standing and old.reported and old.sources == [first.source]:
                 error, sigma = error + old.explanations[0].errors[0], old.explanations[0].sigmas[0]
         first = first._replace(error=first.error + error, sigma=np.hypot(first.sigma, sigma))
         return attribution._replace(suspects=(first, *attribution.suspects[1:]))
 
-    def _tell_one(
+    def _report_one(
         self,
         fault: Fault,
         attribution: Attribution,
         owners: list[str],
-        told: OpenFinding | None,
+        report: OpenFinding | None,
         seen: Seen,
         now: float,
     ) -> None:
-        first, old = attribution.suspects[0], told.finding if told else None
-        if told is not None:
+        first, old = attribution.suspects[0], self._book[report.finding] if report else None
+        if report is not None:
             fading = fault.stage == Stage.FADING or abs(first.error) < HALF_WIDTH
             if fading or seen.unit[first.source] == 0:
                 return  # it is about to end or its unit is at rest: there is nothing new to say
         accused = old is not None and old.kind == FindingKind.SENSOR_BIAS
         patient = attribution.certain or now - fault.opened >= tuning.PATIENCE
         needed = tuning.ACCUSED if accused else tuning.LIKELIER if patient else tuning.CERTAIN
-        needed += tuning.CAUSE_FIRST * (not self.area.is_read[first.owner])
-        began = max(fault.turns[0].time, self.memory.segments[0].start)
+        needed += 0.0 if self.area.is_read[first.owner] else tuning.CAUSE_FIRST
+        began = max(fault.turns[0].time, self.state.memory.segments[0].start)
         base = old or blank_finding(f"{owners[0].removeprefix('tag ')}@{now:.0f}", now, now)
         base = replace(base, updated=now, began=base.began if old and fault.standing else began)
         new = self._wording.finding(attribution, seen, attribution.accuses(needed), base)
         new = replace(new, from_start=fault.standing)
-        if new.bias is not None and follows_density(self.density[first.source]):
+        if new.bias is not None and follows_density(self.state.density[first.source]):
             new = self._wording.with_density(new)
-        if told and not _differs(told.finding, new) and set(owners) == set(told.owners):
+        if report and old and not _differs(old, new) and set(owners) == set(report.owners):
             return
-        self.changes.append(new := self._wording.with_effect(new, attribution, seen))
-        if told is None:
-            self.told.append(OpenFinding(fault.number, owners, new))
+        new = self._wording.with_effect(new, attribution, seen)
+        if report is None:
+            self.state.reported.append(OpenFinding(fault.number, owners, self._book.open(new)))
         else:
-            told.owners, told.finding = owners, new
+            report.owners = owners
+            self._book.revise(report.finding, new)
 
     def _verdict(self) -> Verdict:
         index, suspects, doubtful = self.area.index, set[int](), set[int]()
-        for told in self.told:
-            columns = [index[name] for name in told.owners]
-            suspects.update(columns[:1] if told.finding.certain else columns)
-            doubtful.update(() if told.finding.certain else columns)
-        choices = choices_for([f for f in self.memory.faults if f.told], self.sources.owner)
+        for report in self.state.reported:
+            columns, certain = [index[n] for n in report.owners], self._book[report.finding].certain
+            suspects.update(columns[:1] if certain else columns)
+            doubtful.update(() if certain else columns)
+        choices = choices_for(
+            [f for f in self.state.memory.faults if f.reported], self.sources.owner
+        )
         choices = choices if doubtful else choices[:1]
-        return Verdict(choices, frozenset(suspects), frozenset(doubtful), self.memory.misfit)
+        return Verdict(choices, frozenset(suspects), frozenset(doubtful), self.state.memory.misfit)
 
 
 def _shown(segments: list[Segment]) -> Any:

@@ -48,24 +48,24 @@ class ErrorSources:
         seconds: list[tuple[int, _Kind, str]] = []
         exact: list[int] = []  # sources that the solver takes as exact
         self._accuracy = []  # of each second source: one sigma, of reading or in SI
-        self.prints: dict[str, list] = {}  # what is learnt of a source holds while this does
+        self.fingerprints: dict[str, list] = {}  # what is learnt of a source holds while this does
         for column, variable in enumerate(area.variables):
             if area.is_read[column]:
                 tag, kind = (
                     plant.tags[area.tag[column]],
                     _METER._replace(odds=variable.quantity.odds),
                 )
-                mark = [tag.variable, tag.unit.scale, tag.unit.offset, *tag.accuracy]
-                mark.append(list(plant.settings.tags[tag.name].range or ()))
+                fingerprint = [tag.variable, tag.unit.scale, tag.unit.offset, *tag.accuracy]
+                fingerprint.append(list(plant.settings.tags[tag.name].range or ()))
                 if area.is_flow[column]:
                     relative = tag.accuracy.of_reading > 0
                     kind = _METER if relative else _ZERO_STATED
                     other = _ZERO_UNSTATED if relative else _GAIN_UNSTATED
                     seconds.append((column, other, f"second {tag.name}"))
                     self._accuracy.append((relative, tag.accuracy[not relative] / HALF_WIDTH))
-                    self.prints[f"second {tag.name}"] = mark
+                    self.fingerprints[f"second {tag.name}"] = fingerprint
                 entries.append((column, kind, f"tag {tag.name}"))
-                self.prints[f"tag {tag.name}"] = mark
+                self.fingerprints[f"tag {tag.name}"] = fingerprint
                 continue
             given = not np.isnan(area.assumed[column])
             if area.is_metered[column] or not (given or variable.name in defaults):
@@ -81,7 +81,10 @@ class ErrorSources:
                 if odds >= _EXPECTED and not area.is_flow[column]:
                     kind = _Kind(_UNITS_PER_CAUSE / 2, _UNITS_PER_CAUSE / 2, odds)
             entries.append((column, kind._replace(odds=odds), variable.name))
-            self.prints[variable.name] = [str(area.assumed[column]), area.assumed_sigma[column]]
+            self.fingerprints[variable.name] = [
+                str(area.assumed[column]),
+                area.assumed_sigma[column],
+            ]
         self.firsts = len(entries)
         entries += seconds
         self.names = [name for _, _, name in entries]

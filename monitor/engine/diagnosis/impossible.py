@@ -34,14 +34,13 @@ def at_bounds(area: Area, posed: AreaProblem, x: Array, pinned: Mask) -> AreaPro
 class Streak:
     since: float
     first: bool  # it began with the first block
-    blocks: int = 0  # impossible ones in a row; once told, counted down by the possible ones
-    finding: Finding | None = None
+    blocks: int = 0  # impossible ones in a row; once reported, counted down by the possible ones
+    finding: str | None = None  # its id
 
 
 class ImpossibleValues:
     def __init__(self, area: Area, wording: Wording, persistence: int) -> None:
         self._area, self._wording, self._persistence = area, wording, persistence
-        self.streaks: dict[str, Streak] = {}
 
     def solve(self, posed: AreaProblem, linearization: Linearization) -> tuple[Array, Mask]:
         """Per block and variable: its value if that is impossible, and which ones were solved."""
@@ -52,20 +51,20 @@ class ImpossibleValues:
         return np.where(solved & impossible(area, x, sigma, problem.scale), x, np.nan), solved
 
     def follow(
-        self, value: Array, solved: Mask, start: float, first: bool
+        self, streaks: dict[str, Streak], value: Array, solved: Mask, start: float, first: bool
     ) -> list[tuple[int, Streak]]:
-        """Takes one block. Gives the streaks that are due to be told, or to be cleared."""
+        """Takes one block. Gives the streaks that are due to be reported, or to be cleared."""
         due, area = [], self._area
         for column in np.flatnonzero(~np.isnan(value)).tolist():
-            self.streaks.setdefault(area.variables[column].name, Streak(start, first))
-        for name, streak in list(self.streaks.items()):
+            streaks.setdefault(area.variables[column].name, Streak(start, first))
+        for name, streak in list(streaks.items()):
             column = area.index[name]
             if not np.isnan(value[column]):
                 streak.blocks = min(streak.blocks + 1, self._persistence)
             elif solved[column]:
                 streak.blocks = streak.blocks - 1 if streak.finding else 0
             if not streak.blocks:
-                del self.streaks[name]
+                del streaks[name]
             if streak.blocks == (0 if streak.finding else self._persistence):
                 due.append((column, streak))
         return due

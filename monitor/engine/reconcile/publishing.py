@@ -1,4 +1,4 @@
-"""Writes an area's values into the plant's tables, in the units that people read."""
+"""Writes an area's values into the plant's tables, in SI."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -8,12 +8,11 @@ import numpy as np
 
 from monitor.core.arrays import first_known
 from monitor.core.results import Column, Quality, Results, State, Status, Table
-from monitor.core.units import parse_unit
 from monitor.engine.balances.batching import Batch, IdenticalAreas
-from monitor.engine.balances.corrections import Verdict
+from monitor.engine.balances.corrections import Verdict, Verdicts
 from monitor.engine.balances.estimates import Estimates, left_out
 from monitor.engine.balances.problem import AreaProblem
-from monitor.engine.diagnosis.area import Shown
+from monitor.engine.balances.twins import Gaps
 from monitor.engine.diagnosis.impossible import impossible
 from monitor.engine.screening.windows import Windows
 from monitor.estimation.functions import Array, Mask
@@ -59,26 +58,16 @@ class _Target:
         own: Sequence[Sequence[Column | None]],
         units: Sequence[str],
     ) -> None:
-        place, site = plant.positions(whole), plant.settings.site.conventions
+        place = plant.positions(whole)
         self._kept = np.array([n for n, column in enumerate(own[0]) if column in place], np.intp)
         kept = [[column for column in twin if column and column in place] for twin in own]
         self._columns = np.array([[place[column] for column in twin] for twin in kept], np.intp)
         self._unit = np.array(
             [units.index(c.equipment) if c.equipment in units else 0 for c in kept[0]], np.intp
         )
-        shown = [[parse_unit(column.unit, site) for column in twin] for twin in kept]
-        self._scale = np.array([[unit.scale for unit in twin] for twin in shown])
-        self._offset = np.array([[unit.offset for unit in twin] for twin in shown])
 
     def cells(self, batch: Batch) -> tuple[Any, Any]:
         return batch.window[:, None], self._columns[batch.twin]
-
-    def as_shown(self, batch: Batch, value: Array, sigma: Array) -> tuple[Array, Array]:
-        """Values and half-widths of the kept columns."""
-        kept = self._kept
-        scale = np.where(np.isfinite(value + sigma)[:, kept], self._scale[batch.twin], np.nan)
-        value = (value[:, kept] - self._offset[batch.twin]) / scale
-        return value, sigma[:, kept] * HALF_WIDTH / scale
 
     def put(self, whole: Any, batch: Batch, wanted: Mask, values: Any) -> None:
         """Only in the columns of the units that are wanted."""
@@ -90,9 +79,10 @@ class _Target:
     def write(
         self, table: Table, batch: Batch, wanted: Mask, value: Array, sigma: Array, flag: Any = None
     ) -> None:
-        value, half_width = self.as_shown(batch, value, sigma)
-        self.put(table.value, batch, wanted, value)
-        self.put(table.uncertainty, batch, wanted, half_width)
+        value, sigma = self.kept(value), self.kept(sigma)
+        known = np.where(np.isfinite(value + sigma), 1.0, np.nan)
+        self.put(table.value, batch, wanted, value * known)
+        self.put(table.uncertainty, batch, wanted, sigma * HALF_WIDTH * known)
         if flag is not None:
             self.put(table.flag, batch, wanted, self.kept(flag))
 
@@ -127,7 +117,7 @@ class Publisher:
         self._balances = _Target(plant, plant.balance_columns, balances, [*units])
         self._variables = _Target(plant, plant.variable_columns, variables, [*units])
         self._sensors = _Target(plant, plant.sensor_columns, sensors, [*units])
-        self._areas, self._divided = twins.areas, area.divided
+        self._areas = twins.areas
         self._wanted = np.ones((1, len(units)), bool)
 
     def of(self, wanted: Mask) -> Self:
@@ -166,21 +156,11 @@ class Publisher:
         mean = first_known(mean, results.measured[batch.window[:, None], batch.tags])
         self._sensors.put(results.measured, batch, units, self._sensors.kept(mean))
 
-    def shown(self, batch: Batch, posed: AreaProblem, value: Array, sigma: Array) -> Shown:
-        """The balances in the units that people read."""
-        value, sigma = value.copy(), sigma.copy()
-        if self._divided:
-            divisor = self._area.divisors.evaluate(posed.problem.value, batch.twin)
-            divisor[~(divisor > 0)] = np.nan
-            value[:, self._divided] /= divisor
-            sigma[:, self._divided] /= divisor
-        return Shown(*self._balances.as_shown(batch, value, sigma))
-
-    def balances(self, results: Results, batch: Batch, shown: Shown) -> None:
-        table, failing = results.balances, np.abs(shown.value) > shown.half_width
+    def balances(self, results: Results, batch: Batch, gaps: Gaps) -> None:
+        table, failing = results.balances, np.abs(gaps.value) > gaps.half_width
         wholes = table.value, table.uncertainty, table.flag
-        for whole, values in zip(wholes, (*shown, failing), strict=True):
-            self._balances.put(whole, batch, self._wanted, values)
+        for whole, values in zip(wholes, (*gaps, failing), strict=True):
+            self._balances.put(whole, batch, self._wanted, self._balances.kept(values))
 
     def raw_kpis(self, results: Results, batch: Batch, posed: AreaProblem) -> None:
         area, correlation_factor = self._area, self._area.model.correlation_factor
@@ -271,13 +251,11 @@ class Publisher:
                 text = f"the readings that are left do not give its {column.name.replace('_', ' ')}"
                 self.give_reason(results, batch, lacking & sound, text)
 
-    def mark_suspects(
-        self, results: Results, area: Area, verdicts: list[tuple[float, Verdict]]
-    ) -> None:
+    def mark_suspects(self, results: Results, area: Area, course: Verdicts) -> None:
         """A meter stays suspect through the windows in which nothing can check it."""
-        starts = np.searchsorted(results.end, [time for time, _ in verdicts]).tolist()
+        starts = np.searchsorted(results.end, course.times).tolist()
         ends = [*starts[1:], len(results)]
-        for (_, verdict), start, end in zip(verdicts, starts, ends, strict=True):
+        for verdict, start, end in zip(course.verdicts, starts, ends, strict=True):
             for tag in area.tag[list(verdict.suspects)]:
                 if tag >= 0:
                     flags = results.sensors.flag[start:end, tag]

@@ -8,7 +8,7 @@ from monitor.core.findings import Finding
 from monitor.engine.balances.corrections import Choice, Verdict
 from monitor.engine.balances.estimates import Corrections, Estimates, left_out
 from monitor.engine.balances.problem import AreaProblem
-from monitor.engine.diagnosis.area import Shown
+from monitor.engine.balances.twins import Gaps
 from monitor.engine.diagnosis.error_sources import ErrorSources, lasting_risk
 from monitor.engine.diagnosis.wording import Seen, Wording, blank_finding
 from monitor.estimation.functions import Array, Mask
@@ -16,7 +16,7 @@ from monitor.estimation.linear import Linear, Problem
 from monitor.estimation.solve import Linearization
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
-from rules.diagnosis.blame import Attribution, alternatives, by_owner, tell
+from rules.diagnosis.blame import Attribution, alternatives, attribute, by_owner
 from rules.diagnosis.suspects import Explanation, limit_by_freedom, sidak_limit, weigh
 
 _LARGEST_GUESS = 0.3  # a reading is not moved by more than this share unless it is surely at fault
@@ -27,7 +27,7 @@ class SingleWindowTest:
 
     def __init__(self, plant: Plant, area: Area, alone: bool) -> None:
         self._area, self._alone = area, alone
-        self._sources, self._wording = ErrorSources(plant, area), Wording(plant, area)
+        self.sources, self._wording = ErrorSources(plant, area), Wording(plant, area)
         self._lasting_risk = lasting_risk(plant)
         self._risk = 1 - plant.settings.analysis.confidence ** (1 / len(plant.areas))
 
@@ -64,7 +64,7 @@ class SingleWindowTest:
         verdicts: list[Verdict],
     ) -> list[list[Attribution]]:
         """Each verdict gains what its window needs."""
-        area, sources = self._area, self._sources
+        area, sources = self._area, self.sources
         problem = known.applied(area, posed, [verdict.choices[0] for verdict in verdicts])
         linear = linearization.linear(problem, area.model.correlation_factor)
         reference = sources.reference(posed)
@@ -81,7 +81,7 @@ class SingleWindowTest:
             possible = replace(described, odds=odds)
             explanations = weigh(information, score, possible, information).explanations
             attributions.append(
-                tell(explanations, sources.owner, area.is_read, odds) if explanations else []
+                attribute(explanations, sources.owner, area.is_read, odds) if explanations else []
             )
             if explanations:
                 verdicts[n] = self._widened(verdicts[n], explanations, attributions[n])
@@ -90,7 +90,7 @@ class SingleWindowTest:
     def _widened(
         self, old: Verdict, explanations: list[Explanation], attributions: list[Attribution]
     ) -> Verdict:
-        sets = alternatives(by_owner(explanations, self._sources.owner))
+        sets = alternatives(by_owner(explanations, self.sources.owner))
         suspects, doubtful = set(old.suspects), set(old.doubtful)
         for attribution in attributions:
             columns = [suspect.owner for suspect in attribution.suspects]
@@ -119,14 +119,14 @@ class SingleWindowTest:
         self,
         posed: AreaProblem,
         attributions: list[Attribution],
-        shown: Shown,
+        gaps: Gaps,
         withheld: bool,
         time: float,
     ) -> list[Finding]:
         """For one row of a table."""
-        sources, wording = self._sources, self._wording
+        sources, wording = self.sources, self._wording
         unit = sources.units(posed, sources.reference(posed))[0]
-        seen = Seen(posed.problem.value[0], posed.raw[0], unit, shown.value, None, shown.half_width)
+        seen = Seen(posed.problem.value[0], posed.raw[0], unit, gaps.value, None, gaps.half_width)
         found = []
         for n, attribution in enumerate(attributions):
             base = blank_finding(f"{self._area.name}@{time:.3f}#{n}", time, time)

@@ -11,7 +11,7 @@ from monitor.engine.record.recording import stand_ins, summarise
 from monitor.engine.record.samples import Samples, join_samples, no_samples
 
 
-class Waiting:
+class SampleBuffer:
     """Steps are the windows' own, counted from 1970. What comes before `since` is refused."""
 
     def __init__(self, grid: Grid, instruments: Sequence[Instrument]) -> None:

@@ -164,7 +164,7 @@ def latest_values(cells: Cells, held: HeldValues) -> Array:
 def without(
     doubted: NDArray[np.bool_], span: CellStatistics, timed: Timed
 ) -> tuple[CellStatistics, Timed]:
-    """As if these cells held nothing."""
+    """Empties the cells that are doubted, so that no mean takes them in."""
     if not doubted.any():
         return span, timed
     span = CellStatistics._make(np.where(doubted, 0.0, array) for array in span)

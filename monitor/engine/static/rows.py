@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.core.arrays import Array, first_known
+from monitor.core.finding_book import FindingBook
 from monitor.core.results import Results, State
 from monitor.engine.balances.batching import IdenticalAreas
+from monitor.engine.balances.twins import TwinBalances
+from monitor.engine.reconcile.published_units import PublishedUnits
 from monitor.engine.reconcile.publishing import blank_results
 from monitor.engine.reconcile.reconciler import Reconciler
 from monitor.engine.screening.meters import Meters
@@ -41,43 +44,23 @@ def as_windows(meters: Meters, times: Array, values: Array, judged: bool = True)
         blind = off = np.zeros((len(values), len(meters.units)), bool)
     state = np.select([off, blind], [State.OFF, State.NO_DATA], State.STEADY).astype(np.int8)
     reason = np.select([off, blind], ["its flows are near zero", "no usable readings"], "")
-    zeros, signal = (
-        np.zeros(values.shape),
-        np.where(possible, Signal.GOOD, Signal.BAD).astype(np.int8),
-    )
-    spikes = np.zeros(values.shape[1], np.int64)
+    zeros = np.zeros(values.shape)
     return Windows(
-        times,
-        times,
-        reading,
-        reading,
-        sigma,
-        zeros,
-        signal,
-        zeros,
-        state,
-        reason.astype(object),
-        spikes,
-        reading,
-        np.full(values.shape, np.nan),
-        usual,
+        start=times,
+        end=times,
+        measured=reading,
+        reading=reading,
+        sigma=sigma,
+        error=zeros,
+        signal=np.where(possible, Signal.GOOD, Signal.BAD).astype(np.int8),
+        lasted=zeros,
+        state=state,
+        reason=reason.astype(object),
+        spikes=np.zeros(values.shape[1], np.int64),
+        step_mean=reading,
+        step_scatter=np.full(values.shape, np.nan),
+        usual=usual,
     )
-
-
-def _reconciled(plant: Plant, times: ArrayLike, values: ArrayLike) -> Results:
-    """`values` has a column per tag, before its `scale`, with NaN for a missing reading."""
-    meters, values = Meters(plant), np.asarray(values, float)
-    windows = as_windows(meters, np.asarray(times, float), values * meters.gain)
-    bad = (np.isnan(windows.reading) & ~np.isnan(values)).sum(axis=0)
-    dead = OutrightFailures(plant, meters, 0.0).in_rows(windows.reading)
-    reading = np.where(dead, np.nan, windows.reading)
-    windows = replace(windows, reading=reading, step_mean=reading)
-    windows.signal[dead] = Signal.DEAD
-    results = blank_results(plant, windows, bad)
-    findings = SignalFindings(plant, meters).in_rows(windows)
-    for area in plant.areas:
-        findings += Reconciler(plant, IdenticalAreas([area]), meters).run(windows, results)
-    return replace(results, findings=tuple(sorted(findings, key=lambda finding: finding.raised)))
 
 
 def reconcile_rows(
@@ -87,8 +70,23 @@ def reconcile_rows(
 
     A DataFrame's columns are matched by name. `times` are seconds since 1970, or datetimes.
     """
-    seconds = row_times(plant, times)
-    results = _reconciled(plant, seconds, row_values(plant, values, seconds.size))
+    meters, seconds = Meters(plant), row_times(plant, times)
+    values = row_values(plant, values, seconds.size)
+    windows = as_windows(meters, seconds, values * meters.gain)
+    bad = (np.isnan(windows.reading) & ~np.isnan(values)).sum(axis=0)
+    dead = OutrightFailures(plant, meters, 0.0).in_rows(windows.reading)
+    reading = np.where(dead, np.nan, windows.reading)
+    windows = replace(windows, reading=reading, step_mean=reading)
+    windows.signal[dead] = Signal.DEAD
+    results = blank_results(plant, windows, bad)
+    findings = SignalFindings(plant, meters, FindingBook()).in_rows(windows)
     performance = performance or Performance(plant, alone=True)
+    for area in plant.areas:
+        balances = TwinBalances(plant, IdenticalAreas([area]), meters)
+        reconciler = Reconciler(plant, balances, performance.containment)
+        reconciler.run(windows, {}, results)
+        findings += reconciler.row_findings
     performance.run(results)
-    return replace(results, failures=results.failures + performance.take_failures())
+    findings.sort(key=lambda finding: finding.raised)
+    results = replace(results, findings=tuple(findings), failures=performance.containment.take())
+    return PublishedUnits(plant)(results)

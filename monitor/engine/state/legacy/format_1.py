@@ -1,11 +1,8 @@
-"""Brings the engine's stored state from any earlier format to today's.
+"""Format 1 counted time in cells of a twentieth of a window, and kept each cell's median."""
 
-Each migration raises the format by one. The parts of an area's diagnosis pass through unchanged,
-and are migrated where they are restored.
-"""
-
+from monitor.engine.state.legacy.performance_1 import into_si
 from collections.abc import Callable, Mapping
-from math import floor, isfinite
+from math import floor, inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -16,28 +13,7 @@ from monitor.core.packing import pack, unpack
 from monitor.engine.record.grid import Grid
 from monitor.plant.model import Plant
 
-STATE_FORMAT = 2
-
-Parts = dict[str, bytes]
-
-
-def migrated(saved: Mapping[str, bytes], plant: Plant) -> Parts:
-    parts = dict(saved)
-    if missing := [name for name in ("shape", "clock", "tags") if name not in parts]:
-        raise InputError(f"The stored state lacks its part {missing[0]!r}. Restore a backup.")
-    while (found := unpack(parts["shape"])["format"]) != STATE_FORMAT:
-        if isinstance(found, int) and found > STATE_FORMAT:
-            raise InputError("The stored state is from a later release. Upgrade Steamwarden.")
-        if found not in MIGRATIONS:
-            raise InputError(
-                f"The stored state has format {found!r}, which no release wrote. Restore a backup."
-            )
-        parts = MIGRATIONS[found](parts, plant)
-    return parts
-
-
-def _from_format_1(parts: Parts, plant: Plant) -> Parts:
-    """Format 1 counted time in cells of a twentieth of a window, and kept each cell's median."""
+def from_format_1(parts: dict[str, bytes], plant: Plant) -> dict[str, bytes]:
     shape, (clock, *findings) = unpack(parts["shape"]), unpack(parts["clock"])
     health, windows, signals = unpack(parts["tags"])
     old, grid = shape["grid"], Grid(plant.settings.analysis)
@@ -60,11 +36,42 @@ def _from_format_1(parts: Parts, plant: Plant) -> Parts:
         "format": 2,
         "instruments": [[*tag[:2], units.get(tuple(tag[1:]), "")] for tag in shape["tags"]],
         "scales": [tag[2:] for tag in shape["tags"]],
-        "grid": vars(grid) | {"step": old["step"]},
+        "grid": {"step": old["step"], "stride": grid.stride, "window": grid.window, "span": grid.span},
     }
     heard = floor(clock["newest"] / old["step"]) if isfinite(clock["newest"]) else None
     clock = {"steps": clock["steps"], "heard": heard, "resets": [], "ids": {}}
-    return parts | {"shape": pack(shape), "clock": pack([clock, *findings]), "tags": pack(tags)}
+    new = {"shape": shape, "clock": [clock, *findings], "tags": tags} | into_si(parts, plant)
+    for name in (key.removeprefix("area/") for key in parts if key.startswith("area/")):
+        new[f"area/{name}"] = _area(unpack(parts[f"area/{name}"]), parts)
+        # No plant has such a block, so what was learnt is carried over as it is after an edit.
+        new[f"model/{name}"] = unpack(parts[f"model/{name}"]) | {"block": 0.0}
+    return parts | {key: pack(plain) for key, plain in new.items()}
+
+
+def _area(old: dict[str, Any], parts: Mapping[str, bytes]) -> dict[str, Any]:
+    """It kept each source's healthy error, and no curve against load."""
+    memory, nothing, inheritance = old["memory"], np.zeros(1), None
+    faults = [
+        {
+            "number": episode["number"],
+            "turns": [[-inf if episode["absolute"] else episode["course"][0], False]],
+            "explanations": episode["explanations"],
+            "stage": "open",
+            "opened": episode["raised"],
+        }
+        for episode in memory["episodes"]
+    ]
+    if memory["learnt"] is not None and memory["segments"]:
+        since = unpack(parts[memory["segments"][0]])["start"]
+        inheritance = [since, [memory["learnt"], nothing, nothing, nothing]]
+    return dict.fromkeys(("reference", "throughput", "moments", "density"), nothing) | {
+        "tracker": {"faults": faults, "segments": [], "log": []},
+        "inheritance": inheritance,
+        "used_until": old["used_until"],
+        "told": old["told"],
+        "frozen": [],
+        "streaks": {},
+    }
 
 
 def _tail(old: dict[str, Any], cell: float, grid: Grid) -> dict[str, Array]:
@@ -83,6 +90,3 @@ def _tail(old: dict[str, Any], cell: float, grid: Grid) -> dict[str, Array]:
         "cover": held / np.maximum(member.sum(axis=1, keepdims=True), 1),
         "jitter": np.sqrt(variance) * np.maximum(samples - 2, 0),
     }
-
-
-MIGRATIONS: dict[int, Callable[[Parts, Plant], Parts]] = {1: _from_format_1}

@@ -1,6 +1,9 @@
-"""Brings a part's memory into SI. The first release kept it in the units of the results."""
+"""Format 1 kept the performance stage's memory in the units of the results, and not in SI."""
 
-from collections.abc import Sequence
+from monitor.core.packing import unpack
+from monitor.performance.parts import Parts
+from monitor.plant.model import Plant
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,8 +41,18 @@ def _track_points(points: Array, units: Sequence[str]) -> Array:
     return points
 
 
-def into_si(key: str, part: Part, state: dict[str, Any]) -> None:
-    """Changes `state`, which was saved for `part` under `key`."""
+def into_si(saved: Mapping[str, bytes], plant: Plant) -> dict[str, Any]:
+    """The unpacked state of each part that the plant still has."""
+    states = {}
+    for key, part in Parts(plant).by_key.items():
+        if data := saved.get(f"performance/{key}"):
+            states[f"performance/{key}"] = state = unpack(data)
+            if part.holds_under(state["basis"]):
+                _convert(key, part, state)
+    return states
+
+
+def _convert(key: str, part: Part, state: dict[str, Any]) -> None:
     kind = part.plant.equipment[part.name].kind if key.startswith("unit/") else ""
     for name, track in state["tracks"].items():
         units = _FOULING if name == "fouling" else _DEGRADATION.get(kind, ("%",))

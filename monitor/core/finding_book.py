@@ -1,0 +1,137 @@
+"""The life of every finding, from its opening until it is cleared or withdrawn.
+
+A stage writes *drafts*: it opens a finding, revises it and clears it. The stages each run through
+many windows in turn, so the drafts queue up, and are then *published* in the order of their times.
+People only ever see what is published. The book keeps these rules:
+
+- A finding keeps its id and the time at which it was raised. No two open ones share an id.
+- A finding is hidden while a mistake in the plant file explains it.
+- Each finding that people were shown gets a last version, so that nothing stays open for ever.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from monitor.core.findings import Finding, FindingKind
+
+
+class FindingState(StrEnum):
+    NEW = "new"  # not yet in the book
+    OPEN = "open"  # people see it
+    EXPLAINED = "explained"  # hidden, because the plant file is the likelier cause
+    ENDED = "ended"  # it leaves the book
+
+
+class FindingEvent(StrEnum):
+    REPORT = "report"  # its stage has opened or revised it
+    EXPLAIN = "explain"  # the check of the plant file accounts for it
+    END = "end"  # its stage has cleared or withdrawn it
+
+
+class Notice(StrEnum):
+    """What people are sent."""
+
+    NOTHING = "nothing"
+    VERSION = "version"  # the finding as it now stands
+    WITHDRAWAL = "withdrawal"  # what they were last shown was false
+
+
+_STATE, _EVENT = FindingState, FindingEvent
+LIFE = {
+    (_STATE.NEW, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
+    (_STATE.NEW, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
+    (_STATE.NEW, _EVENT.END): (_STATE.ENDED, Notice.VERSION),  # a recomputation found it, and over
+    (_STATE.OPEN, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
+    (_STATE.OPEN, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.WITHDRAWAL),
+    (_STATE.OPEN, _EVENT.END): (_STATE.ENDED, Notice.VERSION),
+    (_STATE.EXPLAINED, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
+    (_STATE.EXPLAINED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
+    (_STATE.EXPLAINED, _EVENT.END): (_STATE.ENDED, Notice.NOTHING),
+}
+
+
+@dataclass(frozen=True)
+class BookEntry:
+    state: FindingState
+    draft: Finding  # as its stage has it
+    shown: Finding | None  # as people are to see it; None while the plant file explains it
+
+
+class FindingBook:
+    def __init__(self, entries: Iterable[BookEntry] = ()) -> None:
+        self.entries = {entry.draft.id: entry for entry in entries}
+        self.queue: list[Finding] = []  # drafts that have yet to be published
+        self._drafts = {identity: entry.draft for identity, entry in self.entries.items()}
+        self._changes: list[Finding] = []
+
+    def __getitem__(self, identity: str) -> Finding:
+        """The latest draft of a finding that has not ended."""
+        return self._drafts[identity]
+
+    def drafts(self, kinds: Collection[FindingKind]) -> list[Finding]:
+        return [draft for draft in self._drafts.values() if draft.kind in kinds]
+
+    def open(self, finding: Finding) -> str:
+        """Returns its id, which is altered if an open finding has it already."""
+        while finding.id in self._drafts:
+            finding = replace(finding, id=f"{finding.id}+")
+        self._drafts[finding.id] = finding
+        self.queue.append(finding)
+        return finding.id
+
+    def revise(self, identity: str, finding: Finding) -> None:
+        revised = replace(finding, id=identity, raised=self._drafts[identity].raised)
+        self._drafts[identity] = revised
+        self.queue.append(revised)
+
+    def write(self, identity: str | None, finding: Finding) -> str:
+        """Opens it, or revises it if it has an id already. Returns the id."""
+        if identity is None:
+            return self.open(finding)
+        self.revise(identity, finding)
+        return identity
+
+    def clear(self, identity: str, now: float) -> None:
+        """What it reported is over."""
+        self.queue.append(self._drafts.pop(identity).ended(now))
+
+    def withdraw(self, identity: str, now: float) -> None:
+        """What it reported was never so."""
+        self.queue.append(self._drafts.pop(identity).ended(now, withdrawn=True))
+
+    def clear_all_but(self, kept: Collection[str], now: float) -> None:
+        for identity in [identity for identity in self._drafts if identity not in kept]:
+            self.clear(identity, now)
+
+    def take_queue(self) -> list[Finding]:
+        queue, self.queue = self.queue, []
+        return queue
+
+    def publish(self, draft: Finding, shown: Finding | None) -> None:
+        """`shown` is the draft as people are to see it, or None if the plant file explains it."""
+        old = self.entries.get(draft.id) or BookEntry(FindingState.NEW, draft, draft)
+        if draft.cleared is not None:
+            event = FindingEvent.END
+        else:
+            event = FindingEvent.REPORT if shown else FindingEvent.EXPLAIN
+        state, notice = LIFE[old.state, event]
+        if notice == Notice.VERSION:
+            self._changes.append(shown or draft)
+        elif notice == Notice.WITHDRAWAL and old.shown:
+            self._changes.append(old.shown.ended(draft.updated, withdrawn=True))
+        if state == FindingState.ENDED:
+            self.entries.pop(draft.id, None)
+        else:
+            self.entries[draft.id] = BookEntry(state, draft, shown)
+
+    @property
+    def published(self) -> tuple[Finding, ...]:
+        """The findings that people see as open, the oldest first."""
+        shown = (e.shown for e in self.entries.values() if e.shown and e.state == _STATE.OPEN)
+        return tuple(sorted(shown, key=lambda finding: finding.raised))
+
+    def take_changes(self) -> tuple[Finding, ...]:
+        """What has been published since the last call."""
+        changes, self._changes = self._changes, []
+        return tuple(changes)
