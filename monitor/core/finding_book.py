@@ -6,26 +6,31 @@ People only ever see what is published. The book keeps these rules:
 
 - A finding keeps its id and the time at which it was raised. No two open ones share an id.
 - A finding is hidden while a mistake in the plant file explains it.
+- No two open findings say the same thing. The later one is hidden for as long as it would.
 - Each finding that people were shown gets a last version, so that nothing stays open for ever.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Self
 
 from monitor.core.findings import Finding, FindingKind
+from rules.text import Amount, Text
 
 
 class FindingState(StrEnum):
     NEW = "new"  # not yet in the book
     OPEN = "open"  # people see it
     EXPLAINED = "explained"  # hidden, because the plant file is the likelier cause
+    REPEATED = "repeated"  # hidden, because an open finding says the same
     ENDED = "ended"  # it leaves the book
 
 
 class FindingEvent(StrEnum):
     REPORT = "report"  # its stage has opened or revised it
     EXPLAIN = "explain"  # the check of the plant file accounts for it
+    REPEAT = "repeat"  # it is reported, and says what another open finding says
     END = "end"  # its stage has cleared or withdrawn it
 
 
@@ -34,6 +39,7 @@ class Notice(StrEnum):
 
     NOTHING = "nothing"
     VERSION = "version"  # the finding as it now stands
+    CLEARANCE = "clearance"  # what they were last shown is over, or goes on in another finding
     WITHDRAWAL = "withdrawal"  # what they were last shown was false
 
 
@@ -41,13 +47,20 @@ _STATE, _EVENT = FindingState, FindingEvent
 LIFE = {
     (_STATE.NEW, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
     (_STATE.NEW, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
+    (_STATE.NEW, _EVENT.REPEAT): (_STATE.REPEATED, Notice.NOTHING),
     (_STATE.NEW, _EVENT.END): (_STATE.ENDED, Notice.VERSION),  # a recomputation found it, and over
     (_STATE.OPEN, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
     (_STATE.OPEN, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.WITHDRAWAL),
+    (_STATE.OPEN, _EVENT.REPEAT): (_STATE.REPEATED, Notice.CLEARANCE),
     (_STATE.OPEN, _EVENT.END): (_STATE.ENDED, Notice.VERSION),
     (_STATE.EXPLAINED, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
     (_STATE.EXPLAINED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
+    (_STATE.EXPLAINED, _EVENT.REPEAT): (_STATE.REPEATED, Notice.NOTHING),
     (_STATE.EXPLAINED, _EVENT.END): (_STATE.ENDED, Notice.NOTHING),
+    (_STATE.REPEATED, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
+    (_STATE.REPEATED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
+    (_STATE.REPEATED, _EVENT.REPEAT): (_STATE.REPEATED, Notice.NOTHING),
+    (_STATE.REPEATED, _EVENT.END): (_STATE.ENDED, Notice.NOTHING),
 }
 
 
@@ -58,12 +71,26 @@ class BookEntry:
     shown: Finding | None  # as people are to see it; None while the plant file explains it
 
 
+def _statement(finding: Finding) -> Hashable:
+    """What a finding says, apart from its sizes and times."""
+    if finding.tags:
+        side = (finding.bias or 0.0) > 0
+        return finding.kind, finding.equipment, frozenset(finding.tags), finding.confirmed, side
+    words = (part for part in Text(finding.headline).parts if not isinstance(part, Amount))
+    return finding.kind, finding.equipment, *words
+
+
 class FindingBook:
     def __init__(self, entries: Iterable[BookEntry] = ()) -> None:
         self.entries = {entry.draft.id: entry for entry in entries}
         self.queue: list[Finding] = []  # drafts that have yet to be published
         self._drafts = {identity: entry.draft for identity, entry in self.entries.items()}
         self._changes: list[Finding] = []
+
+    @classmethod
+    def showing(cls, findings: Iterable[Finding]) -> Self:
+        """With these open findings, which people have been shown already."""
+        return cls(BookEntry(FindingState.OPEN, finding, finding) for finding in findings)
 
     def __getitem__(self, identity: str) -> Finding:
         """The latest draft of a finding that has not ended."""
@@ -110,20 +137,37 @@ class FindingBook:
 
     def publish(self, draft: Finding, shown: Finding | None) -> None:
         """`shown` is the draft as people are to see it, or None if the plant file explains it."""
-        old = self.entries.get(draft.id) or BookEntry(FindingState.NEW, draft, draft)
+        self._enter(draft, shown)
+        for entry in list(self.entries.values()):
+            if (
+                entry.state == FindingState.REPEATED
+                and entry.shown
+                and not self._repeats(entry.shown)
+            ):
+                now = draft.updated
+                self._enter(replace(entry.draft, updated=now), replace(entry.shown, updated=now))
+
+    def _enter(self, draft: Finding, shown: Finding | None) -> None:
+        old = self.entries.get(draft.id) or BookEntry(FindingState.NEW, draft, None)
         if draft.cleared is not None:
             event = FindingEvent.END
+        elif shown is None:
+            event = FindingEvent.EXPLAIN
         else:
-            event = FindingEvent.REPORT if shown else FindingEvent.EXPLAIN
+            event = FindingEvent.REPEAT if self._repeats(shown) else FindingEvent.REPORT
         state, notice = LIFE[old.state, event]
         if notice == Notice.VERSION:
             self._changes.append(shown or draft)
-        elif notice == Notice.WITHDRAWAL and old.shown:
-            self._changes.append(old.shown.ended(draft.updated, withdrawn=True))
+        elif notice != Notice.NOTHING and old.shown:
+            self._changes.append(old.shown.ended(draft.updated, notice == Notice.WITHDRAWAL))
         if state == FindingState.ENDED:
             self.entries.pop(draft.id, None)
         else:
             self.entries[draft.id] = BookEntry(state, draft, shown)
+
+    def _repeats(self, finding: Finding) -> bool:
+        others = (f for f in self.published if f.id != finding.id and f.kind == finding.kind)
+        return _statement(finding) in map(_statement, others)
 
     @property
     def published(self) -> tuple[Finding, ...]:

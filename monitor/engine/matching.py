@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from monitor.core.findings import Finding, FindingKind
 
-# What the balances find may be told as any of these, as the evidence or the plant file changes.
+# What the balances find may be reported as any of these, as the evidence or the plant file changes.
 _OF_BALANCES = frozenset(
     {FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE, FindingKind.CONFIGURATION}
 )
@@ -49,13 +49,8 @@ def match_findings(
         ids[identity] = identity
         while ids[identity] in before or ids[identity] in after:
             ids[identity] += "+"
-    withdrawn = tuple(
-        replace(
-            old, updated=now, cleared=now if old.cleared is None else old.cleared, withdrawn=True
-        )
-        for old in before.values()
-        if old.id not in taken and not old.withdrawn
-    )
+    lost = (old for old in before.values() if old.id not in taken and not old.withdrawn)
+    withdrawn = tuple(old.ended(now, withdrawn=True) for old in lost)
     findings = tuple(replace(new, id=ids.get(new.id, new.id)) for new in after.values())
     return Matched(findings, withdrawn, {new: old for new, old in ids.items() if new != old})
 

@@ -5,8 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.plants import Site, as_samples, write_plant
 from monitor import Engine, load_plant
 from monitor.engine.balances import twins
+from monitor.engine.balances.batching import group_twins
+from monitor.engine.diagnosis.evidence import Evidence
 from monitor.simulation.plants import plant_file
 from rules.diagnosis.tracking import Tracker
 from tests.simulation.rehearsal import field, monitor
@@ -65,6 +68,35 @@ def test_a_solve_that_raises_costs_only_its_windows(plant, monkeypatch):
     assert [failure.error for failure in results.failures] == ["LinAlgError: Singular matrix"]
     assert np.flatnonzero(lost).tolist() == [60]
     assert set(results.reason[lost, 0]) == {"an unexpected error; see the log"}
+
+
+def test_an_error_in_one_area_leaves_the_diagnosis_of_its_twin_as_it_was(tmp_path, monkeypatch):
+    site = Site(2)
+    plant = load_plant(write_plant(tmp_path / "plant.yaml", site.document()))
+    assert len(group_twins(plant)) == 1
+    times, values = next(site.history(1.0))
+    values[len(times) // 2 :, plant.tag_index["B1-feedwater.flow"]] *= 1.06
+
+    def run():
+        engine = Engine(plant)
+        engine.add(*as_samples(times, values))
+        return engine.finish(), engine.findings
+
+    def fussy(self, *given):
+        if self._area.name == "B2":
+            raise ArithmeticError("only here")
+        return points(self, *given)
+
+    (sound, expected), points = run(), Evidence.points
+    monkeypatch.setattr(Evidence, "points", fussy)
+    results, findings = run()
+    assert [f[::2] for f in results.failures] == [("B2", "ArithmeticError: only here")]
+    assert findings == expected
+    assert [(f.tags, f.bias) for f in findings] == [
+        (("B1-feedwater.flow",), pytest.approx(6, abs=1))
+    ]
+    assert np.isfinite(results.kpis.value[-1, results.kpis.index("efficiency", "B2")])
+    np.testing.assert_array_equal(results.kpis.value, sound.kpis.value)
 
 
 FAULTS = st.builds(

@@ -1,16 +1,16 @@
-"""The findings that people have been told are open.
+"""The findings that people have been shown as open.
 
 An engine's findings are derived, and go when it is rebuilt. These stay until an engine clears them,
 a recomputation shows them to be false, or a person resets their tag.
 """
 
-import json
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from adapters.store.store import Transaction
 from monitor.core.codec import from_json, to_json
+from monitor.core.finding_book import FindingBook
 from monitor.core.findings import SIGNAL_KINDS, Finding
 from monitor.engine.matching import match_findings
 from monitor.plant.model import Tag
@@ -32,22 +32,27 @@ class FindingLedger:
     def __init__(self, saved: Mapping[str, bytes], renamed: Mapping[str, str]) -> None:
         self._renamed = renamed
         findings = from_json(list[Finding], saved.get("open", b"[]"))
-        self._open = {finding.id: renamed_in(finding, renamed) for finding in findings}
+        self._book = FindingBook.showing(renamed_in(finding, renamed) for finding in findings)
         # Older than the record, so that no engine knows of them any more.
-        self._carried: set[str] = set(json.loads(saved.get("carried", b"[]")))
+        self._carried = set(from_json(list[str], saved.get("carried", b"[]")))
 
     @property
     def open(self) -> tuple[Finding, ...]:
-        return tuple(sorted(self._open.values(), key=lambda finding: finding.raised))
+        return self._book.published
+
+    @property
+    def _open(self) -> dict[str, Finding]:
+        return {finding.id: finding for finding in self.open}
 
     def save(self, tx: Transaction) -> None:
         findings = to_json(self.open, tuple[Finding, ...])
-        carried = json.dumps(sorted(self._carried & self._open.keys()))
-        tx.save(OWNER, {"open": findings, "carried": carried.encode()})
+        carried = to_json(sorted(self._carried & self._open.keys()), list[str])
+        tx.save(OWNER, {"open": findings, "carried": carried})
 
     def adopt(self, findings: Iterable[Finding]) -> None:
         """Those of a state from before there was a ledger."""
-        self._open |= {f.id: replace(renamed_in(f, self._renamed), cleared=None) for f in findings}
+        adopted = (replace(renamed_in(f, self._renamed), cleared=None) for f in findings)
+        self._book = FindingBook.showing([*self.open, *adopted])
 
     def unknown_to(self, known: Iterable[Finding]) -> list[Finding]:
         """The open findings that an engine with these has lost."""
@@ -62,11 +67,10 @@ class FindingLedger:
         def counts(finding: Finding) -> bool:
             return finding.equipment not in held or finding.kind in SIGNAL_KINDS
 
-        published = tuple(self._enter(change) for change in changes if counts(change))
-        for finding in standing:
-            if finding.id in self._open and counts(finding):
-                self._enter(finding)
-        return published
+        published, known = self._enter(filter(counts, changes)), self._open
+        # What a unit's findings became while it was held is taken over without a new version.
+        taken_over = self._enter(f for f in standing if f.id in known and counts(f))
+        return published + tuple(f for f in taken_over if f.cleared or f.id not in known)
 
     def clear(self, tag: Tag, now: float, standing: Iterable[Finding]) -> tuple[Finding, ...]:
         """After a reset: the findings on this tag that the engine did not know it had to clear.
@@ -80,7 +84,7 @@ class FindingLedger:
             if (tag.name in f.tags and f.id not in known)
             or (f.id in self._carried and not f.tags and f.equipment == tag.equipment)
         ]
-        return tuple(self._enter(replace(f, updated=now, cleared=now)) for f in own)
+        return self._enter(finding.ended(now) for finding in own)
 
     def carry_on(self, standing: Collection[Finding]) -> tuple[Finding, ...]:
         """When a recomputation has failed: nothing is closed, and nothing is held back."""
@@ -99,6 +103,7 @@ class FindingLedger:
 
         `tags` are the plant's, and a finding `is_unseen` if the recomputation missed its start.
         """
+        self._book = FindingBook.showing(self.open)  # the live engine's hidden repeats go with it
         was_open = set(self._open)
         before = {finding.id: finding for finding in closed} | self._open
         matched = match_findings(before.values(), recomputed, now)
@@ -121,7 +126,7 @@ class FindingLedger:
         changes = [*withdrawn, *(f for f in found if f != before.get(f.id))]
         standing = [finding for finding in found if finding.cleared is None]
         return Settlement(
-            tuple(self._enter(change) for change in changes),
+            self._enter(changes),
             matched.ids,
             kept=[finding for finding in standing if finding.id in was_open],
             new=[finding for finding in standing if finding.id not in was_open],
@@ -129,14 +134,12 @@ class FindingLedger:
             withdrawn=withdrawn,
         )
 
-    def _enter(self, finding: Finding) -> Finding:
-        if old := self._open.get(finding.id):
-            # Sinks know a finding by its id and this time.
-            finding = replace(finding, raised=old.raised)
-            if finding.from_start and not old.from_start and old.began < finding.began:
-                finding = replace(finding, began=old.began, from_start=False)
-        if finding.cleared is None:
-            self._open[finding.id] = finding
-        else:
-            self._open.pop(finding.id, None)
-        return finding
+    def _enter(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+        for finding in findings:
+            if entry := self._book.entries.get(finding.id):
+                old = entry.draft
+                finding = replace(finding, raised=old.raised)  # sinks know it by its id and this
+                if finding.from_start and not old.from_start and old.began < finding.began:
+                    finding = replace(finding, began=old.began, from_start=False)
+            self._book.publish(finding, finding)
+        return self._book.take_changes()
