@@ -140,9 +140,10 @@ def test_a_wildly_wrong_meter_does_not_spread_the_blame(plant, tag, size, day):
     history, results, findings = story(plant, Fault(tag, size, day=day), days=3)
     assert [tag in finding.tags for finding in findings] == [True]
     true = true_means(history, results, "efficiency")
-    assert not (
-        np.abs(results.kpis.value[:, 0] - true) > 1.5 * results.kpis.uncertainty[:, 0]
-    ).any()
+    value, half_width = results.kpis.value[:, 0], results.kpis.uncertainty[:, 0]
+    known = np.isfinite(value)
+    assert known.mean() > 0.95
+    assert (np.abs(value - true) <= 1.5 * half_width)[known].all()
 
 
 def test_an_error_that_varies_with_load_is_not_split_over_two_healthy_meters(plant):

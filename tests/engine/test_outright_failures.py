@@ -87,7 +87,10 @@ def test_it_is_named_beside_an_open_fault_and_the_efficiency_stays(plant, tag, v
     assert reads in finding.evidence
     true = np.interp(results.end - 600, history.times, history.truth["efficiency"])
     error, interval = results.kpis.value[:, 0] - true, results.kpis.uncertainty[:, 0]
-    assert not (np.abs(error) > 2 * interval)[results.end > START + 86400].any()
+    after = results.end > START + 86400
+    known = after & np.isfinite(error)
+    assert known.sum() > 0.95 * after.sum()
+    assert (np.abs(error) <= 2 * interval)[known].all()
 
 
 @pytest.mark.parametrize(("tag", "value"), [("TT-stack", 1300), ("TT-steam", 20), ("AT-o2", 20.9)])
