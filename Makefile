@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.run
 	$(BIN)/steamwarden demo
 
+# The tests start Steamwarden many times. Where bytecode is not kept, each start takes 0.6 s more.
 test: .venv/.dev tests/node/node_modules/.installed
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations 25
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

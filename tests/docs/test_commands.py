@@ -71,7 +71,7 @@ class Terminal:
         def get(path):
             assert process.poll() is None, log.read_text()
             try:
-                return httpx.get(f"http://{servers.HOST}:{port}{path}", trust_env=False).is_success
+                return servers.HTTP.get(f"http://{servers.HOST}:{port}{path}").is_success
             except httpx.TransportError:
                 return False
 

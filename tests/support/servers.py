@@ -21,6 +21,9 @@ HOST = "127.0.0.1"
 NODE_DIRECTORY = Path(__file__).parents[1] / "node"
 PACKAGES = {"influxd": "influxdb", "promtool": "prometheus", "node": "nodejs"}
 PACKAGES["mosquitto_passwd"] = "mosquitto"
+# A new client spends 17 ms on loading certificates, and tests ask twenty times a second. This one
+# keeps no connection open, since servers are killed and restarted under it.
+HTTP = httpx.Client(timeout=60, trust_env=False, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def missing(message):
@@ -64,11 +67,13 @@ def free_port():
 
 def wait_until(condition, timeout=60, what=None):
     """Polls until `condition()` is true, and returns that value."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        waited = time.monotonic() - began
+        if waited > timeout:
             raise AssertionError(f"waited {timeout} s for {what or condition}")
-        time.sleep(0.05)
+        # A short wait ends promptly, and a long one leaves the cores to what it waits for.
+        time.sleep(min(0.01 + waited / 10, 0.1))
     return value
 
 
@@ -101,7 +106,7 @@ class Server:
         return str(self.directory / name)
 
     def get(self, path, **params):
-        return httpx.get(self.url + path, params=params, timeout=30, trust_env=False)
+        return HTTP.get(self.url + path, params=params)
 
     def ready(self):
         try:
@@ -211,12 +216,10 @@ class InfluxDB(Server):
 
     def query(self, text, database=None):
         """The rows of an InfluxQL statement, as dicts. Times are in milliseconds."""
-        answer = httpx.post(
+        answer = HTTP.post(
             f"{self.url}/query",
             data={"q": text, "db": database or self.database or "", "epoch": "ms"},
             auth=self.auth,
-            timeout=60,
-            trust_env=False,
         ).json()
         result = answer.get("results", [answer])[0]
         assert "error" not in result, f"{text}: {result['error']}"
@@ -338,7 +341,7 @@ class NodeOpcUa(Server):
         """Each row is a list of values that change together."""
         for row in rows:
             self.remember(row)
-        httpx.post(self.url, json=rows, timeout=60, trust_env=False).raise_for_status()
+        HTTP.post(self.url, json=rows).raise_for_status()
 
     def sessions(self):
         return self.get("/").json()["sessions"]
