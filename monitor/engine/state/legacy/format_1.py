@@ -1,17 +1,17 @@
 """Format 1 counted time in cells of a twentieth of a window, and kept each cell's median."""
 
-from monitor.engine.state.legacy.performance_1 import into_si
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import floor, inf, isfinite
 from typing import Any
 
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.errors import InputError
 from monitor.core.packing import pack, unpack
 from monitor.engine.record.grid import Grid
+from monitor.engine.state.legacy.performance_1 import into_si
 from monitor.plant.model import Plant
+
 
 def from_format_1(parts: dict[str, bytes], plant: Plant) -> dict[str, bytes]:
     shape, (clock, *findings) = unpack(parts["shape"]), unpack(parts["clock"])
@@ -36,7 +36,12 @@ def from_format_1(parts: dict[str, bytes], plant: Plant) -> dict[str, bytes]:
         "format": 2,
         "instruments": [[*tag[:2], units.get(tuple(tag[1:]), "")] for tag in shape["tags"]],
         "scales": [tag[2:] for tag in shape["tags"]],
-        "grid": {"step": old["step"], "stride": grid.stride, "window": grid.window, "span": grid.span},
+        "grid": {
+            "step": old["step"],
+            "stride": grid.stride,
+            "window": grid.window,
+            "span": grid.span,
+        },
     }
     heard = floor(clock["newest"] / old["step"]) if isfinite(clock["newest"]) else None
     clock = {"steps": clock["steps"], "heard": heard, "resets": [], "ids": {}}

@@ -1,16 +1,16 @@
 """Format 1 kept the performance stage's memory in the units of the results, and not in SI."""
 
-from monitor.core.packing import unpack
-from monitor.performance.parts import Parts
-from monitor.plant.model import Plant
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from monitor.core.arrays import Array
+from monitor.core.packing import unpack
 from monitor.performance.part import Part
+from monitor.performance.parts import Parts
 from monitor.performance.view import si_of
+from monitor.plant.model import Plant
 from rules.performance.decline import DRIVERS, VALUE
 
 _CAUSES = [u for own in ("%", "degC", "%") for u in ("MW", "MW", own, own)] + ["MW", "MW", "%", ""]
