@@ -29,7 +29,7 @@ class Message(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """Of a block."""
+    """The time that a block covers, and its size in bytes."""
 
     start: float
     end: float

@@ -11,7 +11,7 @@ from adapters.store.store import Store, Transaction
 from monitor.plant.model import Plant
 from monitor.service.ingest.bindings import held_tags
 from monitor.service.ingest.intake import Arrival, LinkChange
-from monitor.service.ingest.timeline import RECORD, Records, Timeline
+from monitor.service.ingest.timeline import SAMPLE, Samples, Timeline
 from monitor.service.operations.health import Tally
 from monitor.service.operations.logs import moment
 from monitor.service.recompute.late import LateSamples
@@ -46,7 +46,7 @@ class SampleFlow:
         self.timeline.restore(self._ready[0])
 
     def receive(self, items: Sequence[Arrival | LinkChange], now: float) -> None:
-        timeline, admitted = self.timeline, [np.empty(0, RECORD)]
+        timeline, admitted = self.timeline, [np.empty(0, SAMPLE)]
         for (source, _), group in groupby(items, lambda item: (item.source, type(item))):
             if source not in timeline.clocks:  # taken out by a reload
                 continue
@@ -59,12 +59,12 @@ class SampleFlow:
                 elif isinstance(item, LinkChange):
                     timeline.link_down(source, now)
         self._keep(np.concatenate(admitted), tx := Transaction())
-        self.late.keep(np.array(timeline.late, RECORD), now, tx)
+        self.late.keep(np.array(timeline.late, SAMPLE), now, tx)
         timeline.late.clear()
         self._commit(tx)
         self._report_refusals()
 
-    def take(self) -> list[Records]:
+    def take(self) -> list[Samples]:
         """The samples that the engine has yet to get. They wait until the start is chosen."""
         if not self.timeline.started:
             return []
@@ -88,7 +88,7 @@ class SampleFlow:
         return watermark
 
     def end_held_values(self, until: float, tx: Transaction) -> None:
-        """Of the links that have not come back by this time."""
+        """Marks as lost the values of the links that have not come back by this time."""
         self._keep(self.timeline.losses(until), tx)
 
     def close(self, until: float, tx: Transaction) -> None:
@@ -101,7 +101,7 @@ class SampleFlow:
         """For a new engine, which needs all the samples of the open windows."""
         self.timeline.started, self._ready = True, [self._stored(closed)]
 
-    def _keep(self, samples: Records, tx: Transaction) -> None:
+    def _keep(self, samples: Samples, tx: Transaction) -> None:
         if len(samples):
             self._ready.append(samples)
         for start in range(0, len(samples), _BATCH):
@@ -109,7 +109,7 @@ class SampleFlow:
             batch["tag"] = self._record.numbers[batch["tag"]]
             tx.add_samples(batch.tobytes(), float(batch["time"].max()))
 
-    def _stored(self, closed: float | None) -> Records:
+    def _stored(self, closed: float | None) -> Samples:
         """Those of open windows, with their tags at the plant file's positions."""
         samples = self.late.unpack(self._store.samples())
         return samples[samples["time"] >= (closed or -inf)]

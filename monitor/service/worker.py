@@ -88,7 +88,7 @@ class Worker:
         self.skews = {}
 
     def release_consumers(self) -> None:
-        """So that one which a reload removes does not count as missing what is dropped."""
+        """Forgets the consumers, so that one which a reload removes is not counted as behind."""
         self._save_positions()
         self.positions.clear()
 
@@ -211,7 +211,7 @@ class Worker:
         self.skews = {
             name: clock.frontier + self._now - clock.moved - wall
             for name, clock in pipeline.samples.timeline.clocks.items()
-            if clock.frontier > -inf and clock.heard > 0
+            if clock.frontier > -inf and clock.arrived > 0
         } | pipeline.timekeeper.watch.errors
         if len(self.skews) > 1 and max(self.skews.values()) - min(self.skews.values()) > _SKEWED:
             self._warn_of_skew()

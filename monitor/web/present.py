@@ -82,7 +82,8 @@ class _Flows:
             value = then * _ratio(reading, latest.meter(position).cell)
             if not isfinite(value) and tag.unit.basis == "mass_flow":
                 value = _TONNES_AN_HOUR * float(tag.unit.to_si(reading))
-            values += [value] * isfinite(value)
+            if isfinite(value):
+                values.append(value)
         return sum(values) / len(values) if values else nan
 
 

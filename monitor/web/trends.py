@@ -40,12 +40,13 @@ def layers(
     view: View, stored: Sequence[Results], table: str, column: Column
 ) -> tuple[str, dict[str, Array]]:
     """A column's unit as it is shown, and its value, uncertainty and reading in each window."""
-    display, found = view.display, {}
+    display, found, wanted = view.display, {}, ["value", "uncertainty"]
     shown = display.conversion(column.unit, column.name)
     if table == "sensors":
         tag = view.plant.tags[view.plant.tag_index[column.name]]
         shown = display.reading(column.unit, tag.variable)
-    for layer in ("value", "uncertainty", *(["measured"] * (table == "sensors"))):
+        wanted.append("measured")
+    for layer in wanted:
         values = np.concatenate([np.empty(0), *(_layer(r, table, column, layer) for r in stored)])
         found[layer] = shown.difference(values) if layer == "uncertainty" else shown.value(values)
     return shown.unit, found

@@ -12,7 +12,7 @@ from monitor.plant.sections.live import SourceSettings
 from monitor.service.clocks.tag import TagClock
 from monitor.service.clocks.verdicts import Clocks
 from monitor.service.clocks.watch import ClockWatch
-from monitor.service.ingest.timeline import RECORD, Timeline
+from monitor.service.ingest.timeline import SAMPLE, Timeline
 
 WALL = 1_800_000_000.0
 PAST = WALL - 90 * 86400
@@ -67,7 +67,7 @@ class Rig:
             watermark = line.watermark(self.now, wall)
             if watermark >= line.closed:
                 if not line.started:
-                    self.rows = line.start(np.array(self.rows, RECORD)).tolist()
+                    self.rows = line.start(np.array(self.rows, SAMPLE)).tolist()
                 if watermark >= line.closed + STEP:
                     self.watch.results_came([SimpleNamespace(state=np.array([[-1]]))])
                 self.clocks.closed = line.closed = max(line.closed, watermark // STEP * STEP)
@@ -76,7 +76,7 @@ class Rig:
         for _ in range(seconds):
             self.now += 1
             self.clocks.review(self.now, self.true + self.host)
-            self.watch.look(self.clocks, self.now)
+            self.watch.evaluate(self.clocks, self.now)
             self.said |= self.watch.troubles.keys()
             self._pass_on()
 

@@ -10,7 +10,7 @@ from adapters.sources.base import Kind
 from monitor.engine.record.samples import SampleStatus
 from monitor.plant.sections.live import SourceSettings
 from monitor.service.ingest import timeline
-from monitor.service.ingest.timeline import RECORD, Timeline
+from monitor.service.ingest.timeline import SAMPLE, Timeline
 
 WALL = 1_800_000_000.0
 PAST = WALL - 90 * 86400
@@ -32,7 +32,7 @@ class Rig:
         self.sources = sources
         held = {name: {tag: tag.isupper() for tag in tags} for name, tags in sources.items()}
         self.timeline = Timeline(plant, held, closed)
-        self.timeline.restore(np.array(list(stored), RECORD))
+        self.timeline.restore(np.array(list(stored), SAMPLE))
         self.now, self.rows, self.watermark = 0.0, [], -math.inf
         for name in sources:
             self.timeline.link_up(name, False, 0.0)
@@ -51,7 +51,7 @@ class Rig:
         watermark = line.watermark(self.now, WALL + self.now)
         if watermark >= line.closed:
             if not line.started:
-                self.rows = line.start(np.array(self.rows, RECORD)).tolist()
+                self.rows = line.start(np.array(self.rows, SAMPLE)).tolist()
             self.watermark = max(self.watermark, watermark)
             self.rows += line.losses(watermark).tolist()
             line.closed = max(line.closed, watermark // STEP * STEP)

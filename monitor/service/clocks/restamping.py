@@ -52,7 +52,13 @@ class Restamper:
             else:
                 self._mover = tag
                 usual, tag.step = tag.step, stamp - tag.stamp
-                tag.stamp, tag.value, tag.heard, tag.repeats, tag.changes = stamp, value, now, 0, 0
+                tag.stamp, tag.value, tag.arrived, tag.repeats, tag.changes = (
+                    stamp,
+                    value,
+                    now,
+                    0,
+                    0,
+                )
                 # Setting a clock makes a step. A wrong clock's backlog passes the present without.
                 still_wrong = tag.offset and 0 < tag.step < abs(tag.offset) / 2
                 if -tag.delay <= stamp - present <= tag.tolerance and not still_wrong:
@@ -76,13 +82,13 @@ class Restamper:
         for sample, fallback in self._unhold(counts):
             tag, time = self.tags[sample[0]], sample[1] - self.tags[sample[0]].offset
             # One stray time moves no window, and may be a sample that came out of order.
-            stray = counts[tag.name] == 1 and time < self.present(tag.heard)
+            stray = counts[tag.name] == 1 and time < self.present(tag.arrived)
             if sample[3] is Kind.LOST:
                 self._emit(tag, sample)
             elif believed or stray or time <= fallback + tag.tolerance:
-                self._accept(tag, sample, time, tag.heard)
+                self._accept(tag, sample, time, tag.arrived)
             else:
-                self._replace(tag, sample, fallback, ClockFault.AHEAD, tag.heard)
+                self._replace(tag, sample, fallback, ClockFault.AHEAD, tag.arrived)
 
     def correct(self, tag: TagClock, offset: float, now: float) -> None:
         """From now on takes that error off the tag's stamps, the held ones included."""
@@ -138,7 +144,7 @@ class Restamper:
         same = value == tag.value or (isnan(value) and isnan(tag.value))
         tag.value, tag.repeats, tag.changes = value, tag.repeats + same, tag.changes + (not same)
         resolution = 2 * tag.step if 0 < tag.step <= tag.tolerance else 0.0
-        if tag.changes >= WITNESSES and now - tag.heard >= max(STEADY_FOR, resolution):
+        if tag.changes >= WITNESSES and now - tag.arrived >= max(STEADY_FOR, resolution):
             for earlier, moment in self._unhold([name] if tag.held else []):
                 self._replace(tag, earlier, moment, ClockFault.FROZEN, now)
             self._replace(tag, sample, fallback, ClockFault.FROZEN, now)
@@ -147,7 +153,7 @@ class Restamper:
                 self._hold(tag, sample, now)
             else:
                 self._emit(tag, (name, time, value, kind))
-        elif self.moved > tag.heard and (time < self.closed or not tag.agrees(time - fallback)):
+        elif self.moved > tag.arrived and (time < self.closed or not tag.agrees(time - fallback)):
             # A constant, sent again with the time of its last change. It is news only while
             # other tags move: a gateway that repeats everything has lost its devices.
             if tag.held == 1:
@@ -162,7 +168,7 @@ class Restamper:
 
     def _is_moving(self, now: float, delay: float) -> bool:
         """Whether the tag that last had a new timestamp is still within its rhythm."""
-        return self._mover is not None and now - self._mover.heard <= delay + min(
+        return self._mover is not None and now - self._mover.arrived <= delay + min(
             2 * abs(self._mover.step), _LEAP
         )
 
@@ -188,7 +194,7 @@ class Restamper:
             self._hold(tag, sample, now)
         else:  # the value of this moment, whenever it last changed
             if stamp != tag.stamp:
-                tag.stamp, tag.heard, tag.step, tag.repeats, tag.changes = stamp, now, inf, 0, 0
+                tag.stamp, tag.arrived, tag.step, tag.repeats, tag.changes = stamp, now, inf, 0, 0
             tag.value = value
             if not EARLIEST <= time <= max(present, self.frontier) + tag.tolerance:
                 time = self._fallback(tag, stamp, now)

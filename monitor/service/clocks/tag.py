@@ -23,7 +23,7 @@ class ClockFault(StrEnum):
 
 @dataclass(slots=True)
 class TagClock:
-    """`heard`, `since` and the other moments of arrival are in monotonic time."""
+    """`arrived`, `since` and the other moments of arrival are in monotonic time."""
 
     name: str
     source: str
@@ -32,7 +32,7 @@ class TagClock:
     stamp: float = -inf  # of the latest sample, as it came
     value: float = nan
     step: float = 0.0  # from the stamp before
-    heard: float = -inf  # when that stamp first came
+    arrived: float = -inf  # when that stamp first came
     repeats: int = 0  # samples since, with that stamp and the same value
     changes: int = 0  # and with another value
     time: float = -inf  # the latest that was passed on
@@ -52,12 +52,12 @@ class TagClock:
 
     def follow_pace(self) -> None:
         """Between arrivals, so that of each batch only the newest sample counts."""
-        if self.heard != self.seen:
-            lead, self.seen = self.stamp - self.heard, self.heard
-            if abs(lead - self.lead) <= _slack(min(self.heard - self.since, 600.0)):
+        if self.arrived != self.seen:
+            lead, self.seen = self.stamp - self.arrived, self.arrived
+            if abs(lead - self.lead) <= _slack(min(self.arrived - self.since, 600.0)):
                 self.run += 1
             else:
-                self.lead, self.since, self.run = lead, self.heard, 1
+                self.lead, self.since, self.run = lead, self.arrived, 1
 
     def is_steady(self, seconds: float = STEADY_FOR) -> bool:
         """Whether its stamps have kept pace with real time for so long."""
@@ -65,7 +65,7 @@ class TagClock:
 
     def is_racing(self, samples: int = WITNESSES) -> bool:
         """Whether so many of its held samples have outrun real time, to the last."""
-        passed = max(self.heard - self.held_at, 0.0)
+        passed = max(self.arrived - self.held_at, 0.0)
         gain = self.stamp - self.offset - self.held_from - passed
         return self.held >= samples and gain > _slack(passed) and self.step > 0
 

@@ -54,7 +54,7 @@ class Timekeeper:
         if now >= self._next_review:
             self._next_review = now + _REVIEW_EVERY
             clocks.review(now, time.time())
-            self.watch.look(clocks, now)
+            self.watch.evaluate(clocks, now)
         elif not items:
             return
         if onward := onward + self._passed():

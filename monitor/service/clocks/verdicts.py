@@ -4,11 +4,12 @@ Time can always move on, but not go back. So of two clocks that disagree with no
 the earlier is followed, unless its time has already passed.
 """
 
-import json
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import inf
 
 from adapters.sources.base import Kind
+from monitor.core.codec import from_json, to_json
 from monitor.service.clocks.host import HostClock
 from monitor.service.clocks.restamping import Held, Restamper
 from monitor.service.clocks.tag import STEADY_FOR, WITNESSES, TagClock
@@ -25,6 +26,16 @@ _ZONE_STEP, _FARTHEST_ZONE = 900.0, 14 * 3600.0  # time zones' offsets from UTC
 _AGED_STEP = 600.0  # seconds; `aged` is stored no finer, so that it is seldom written
 
 
+@dataclass
+class StoredClocks:
+    aged: float | None = None
+    live: bool = False
+    offsets: dict[str, float] = field(default_factory=dict)  # by tag
+
+
+_StoredHeld = list[tuple[str, float, float, Kind, float]]  # each sample, then its fallback time
+
+
 class Clocks(Restamper):
     """`stranded` says that host and plant agree on a time before the last window's end."""
 
@@ -39,31 +50,28 @@ class Clocks(Restamper):
         now: float,
         wall: float,
     ) -> "Clocks":
-        state = json.loads(saved.get("verdicts", b"{}"))
-        clocks = cls(tags, HostClock(now, wall, state.get("aged", closed)))
+        state = from_json(StoredClocks, saved.get("verdicts", b"{}"))
+        clocks = cls(tags, HostClock(now, wall, closed if state.aged is None else state.aged))
         if closed is not None:
             clocks.closed = clocks.frontier = closed
             clocks.moved = now
-            clocks.live = state.get("live", False) and closed <= wall
-        for name, offset in state.get("offsets", {}).items():
+            clocks.live = state.live and closed <= wall
+        for name, offset in state.offsets.items():
             if name in tags:
                 tags[name].offset = offset
-        for name, stamp, value, kind, fallback in json.loads(saved.get("held", b"[]")):
+        for name, stamp, value, kind, fallback in from_json(_StoredHeld, saved.get("held", b"[]")):
             if (tag := tags.get(name)) is not None:
-                clocks.held.append(Held((name, stamp, value, Kind(kind)), fallback))
+                clocks.held.append(Held((name, stamp, value, kind), fallback))
                 tag.held_from = tag.held_from if tag.held else stamp
-                tag.held, tag.held_at, tag.heard = tag.held + 1, now, now
+                tag.held, tag.held_at, tag.arrived = tag.held + 1, now, now
         return clocks
 
     def save(self) -> dict[str, bytes]:
-        """With the held samples, which their broker is told are stored."""
-        state = {
-            "aged": self.host.aged // _AGED_STEP * _AGED_STEP,
-            "live": self.live,
-            "offsets": {name: tag.offset for name, tag in self.tags.items() if tag.offset},
-        }
+        """It includes the held samples, because their broker will not send them again."""
+        offsets = {name: tag.offset for name, tag in self.tags.items() if tag.offset}
+        state = StoredClocks(self.host.aged // _AGED_STEP * _AGED_STEP, self.live, offsets)
         held = [(*sample, fallback) for sample, fallback in self.held]
-        return {"verdicts": json.dumps(state).encode(), "held": json.dumps(held).encode()}
+        return {"verdicts": to_json(state), "held": to_json(held, _StoredHeld)}
 
     def adopt(self, old: "Clocks") -> None:
         """At a reload, what is known of the host and of the present carries over."""
@@ -154,7 +162,7 @@ class Clocks(Restamper):
             self.shift, self.live = self.shift + error, True
             tag.offset = 0.0
             self.held = [Held(sample, fallback + error) for sample, fallback in self.held]
-            alike = [t for t in self.tags.values() if t.agrees(t.stamp - self.present(t.heard))]
+            alike = [t for t in self.tags.values() if t.agrees(t.stamp - self.present(t.arrived))]
             self.release(alike, believed=True)
         else:
             self.live = True

@@ -1,4 +1,4 @@
-"""Says which clocks are wrong, and notices when samples come but results do not."""
+"""Reports which clocks are wrong, and notices when samples come but results do not."""
 
 import logging
 from collections import defaultdict
@@ -72,7 +72,7 @@ class ClockWatch:
         if any((results.state[-1] != State.NO_DATA).any() for results in latest):
             self._first = self._last = -inf
 
-    def look(self, clocks: Clocks, now: float) -> None:
+    def evaluate(self, clocks: Clocks, now: float) -> None:
         found = self._sources(clocks, now) | self._host(clocks) | self._results(clocks, now)
         for name, trouble in found.items():
             if name not in self.troubles or self.troubles[name].evidence != trouble.evidence:

@@ -40,7 +40,7 @@ def recompute_offline(
 
 
 def finish_recomputing(service: Service, progress: Progress) -> str:
-    """Of a service that is not running. Returns what was found."""
+    """Completes the recomputation of a service that is not running. Returns what was found."""
     pipeline = service.worker.pipeline
     while pipeline.revise(inf):
         progress("Recomputing", 1.0 if (done := pipeline.recomputed_share) is None else done)

@@ -67,10 +67,10 @@ class SourceInlet:
         self.receipt_time = receipt_time
         self._intake, self._tally = intake, tally
         self._error = ""
-        self._heard: float | None = None
+        self._arrived: float | None = None
 
     def health(self, skew: float | None, wrong_clocks: int = 0) -> SourceHealth:
-        age = None if self._heard is None else time.monotonic() - self._heard
+        age = None if self._arrived is None else time.monotonic() - self._arrived
         return SourceHealth(self.is_up, age, self._error, skew, wrong_clocks)
 
     def up(self, resumed: bool = False) -> None:
@@ -94,7 +94,7 @@ class SourceInlet:
                 (tag, nan, v, kind) for tag, _, v, kind in samples if kind != Kind.HISTORICAL
             ]
         if readings := sum(sample[3] is not Kind.LOST for sample in samples):
-            self.samples, self._heard = self.samples + readings, time.monotonic()
+            self.samples, self._arrived = self.samples + readings, time.monotonic()
         self._intake.put(Arrival(self.name, samples, stored, time.monotonic()))
 
     def refuse(self, reason: str, detail: str, count: int = 1) -> None:

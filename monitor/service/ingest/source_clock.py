@@ -18,7 +18,7 @@ class TagTimes:
     last: float = -inf  # of the latest sample to arrive
     trusted: float = -inf  # the same, unless that was a leap which no other has confirmed
     interval: float = inf
-    heard: float = -inf
+    arrived: float = -inf
     pause: float = 0.0  # real time between its last two samples
 
 
@@ -27,7 +27,7 @@ class SourceClock:
         self.wait = wait
         self.frontier = -inf  # the latest time that is believed
         self.moved = 0.0  # when the frontier last did
-        self.heard = -inf
+        self.arrived = -inf
         self._paces, self._lateness = paces, lateness
         self._periodic = [pace for pace in paces if not pace.by_exception]
         self._tolerance, self._settle = max(lateness, 1.0), max(lateness, _SETTLE)
@@ -45,9 +45,9 @@ class SourceClock:
             self._down_since = now
 
     def observe(self, pace: TagTimes, time: float, now: float) -> None:
-        step, pause = time - pace.last, now - pace.heard
+        step, pause = time - pace.last, now - pace.arrived
         if step == inf:
-            pace.last, pace.heard = time, now
+            pace.last, pace.arrived = time, now
         elif step:
             usual = pace.interval if pace.interval < inf else 0.0
             if pause == inf:
@@ -57,10 +57,10 @@ class SourceClock:
             if step > 0:
                 pace.interval = min(step, 2 * pace.interval)  # one gap is not a new rhythm
                 self._fast = step > 2 * pause
-            pace.last, pace.heard, pace.pause = time, now, pause
+            pace.last, pace.arrived, pace.pause = time, now, pause
         else:
             return
-        self.heard, self._news = now, True
+        self.arrived, self._news = now, True
         if self._first is None:
             self._first = now
         if self.frontier < time <= self.frontier + now - self.moved + self._tolerance:
@@ -73,14 +73,15 @@ class SourceClock:
             votes = [
                 pace.trusted
                 for pace in self._paces
-                if pace.trusted > -inf and now - pace.heard <= self.wait + 2 * min(pace.pause, 900)
+                if pace.trusted > -inf
+                and now - pace.arrived <= self.wait + 2 * min(pace.pause, 900)
             ]
             if votes and (agreed := median_low(votes)) > self.frontier:
                 self.frontier, self.moved = agreed, now
 
     def has_ended(self, now: float) -> bool:
         """Whether a fast stream has been silent, on a working link, for all of its `wait`."""
-        silence = now - max(self.heard, self._up_since)
+        silence = now - max(self.arrived, self._up_since)
         running = self._fast and self.frontier > -inf and self._down_since is None
         return running and silence >= max(self.wait, self._settle)
 
@@ -91,7 +92,7 @@ class SourceClock:
         """
         if self._down_since is not None:
             now = self._down_since  # what was sent meanwhile may yet arrive
-        stopped = self._fast and now - max(self.heard, self._up_since) >= self._settle
+        stopped = self._fast and now - max(self.arrived, self._up_since) >= self._settle
         idle = max(now - max(self.moved, self._up_since), 0.0)
         interval = min((p.interval for p in self._paces if p.interval < inf), default=0.0)
         mark = self.frontier + (idle if holding else min(idle, interval + self._lateness))
@@ -101,11 +102,11 @@ class SourceClock:
         patience_from = max(patience_from, self._up_since)
         starting = now - (self._up_since if self._first is None else self._first) < self._settle
         for pace in self._periodic:  # publishers that catch up do so each at its own speed
-            if pace.heard == -inf:
+            if pace.arrived == -inf:
                 if starting:
                     return -inf
-            elif now - max(pace.heard, patience_from) < self.wait and pace.last >= closed:
+            elif now - max(pace.arrived, patience_from) < self.wait and pace.last >= closed:
                 reached = pace.trusted if pace.trusted > -inf else pace.last
-                quiet = inf if stopped else now - max(pace.heard, self._up_since) - self._lateness
+                quiet = inf if stopped else now - max(pace.arrived, self._up_since) - self._lateness
                 mark = min(mark, reached + min(quiet, pace.interval))
         return mark

@@ -17,8 +17,8 @@ from monitor.engine.record.samples import SampleStatus
 from monitor.plant.model import Plant
 from monitor.service.ingest.source_clock import SourceClock, TagTimes
 
-RECORD = np.dtype([("tag", "<i4"), ("time", "<f8"), ("value", "<f8"), ("status", "i1")])
-Records = NDArray[np.void]
+SAMPLE = np.dtype([("tag", "<i4"), ("time", "<f8"), ("value", "<f8"), ("status", "i1")])
+Samples = NDArray[np.void]
 Row = tuple[int, float, float, int]
 
 MAX_WAITING = 5_000_000  # samples that may wait for a source that is behind
@@ -84,14 +84,14 @@ class Timeline:
         self.refused: Counter[tuple[str, str]] = Counter()  # by source and reason
         self.examples: dict[tuple[str, str], tuple[str, float]] = {}  # a tag and a time
 
-    def restore(self, records: Records) -> None:
+    def restore(self, samples: Samples) -> None:
         """Takes note of samples that were stored before a restart."""
         tracks = {
             track.position: (track, self.clocks[source])
             for source, named in self._tracks.items()
             for track in named.values()
         }
-        for position, time, value, status in records.tolist():
+        for position, time, value, status in samples.tolist():
             if position in tracks:
                 track, clock = tracks[position]
                 if status == _LOST:
@@ -99,7 +99,7 @@ class Timeline:
                 else:
                     self._observe(clock, track, time, 0.0)
                     track.take(time, value)
-        self._count(records)
+        self._count(samples)
         for source, clock in self.clocks.items():
             clock.follow_majority(0.0)
             self.link_down(source, 0.0)
@@ -119,9 +119,9 @@ class Timeline:
                 due = track.trusted + min(track.interval, self._analysis.step)
                 self._doubts[source].setdefault(tag, max(present, due))
 
-    def admit(self, source: str, samples: Iterable[Sample], now: float, wall: float) -> Records:
+    def admit(self, source: str, samples: Iterable[Sample], now: float, wall: float) -> Samples:
         tracks, clock, doubts = self._tracks[source], self.clocks[source], self._doubts[source]
-        if all(now - other.heard > other.wait for other in self.clocks.values()):
+        if all(now - other.arrived > other.wait for other in self.clocks.values()):
             self._patience_from = now  # after a general silence, the others get time to return
         max_skew = self._settings[source].max_skew
         rows: list[Row] = []
@@ -158,9 +158,9 @@ class Timeline:
                 if track.newest <= time < track.lost_at and kind is not Kind.HISTORICAL:
                     time = track.lost_at  # it is back, with the time at which it last changed
                 rows.append(track.take(time, value))
-        records = np.array(rows, RECORD)
-        self._count(records)
-        return records
+        admitted = np.array(rows, SAMPLE)
+        self._count(admitted)
+        return admitted
 
     def watermark(self, now: float, wall: float) -> float:
         """The least of the marks of the sources that are worth waiting for."""
@@ -173,7 +173,7 @@ class Timeline:
                 for tag, track in self._tracks[source].items()
             )
             marks.append(clock.mark(now, self.closed, self._patience_from, holding))
-            if now - max(clock.heard, self._patience_from) < clock.wait:
+            if now - max(clock.arrived, self._patience_from) < clock.wait:
                 awaited.append(marks[-1])
             elif clock.has_ended(now) and abs(clock.frontier - wall) > _HISTORY:
                 marks.append((clock.frontier // step + 1) * step)  # as replay ends its last window
@@ -192,13 +192,13 @@ class Timeline:
             del self._waiting[index]
         return self._waiting.total()
 
-    def losses(self, watermark: float) -> Records:
+    def losses(self, watermark: float) -> Samples:
         """Ends the held values whose link has not come back in time."""
         rows: list[Row] = []
         for source, doubts in self._doubts.items():
             for tag in [tag for tag, time in doubts.items() if time < watermark]:
                 self._lose(self._tracks[source][tag], max(doubts.pop(tag), self.closed), rows)
-        return np.array(rows, RECORD)
+        return np.array(rows, SAMPLE)
 
     def ready_to_start(self) -> bool:
         """Chooses the earliest time to believe, once there is enough to go by."""
@@ -210,7 +210,7 @@ class Timeline:
             self.closed = median_high(seconds) - max_skew
         return bool(seconds)
 
-    def start(self, records: Records) -> Records:
+    def start(self, samples: Samples) -> Samples:
         """The first samples, without the stray times that would set the first window long ago.
 
         A constant value carries the time of its last change, and holds from the start.
@@ -219,19 +219,19 @@ class Timeline:
         tracks = {
             t.position: (s, tag, t) for s, ts in self._tracks.items() for tag, t in ts.items()
         }
-        moving = [position for position, (_, _, t) in tracks.items() if t.heard > -inf]
-        held = np.isin(records["tag"], [p for p, (_, _, t) in tracks.items() if t.by_exception])
-        times = records["time"]
+        moving = [position for position, (_, _, t) in tracks.items() if t.arrived > -inf]
+        held = np.isin(samples["tag"], [p for p, (_, _, t) in tracks.items() if t.by_exception])
+        times = samples["time"]
         seconds = [t.second for _, _, t in tracks.values() if t.second and t.second >= self.closed]
-        lively = times[np.isin(records["tag"], moving) & ~held & (times >= self.closed)]
+        lively = times[np.isin(samples["tag"], moving) & ~held & (times >= self.closed)]
         first = lively.min(initial=min(seconds, default=inf))
         first = times[times >= first - self._analysis.window].min()
-        for position, time in records[(times < first) & ~held][["tag", "time"]].tolist():
+        for position, time in samples[(times < first) & ~held][["tag", "time"]].tolist():
             if position in tracks:
                 self._refuse(tracks[position][0], "late", tracks[position][1], time)
-        old = np.sort(records[(times < first) & held], order="time", kind="stable")
+        old = np.sort(samples[(times < first) & held], order="time", kind="stable")
         old["time"] = first
-        return np.concatenate([old, records[times >= first]])
+        return np.concatenate([old, samples[times >= first]])
 
     def _observe(self, clock: SourceClock, track: _Track, time: float, now: float) -> None:
         if track.second is None and track.last not in (time, -inf):
@@ -268,6 +268,6 @@ class Timeline:
         self.refused[source, reason] += 1
         self.examples[source, reason] = tag, time
 
-    def _count(self, records: Records) -> None:
-        steps, counts = np.unique(records["time"] // self._analysis.step, return_counts=True)
+    def _count(self, samples: Samples) -> None:
+        steps, counts = np.unique(samples["time"] // self._analysis.step, return_counts=True)
         self._waiting.update(dict(zip(steps.tolist(), counts.tolist(), strict=True)))

@@ -17,7 +17,7 @@ from monitor.service.storage.record_store import RecordStore
 
 
 def earlier_instruments(store: Store, archive: Archive) -> list[Instrument]:
-    """In the order by which its waiting samples name them."""
+    """The state's instruments, in the order by which its waiting samples name them."""
     names = json.loads(store.state("samples").get("tags", b"[]"))
     shape = unpack(packed) if (packed := store.state("engine").get("shape")) else {}
     variables = {tag[0]: tag[1] for tag in shape.get("tags") or shape.get("instruments") or ()}

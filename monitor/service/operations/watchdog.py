@@ -16,7 +16,7 @@ from contextlib import asynccontextmanager, suppress
 from monitor.service.operations.logs import event
 
 STALLED = 300.0  # seconds without a turn of the engine's thread, or of the event loop
-_LOOK_EVERY = 5.0
+_CHECK_EVERY = 5.0
 
 
 def notify(state: str) -> None:
@@ -42,7 +42,7 @@ async def watching(turned: Callable[[], float]) -> AsyncIterator[None]:
 
 async def _watch(turned: Callable[[], float]) -> None:
     asked = os.environ.get("WATCHDOG_USEC", "")
-    pause = min(_LOOK_EVERY, int(asked) / 3e6) if asked.isdecimal() else _LOOK_EVERY
+    pause = min(_CHECK_EVERY, int(asked) / 3e6) if asked.isdecimal() else _CHECK_EVERY
     idle, last = 0.0, turned()
     while idle < STALLED:
         notify("WATCHDOG=1")

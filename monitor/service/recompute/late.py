@@ -19,7 +19,7 @@ from monitor.core.record import ENTRY, TICKS, Record, join_records
 from monitor.engine.record.recording import merge_late, record_of
 from monitor.engine.record.samples import SampleStatus
 from monitor.plant.model import Plant
-from monitor.service.ingest.timeline import RECORD, Records
+from monitor.service.ingest.timeline import SAMPLE, Samples
 from monitor.service.storage.record_store import RecordStore
 
 SERIES, RECENT = "late", "recent"
@@ -33,10 +33,10 @@ _MOST_WAITING = 500_000  # samples that are merged without waiting for a pause
 class LateSamples:
     def __init__(self, store: Store, plant: Plant, record: RecordStore) -> None:
         self._store, self._plant, self._record = store, plant, record
-        self.waiting = sum(extent.size for extent in store.extents(SERIES)) // RECORD.itemsize
+        self.waiting = sum(extent.size for extent in store.extents(SERIES)) // SAMPLE.itemsize
         self._first = self._last = 0.0
 
-    def keep(self, samples: Records, now: float, tx: Transaction) -> None:
+    def keep(self, samples: Samples, now: float, tx: Transaction) -> None:
         if len(samples):
             numbered = samples.copy()
             numbered["tag"] = self._record.numbers[samples["tag"]]
@@ -47,7 +47,7 @@ class LateSamples:
 
     def remember(self, packed: bytes, tx: Transaction) -> None:
         """Samples that have entered the record, with their instruments' numbers."""
-        if len(times := np.frombuffer(packed, RECORD)["time"]):
+        if len(times := np.frombuffer(packed, SAMPLE)["time"]):
             tx.put_block(RECENT, float(times.min()), float(times.max()), zlib.compress(packed, 1))
 
     def expire(self, needed_from: float, tx: Transaction) -> None:
@@ -92,20 +92,20 @@ class LateSamples:
         self._record.overlay([merged], tx)
         return merged.start, {plant.tags[n].equipment for n in np.flatnonzero(changed.any(axis=0))}
 
-    def unpack(self, packed: bytes) -> Records:
+    def unpack(self, packed: bytes) -> Samples:
         """Stored samples, with their tags at the plant file's positions."""
-        samples = np.frombuffer(packed, RECORD).copy()
+        samples = np.frombuffer(packed, SAMPLE).copy()
         samples["tag"] = self._record.positions(samples["tag"])
         return samples[samples["tag"] >= 0]
 
 
-def _summary(plant: Plant, samples: Records, like: Record | None = None) -> Record:
+def _summary(plant: Plant, samples: Samples, like: Record | None = None) -> Record:
     """With exactly the steps of `like`, if there is one."""
     record = record_of(plant, *(samples[name] for name in ("tag", "time", "value", "status")))
     return record if like is None else _on_steps_of(like, [record])
 
 
-def _without_breaks(timely: Records, late: Record) -> Records:
+def _without_breaks(timely: Samples, late: Record) -> Samples:
     """Without the marks of a lost link that late samples of the same step have made good."""
     step, offset = np.divmod(timely["time"], late.step)
     entry = late.entries[np.searchsorted(late.steps, step), timely["tag"]]

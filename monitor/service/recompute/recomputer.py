@@ -57,7 +57,7 @@ class Recomputer:
         return self.plan.held if self.plan else ()
 
     def share_done(self, closed_until: float | None) -> float | None:
-        """Of the recomputation, if one is under way."""
+        """How much of the recomputation is done, or None if none is under way."""
         plan, job = self.plan, self._job
         if plan is None or job is None:
             return None if plan is None else 0.0
@@ -67,7 +67,7 @@ class Recomputer:
     def extend(
         self, results: Results, since: float | None, engine: Engine, tx: Transaction
     ) -> None:
-        """With the windows that the live engine has closed since that time."""
+        """Adds to the record the windows that the live engine has closed since that time."""
         if len(results) and results.record is not None:
             until = float(results.end[-1])
             self.record.append(results.record, -inf if since is None else since, until, tx)
@@ -107,7 +107,7 @@ class Recomputer:
         self.plan, self._job, self._began = plan, None, time.monotonic()
 
     def has_work(self, now: float) -> bool:
-        """At a `now` of inf, nothing is left to wait."""
+        """With `now` at inf, late samples are merged at once, without waiting for a pause."""
         rested = now == inf or time.monotonic() >= self._rest_until
         return self.plan is not None or (rested and self.late.is_due(now))
 
@@ -144,7 +144,10 @@ class Recomputer:
             event(logging.WARNING, "record_cut_short", text)
 
     def _has_older_faults(self) -> bool:
-        """Of these the engine's migrated state knows more than a seeded record can teach."""
+        """Whether an open finding is older than the stored results.
+
+        A record that was seeded from those results could not show that fault again.
+        """
         archive = self._archive
         first = archive.first_end(archive.names())
         return any(finding.raised < first for finding in self.ledger.open)

@@ -1,8 +1,6 @@
 """Results in the store: a message for each unit, so that one unit's trend is quick to read."""
 
-import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import groupby
 from math import inf, nextafter
 from typing import Any, NamedTuple
@@ -10,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adapters.store.store import Message, Store, Transaction
+from monitor.alarms.renaming import renamed_in
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Results, Total
-from monitor.service.storage.layouts import KEY, TABLES, ResultLayout
-from monitor.service.storage.stored_totals import StoredTotals, pack_totals, unpack_totals
+from monitor.service.storage.layouts import FORMAT, KEY, TABLES, ResultLayout
+from monitor.service.storage.stored_totals import StoredTotals
 
 RESULTS = "results"  # windows, and each change of a finding, in the order that sinks need
 CORRECTIONS = "corrections"  # recomputed windows too old for the page, which only sinks get
@@ -22,10 +21,11 @@ FINDINGS = "findings"  # the latest version of each
 _OTHER_KEYS = _FINDING_KEY, _RETRACTION_KEY, _TOTALS_KEY = "/finding", "/retraction", "/totals"
 _LAYOUTS = "layouts"
 _MOST_WINDOWS = 288  # in a corrected message, which a sink takes in one piece
+_Withdrawn = list[tuple[Column, list[float]]]  # KPIs, each with the ends of its windows
 
 
 class Correction(NamedTuple):
-    """Of the windows that end after one time and by another."""
+    """How to replace the stored windows that end after one time and by another."""
 
     after: float
     until: float
@@ -40,18 +40,14 @@ class Correction(NamedTuple):
 class Retraction(NamedTuple):
     """KPIs that were published and that a recomputation no longer gives, with their times."""
 
-    kpis: list[tuple[Column, list[float]]]
-
-
-def renamed_in(finding: Finding, names: Mapping[str, str]) -> Finding:
-    return replace(finding, tags=tuple(names.get(tag, tag) for tag in finding.tags))
+    kpis: _Withdrawn
 
 
 class Archive:
     def __init__(self, store: Store) -> None:
         self._store, self._totals = store, StoredTotals(store)
         self._layouts = {
-            k.encode(): ResultLayout.parse(t) for k, t in store.state(_LAYOUTS).items()
+            k.encode(): from_json(ResultLayout, t) for k, t in store.state(_LAYOUTS).items()
         }
         self._shape: object = None
         self._shares: dict[str, tuple[ResultLayout, dict[str, Any]]] = {}
@@ -102,7 +98,7 @@ class Archive:
                     continue
                 self._take_out(stored, after, until, tx)
                 if correction.has_sinks and (gone := _retracted(old, new)):
-                    tx.append(RESULTS, json.dumps(gone).encode(), until, _RETRACTION_KEY)
+                    tx.append(RESULTS, to_json(gone, _Withdrawn), until, _RETRACTION_KEY)
             for rows, payload in zip(pieces, payloads, strict=True):
                 end = float(results.end[rows][-1])
                 if end >= min([correction.shown_from, *(shown.end[0] for shown in old)]):
@@ -122,15 +118,15 @@ class Archive:
 
     def unpack(self, message: Message) -> Results | Finding | Retraction | list[Total]:
         if message.key == _TOTALS_KEY:
-            return unpack_totals(message.payload)
+            return from_json(list[Total], message.payload)
         if message.key == _FINDING_KEY:
             return from_json(Finding, message.payload)
         if message.key == _RETRACTION_KEY:
-            return Retraction([(Column(*c), ends) for c, ends in json.loads(message.payload)])
+            return Retraction(from_json(_Withdrawn, message.payload))
         return self._join([message], -inf, inf)[0]
 
     def names(self) -> list[str]:
-        """Of the units that have stored results."""
+        """The units that have stored results."""
         return [k for k in self._store.keys(RESULTS) if k not in _OTHER_KEYS]
 
     def between(self, equipment: str, start: float, end: float) -> list[Results]:
@@ -155,12 +151,12 @@ class Archive:
     def _publish_totals(self, totals: Iterable[Total], tx: Transaction) -> None:
         if last := list({total.key: total for total in totals}.values()):
             self._totals.put(last, tx)
-            tx.append(RESULTS, pack_totals(last), last[-1].start, _TOTALS_KEY)
+            tx.append(RESULTS, to_json(last, list[Total]), last[-1].start, _TOTALS_KEY)
 
     def _take_out(
         self, messages: Iterable[Message], after: float, until: float, tx: Transaction
     ) -> None:
-        """The windows between these times. A message's others stay."""
+        """Removes the windows between these times, and keeps each message's other windows."""
         for message in messages:
             layout = self._layouts[message.payload[:KEY]]
             if message.time > until and (later := layout.cut(message.payload, until, inf)):
@@ -189,15 +185,17 @@ class Archive:
             self._shape, self._shares = (results.equipment, columns), {}
             for name, own in places.items():
                 chosen = {t: tuple(columns[t][place] for place in own[t]) for t in TABLES}
-                layout = ResultLayout((name,) if own["equipment"] else (), chosen)
+                layout = ResultLayout((name,) if own["equipment"] else (), chosen, FORMAT)
                 self._layouts[layout.key] = layout
                 self._shares[name] = layout, {key: np.array(p, int) for key, p in own.items()}
-            tx.save(_LAYOUTS, {key.decode(): found.text for key, found in self._layouts.items()})
+            tx.save(
+                _LAYOUTS, {key.decode(): to_json(found) for key, found in self._layouts.items()}
+            )
         return self._shares
 
 
 def _same(old: Results, new: Results) -> bool:
-    """But for rounding, which depends on how many windows were solved at once."""
+    """Whether they are equal but for rounding, which depends on the size of a batch."""
     if any(getattr(old, name).columns != getattr(new, name).columns for name in TABLES):
         return False
     if not (np.array_equal(old.end, new.end) and np.array_equal(old.reason, new.reason)):
@@ -208,7 +206,7 @@ def _same(old: Results, new: Results) -> bool:
     return all(np.allclose(a, b, rtol=1e-6, atol=1e-9, equal_nan=True) for a, b in pairs)
 
 
-def _retracted(old: Sequence[Results], new: Results) -> list[tuple[Column, list[float]]]:
+def _retracted(old: Sequence[Results], new: Results) -> _Withdrawn:
     given = np.isfinite(new.kpis.value)
     now = {column[:2]: place for place, column in enumerate(new.kpis.columns)}
     gone = []

@@ -7,11 +7,12 @@ from math import inf
 import numpy as np
 
 from adapters.store.store import Store, Transaction
-from monitor.core.packing import pack, unpack
+from monitor.core.codec import decode, encode
 
 SERIES = "checkpoints"
 EVERY = 86400.0
 _SHARE = 0.05  # of `storage.max_size`; without a checkpoint a recomputation only takes longer
+_Parts = dict[str, np.ndarray]  # the bytes of each part of the engine's state
 
 
 class Checkpoints:
@@ -23,7 +24,7 @@ class Checkpoints:
 
     def keep(self, time: float, parts: Mapping[str, bytes], tx: Transaction) -> None:
         arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
-        tx.put_block(SERIES, time, time, zlib.compress(pack(arrays), 1))
+        tx.put_block(SERIES, time, time, zlib.compress(encode(arrays, _Parts), 1))
 
     def before(self, time: float) -> tuple[float, dict[str, bytes]]:
         """The last at or before this time, or -inf and nothing."""
@@ -31,7 +32,8 @@ class Checkpoints:
         if not times:
             return -inf, {}
         data = self._store.blocks(SERIES, times[-1], _just_after(times[-1]))[-1]
-        return times[-1], {n: a.tobytes() for n, a in unpack(zlib.decompress(data)).items()}
+        arrays = decode(_Parts, zlib.decompress(data))
+        return times[-1], {name: array.tobytes() for name, array in arrays.items()}
 
     def drop_after(self, time: float, tx: Transaction) -> None:
         tx.drop_blocks(SERIES, _just_after(time))

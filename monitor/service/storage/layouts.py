@@ -13,26 +13,23 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.codec import to_json
 from monitor.core.results import Column, Results, Table
 
 TABLES = ("kpis", "sensors", "balances", "variables")
 KEY = 16  # bytes
+FORMAT = 2
 
 
 @dataclass(frozen=True)
 class ResultLayout:
     equipment: tuple[str, ...]  # none, for the tags of a stream that belongs to no unit
     columns: dict[str, tuple[Column, ...]]
-    format: int = 2  # format 1 has no `span_start` and no `step_mean`
-
-    @cached_property
-    def text(self) -> bytes:
-        plain = {"equipment": self.equipment, "columns": self.columns}
-        return json.dumps(plain | ({"format": self.format} if self.format > 1 else {})).encode()
+    format: int = 1  # the first stored no number, and has no `span_start` and no `step_mean`
 
     @cached_property
     def key(self) -> bytes:
-        return hashlib.sha256(self.text).hexdigest()[:KEY].encode()
+        return hashlib.sha256(to_json(self)).hexdigest()[:KEY].encode()
 
     @cached_property
     def record(self) -> np.dtype[Any]:
@@ -48,12 +45,6 @@ class ResultLayout:
             fields.append(("step_mean", "<f8", (len(self.columns["sensors"]),)))
         return np.dtype(fields)
 
-    @classmethod
-    def parse(cls, text: bytes) -> "ResultLayout":
-        plain = json.loads(text)
-        columns = {t: tuple(Column(*c) for c in found) for t, found in plain["columns"].items()}
-        return cls(tuple(plain["equipment"]), columns, plain.get("format", 1))
-
     def pack(self, results: Results, places: Mapping[str, Any], rows: slice) -> bytes:
         """`places` gives its columns in each table of the results, and in their "equipment"."""
         units, tags = places["equipment"], places["sensors"]
@@ -68,7 +59,7 @@ class ResultLayout:
             records[name] = table.value[rows, places[name]]
             records[f"{name}_uncertainty"] = table.uncertainty[rows, places[name]]
             records[f"{name}_flag"] = table.flag[rows, places[name]]
-        return self._payload(results.reason[rows, units], records)
+        return _payload(self.key, results.reason[rows, units], records)
 
     def cut(self, payload: bytes, after: float, until: float) -> tuple[bytes, float] | None:
         """Its windows that end after one time and by the other, and the end of the last."""
@@ -76,11 +67,9 @@ class ResultLayout:
         kept = (records["end"] > after) & (records["end"] <= until)
         if not kept.any():
             return None
-        return self._payload(reasons[kept], records[kept]), float(records["end"][kept][-1])
-
-    def _payload(self, reasons: Any, records: Any) -> bytes:
-        text = json.dumps(reasons.tolist()).encode()
-        return b"".join([self.key, len(text).to_bytes(4), text, records.tobytes()])
+        return _payload(payload[:KEY], reasons[kept], records[kept]), float(
+            records["end"][kept][-1]
+        )
 
     def _rows(self, payloads: Iterable[bytes]) -> tuple[Any, Any]:
         reasons, packed = [], []
@@ -118,3 +107,8 @@ class ResultLayout:
             bad_samples=none,
             **tables,
         )
+
+
+def _payload(key: bytes, reasons: Any, records: Any) -> bytes:
+    text = json.dumps(reasons.tolist()).encode()
+    return b"".join([key, len(text).to_bytes(4), text, records.tobytes()])

@@ -4,16 +4,17 @@ Each instrument has a number for life. Blocks of the record, waiting samples and
 that number, so a rename changes one line of the register and nothing else.
 """
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adapters.store.store import Store, Transaction
+from monitor.core.codec import from_json, to_json
 from monitor.core.record import Instrument, Record, join_records
 from monitor.engine.record.identity import instruments_of, match_instruments
 from monitor.plant.model import Plant
@@ -22,24 +23,37 @@ SERIES = "record"
 BLOCK_STEPS = 288  # a day of the usual steps: enough to compress well, and quick to rewrite
 
 
+class RegisterRow(NamedTuple):
+    """An instrument's number is the place of its row."""
+
+    name: str
+    variable: str
+    unit: str
+    in_use: bool
+
+
+_Resets = list[tuple[int, float]]  # each an instrument's number and a time
+
+
 class RecordStore:
     """`earlier` are the instruments of a state from before there was a register."""
 
     def __init__(self, store: Store, plant: Plant, earlier: Sequence[Instrument] = ()) -> None:
         self._store, self._today = store, instruments_of(plant)
         saved = store.state(SERIES)
-        rows = json.loads(saved.get("instruments", b"[]")) or [[*old, True] for old in earlier]
-        self._register = [Instrument(*row[:3]) for row in rows]
-        self._resets: list[tuple[int, float]] = json.loads(saved.get("resets", b"[]"))
+        rows = from_json(list[RegisterRow], saved.get("instruments", b"[]"))
+        rows = rows or [RegisterRow(*old, in_use=True) for old in earlier]
+        self._register = [Instrument(row.name, row.variable, row.unit) for row in rows]
+        self._resets = from_json(_Resets, saved.get("resets", b"[]"))
         numbers: dict[str, int] = {}
         # Those in use come first. One that was taken out may have been put back.
         for in_use in (True, False):
-            known = {row[0]: number for number, row in enumerate(rows) if row[3] == in_use}
+            known = {row.name: number for number, row in enumerate(rows) if row.in_use == in_use}
             old = [self._register[number] for number in known.values()]
             for was, name in match_instruments(old, plant).items():
                 if in_use or was in (name, plant.settings.tags[name].was):
                     numbers.setdefault(name, known[was])
-        self.renamed = {rows[n][0]: name for name, n in numbers.items() if rows[n][0] != name}
+        self.renamed = {rows[n].name: name for name, n in numbers.items() if rows[n].name != name}
         for instrument in self._today:
             if numbers.setdefault(instrument.name, len(self._register)) == len(self._register):
                 self._register.append(instrument)
@@ -50,9 +64,9 @@ class RecordStore:
 
     def save(self, tx: Transaction) -> None:
         in_use = set(self.numbers.tolist())
-        rows = [[*instrument, n in in_use] for n, instrument in enumerate(self._register)]
-        parts = {"instruments": rows, "resets": self._resets}
-        tx.save(SERIES, {name: json.dumps(part).encode() for name, part in parts.items()})
+        rows = [RegisterRow(*known, n in in_use) for n, known in enumerate(self._register)]
+        instruments, resets = to_json(rows, list[RegisterRow]), to_json(self._resets, _Resets)
+        tx.save(SERIES, {"instruments": instruments, "resets": resets})
 
     def positions(self, numbers: NDArray[np.int32]) -> NDArray[np.int32]:
         """In the plant file; -1 for an instrument that is no longer there."""

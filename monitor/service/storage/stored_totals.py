@@ -1,19 +1,12 @@
 """The last version of each daily and monthly total. They are small, and are kept for good."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import inf, nextafter
 
 from adapters.store.store import Store, Transaction
+from monitor.core.codec import from_json, to_json
 from monitor.core.results import Total
-
-
-def pack_totals(totals: Sequence[Total]) -> bytes:
-    return json.dumps(totals).encode()
-
-
-def unpack_totals(payload: bytes) -> list[Total]:
-    return [Total(*fields) for fields in json.loads(payload)]
 
 
 def _series(total: Total) -> str:
@@ -29,13 +22,13 @@ class StoredTotals:
             # By overlap, and not by its start: the site's time zone may have changed.
             margin = (total.end - total.start) / 2
             tx.drop_blocks(_series(total), total.start - margin, total.start + margin)
-            tx.put_block(_series(total), total.start, total.end, pack_totals([total]))
+            tx.put_block(_series(total), total.start, total.end, to_json([total], list[Total]))
 
     def between(self, period: str, start: float = -inf, end: float = inf) -> list[Total]:
         blocks = self._store.blocks_under(f"totals/{period}/", start, end)
-        return [total for block in blocks for total in unpack_totals(block)]
+        return [total for block in blocks for total in from_json(list[Total], block)]
 
     def holds_more(self, total: Total) -> bool:
         """Whether the stored version covers more of its period."""
         blocks = self._store.blocks(_series(total), total.start, nextafter(total.start, inf))
-        return any(unpack_totals(block)[0].covered > total.covered for block in blocks)
+        return any(from_json(list[Total], b)[0].covered > total.covered for b in blocks)
