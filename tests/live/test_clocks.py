@@ -125,7 +125,7 @@ def test_a_clock_that_goes_wrong_is_corrected_reported_and_trusted_again(error, 
     rig.assert_current()
     assert rig.watch.troubles == {}
     assert len(rig.errors(tags[-1])) >= 115
-    assert max(map(abs, rig.errors(tags[-1]))) <= 5
+    assert np.abs(rig.errors(tags[-1])).max() <= 5
 
 
 @pytest.mark.parametrize("error", WRONG)
@@ -138,14 +138,14 @@ def test_one_device_that_is_wrong_from_the_start_keeps_its_meters(error, tags):
     assert rig.watch.wrong == {"dcs": 2}
 
 
-@pytest.mark.parametrize("count", [1, 3, 30, 500])
-@pytest.mark.parametrize("before", [0, 2, 30])
+@pytest.mark.parametrize(
+    ("before", "count"),
+    [(0, 1), (0, 3), (2, 1), (2, 3), (2, 30), (30, 1), (30, 3), (30, 30), (30, 500)],
+)
 def test_a_burst_stamped_20_hours_ahead_closes_no_window(count, before):
-    if not before and count > 3:
-        return  # nothing tells that from a simulation
     rig = Rig("abc")
     rig.live(before, abc=0)
-    rig.stream("abc", rig.true + 20 * HOUR, min(count, 30 if before < 5 else count), every=1)
+    rig.stream("abc", rig.true + 20 * HOUR, count, every=1)
     rig.wait(2)
     if before == 30:
         rig.restart()
@@ -153,8 +153,19 @@ def test_a_burst_stamped_20_hours_ahead_closes_no_window(count, before):
     rig.assert_current()
 
 
+@pytest.mark.parametrize("count", [30, 500])
+def test_a_long_burst_with_nothing_before_it_is_taken_for_a_simulation_and_then_reported(count):
+    rig = Rig("abc")
+    rig.stream("abc", start := rig.true + 20 * HOUR, count, every=1)
+    rig.wait(2)
+    assert rig.errors("a") == [0] * count
+    rig.live(40, abc=0)
+    assert start < rig.closed <= start + count + STEP
+    assert rig.clocks.stranded and "in the future" in rig.report()
+
+
 @pytest.mark.parametrize("count", [3, 30])
-def test_nor_does_it_in_streamed_history(count):
+def test_a_burst_ahead_closes_no_window_in_streamed_history(count):
     rig = Rig("abc")
     rig.stream("abc", PAST, 100)
     rig.stream("abc", PAST + 20 * HOUR, count)
@@ -266,7 +277,7 @@ def test_local_time_sent_as_utc_through_a_change_of_the_clocks_and_a_restart():
     for error in (-4 * HOUR, -5 * HOUR, -4 * HOUR):
         rig.live(200, ab=error)
         rig.restart()
-    assert max(map(abs, rig.errors("a")[-150:])) == 0
+    assert np.abs(rig.errors("a")[-150:]).max() == 0
     assert rig.true - 2 * STEP <= rig.closed <= rig.true
 
 
@@ -287,7 +298,7 @@ def test_a_clock_that_drifts_is_corrected_each_time_it_passes_the_tolerance():
     rig = Rig("abc")
     rig.live(4000, every=4, ab=0, c=lambda: WALL + rig.now * 1.02)
     rig.assert_current()
-    assert max(map(abs, rig.errors("c"))) <= 31
+    assert np.abs(rig.errors("c")).max() <= 31
 
 
 @pytest.mark.parametrize("host", [500.0, 400 * 86400, -WALL + 60])

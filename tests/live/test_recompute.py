@@ -77,8 +77,8 @@ def test_no_edit_costs_a_fault_its_finding_alarm_acknowledgement_or_order(tmp_pa
         (finding,), (alarm,) = site.service.findings, site.get("alarms")["alarms"]
         (order,) = site.get("work-orders")["work_orders"]
         assert list(finding.tags) == alarm["tags"] == [order["tag"]]
-        told = alarm["id"], alarm["rule"], alarm["state"], order["key"], order["cleared"]
-        return finding.id, finding.raised, *told
+        reported = alarm["id"], alarm["rule"], alarm["state"], order["key"], order["cleared"]
+        return finding.id, finding.raised, *reported
 
     with EditedSite(tmp_path, broker, ordering(maximo)) as site:
         run_into_an_order(site, "step:AT-106:+1.2")

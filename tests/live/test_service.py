@@ -88,7 +88,7 @@ async def test_stored_results_are_the_engines_across_a_restart(recording, make_p
     assert stored.reason.tolist() == expected.reason.tolist()
     for name in ("kpis", "sensors", "balances", "variables"):
         ours, theirs = getattr(stored, name), getattr(expected, name)
-        assert ours.columns == theirs.columns
+        assert ours.columns == theirs.columns and np.isfinite(ours.value).mean() > 0.5
         np.testing.assert_allclose(ours.value, theirs.value, rtol=1e-6, atol=1e-7)
         np.testing.assert_allclose(ours.uncertainty, theirs.uncertainty, rtol=1e-6, atol=1e-7)
         np.testing.assert_array_equal(ours.flag, theirs.flag)

@@ -6,6 +6,7 @@ which has the same endpoint, and its failures against a script.
 
 import math
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -207,10 +208,11 @@ def test_a_server_that_takes_nothing_loses_nothing_and_is_not_flooded(script, st
 @pytest.mark.parametrize("failing", [range(0, 500, 2), range(0, 500, 3), [0, *range(4, 500)]])
 def test_a_server_that_fails_now_and_then_loses_nothing(script, failing):
     script.answer = lambda _: (500 if len(script.requests) in failing else 204, {})
-    try:
-        SINKS["v1"](script.url).write([point("kpi", n, T0 + n) for n in range(16)])
-    except Unavailable:
-        return  # all of it is sent again
+    sink, points = SINKS["v1"](script.url), [point("kpi", n, T0 + n) for n in range(16)]
+    for _ in range(500):  # as the service does, all of it is sent again until the write succeeds
+        with suppress(Unavailable):
+            sink.write(points)
+            break
     taken = {line for _, _, lines, status in script.requests if status == 204 for line in lines}
     assert len(taken) == 16
 

@@ -43,7 +43,7 @@ def test_a_trend_gives_what_is_stored(site):
     values = np.array(trend["series"][0]["value"], dtype=float)
     expected = stored.kpis.value[:, stored.kpis.index("efficiency")]
     np.testing.assert_allclose(values, expected, rtol=1e-6)
-    assert np.isnan(values).any() and len(trend["steady"]) > 1
+    assert 0 < np.isnan(values).mean() < 0.8 and len(trend["steady"]) > 1
     thinned = site.get("trend", unit="B1", kpi="efficiency", hours=720)["series"][0]["value"]
     assert 5 < len(thinned) < len(values) / 5
     assert set(thinned) <= set(trend["series"][0]["value"])
@@ -55,6 +55,7 @@ def test_the_trend_of_the_site_adds_up_its_boilers(site):
         assert trend["steady"]
         return np.array(trend["series"][0]["value"], dtype=float)
 
+    assert np.isfinite(steam("site")).sum() > 20
     np.testing.assert_allclose(steam("site"), steam("B1") + steam("B2"), rtol=1e-5)
 
 
@@ -153,7 +154,7 @@ def test_the_sites_totals_add_up_its_units_and_its_days(site):
 
     faulty, whole = steam(unit="B1"), steam()
     assert faulty[1] > 1.005 * faulty[0] > 0
-    np.testing.assert_allclose(whole, faulty + steam(unit="B2"), rtol=1e-5)
+    np.testing.assert_allclose(whole, faulty + steam(unit="B2"), rtol=1e-5, equal_nan=False)
     np.testing.assert_allclose(whole, steam(period="month"), rtol=1e-5)
 
 
