@@ -1,22 +1,10 @@
-"""What is usual in the field: the ranges of a running unit, and the accuracy of an instrument."""
+"""What is usual in the field: which temperature is the hotter, and an instrument's accuracy."""
 
 from collections.abc import Iterator
 
 from monitor.equipment.base import Equipment
 from monitor.equipment.roles import Role
 
-_CELSIUS = 273.15
-# At the ports of a furnace under load, in SI. A plant may lie outside them, but few do.
-_FURNACE_RANGES = {
-    "air.temperature": (_CELSIUS - 35, _CELSIUS + 350),  # it may be preheated
-    "stack.temperature": (_CELSIUS + 75, _CELSIUS + 330),
-    "stack.o2_dry": (0.002, 0.16),
-    "stack.o2_wet": (0.002, 0.16),
-    "feedwater.temperature": (_CELSIUS + 45, _CELSIUS + 310),
-    "steam.temperature": (_CELSIUS + 100, _CELSIUS + 630),
-    "steam.pressure": (1.1e5, 3.2e7),
-    "drum.pressure": (1.1e5, 2.2e7),
-}
 # Beside the ends of a heating surface: the port that is never the colder, and the other.
 _HOTTER = (
     ("superheater_outlet", "steam"),
@@ -36,12 +24,6 @@ _FLOW_ACCURACIES = {
     "coal": "4 %",
 }
 _GAS_PORTS = ("stack", "economizer_gas_inlet", "preheater_gas_inlet", "preheated_air")
-
-
-def usual_ranges(unit: Equipment) -> dict[str, tuple[float, float]]:
-    if not unit.plays(Role.FURNACE, Role.RAISES_STEAM):
-        return {}
-    return {f"{unit.name}.{name}": ends for name, ends in _FURNACE_RANGES.items()}
 
 
 def temperature_order(unit: Equipment) -> Iterator[tuple[str, str]]:

@@ -11,6 +11,7 @@ from adapters.history.model import HistoryRecord, TagRecord, WantedTag, shown
 from adapters.history.reader import near_names
 from monitor.core.arrays import Array
 from monitor.core.units import Unit, parse_unit
+from monitor.equipment.ranges import WARNING_CELSIUS, WARNING_SI, WARNING_TIMES_RATED
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant, Tag
 
@@ -22,30 +23,6 @@ _USUAL_UNITS = {
 }
 _SAME_SCALE = 0.01
 _ROUNDED_SCALE = 1e-4  # a `scale` is written to four figures or so
-# What a running boiler's readings keep within. Wide, because a warning must be worth reading.
-_USUAL_CELSIUS: dict[str, tuple[float, float]] = {
-    "feedwater.temperature": (5, 320),
-    "economizer_outlet.temperature": (30, 370),
-    "drum.temperature": (90, 380),
-    "superheater_outlet.temperature": (100, 680),
-    "steam.temperature": (90, 660),
-    "economizer_gas_inlet.temperature": (100, 900),
-    "stack.temperature": (25, 380),
-    "air.temperature": (-55, 450),
-    "gas.temperature": (-45, 250),
-    "oil.temperature": (-20, 280),
-}
-_USUAL_SI = {
-    **dict.fromkeys(("steam.pressure", "drum.pressure", "feedwater.pressure"), (9e4, 4e7)),
-    **dict.fromkeys(("stack.o2_wet", "stack.o2_dry"), (0.0021, 0.22)),
-}
-_MOST_OF_RATED = {
-    "steam.flow": 1.4,
-    "feedwater.flow": 1.5,
-    "gas.flow": 2,
-    "oil.flow": 2,
-    "air.flow": 3,
-}
 MOST_HINTS = 50
 
 
@@ -129,15 +106,17 @@ def _fits(tag: Tag, middle: float, top: float, on_boiler: bool) -> bool:
     if not tag.low <= middle <= tag.high:
         return False
     name = tag.variable.removeprefix(f"{tag.equipment}.") if on_boiler else ""
-    if name in _USUAL_CELSIUS:
-        low, high = _USUAL_CELSIUS[name]
+    if name in WARNING_CELSIUS:
+        low, high = WARNING_CELSIUS[name]
         return low < tag.unit.to_si(top) - 273.15 and tag.unit.to_si(middle) - 273.15 < high
-    if name in _USUAL_SI:
-        low, high = _USUAL_SI[name]
+    if name in WARNING_SI:
+        low, high = WARNING_SI[name]
         return top == 0 or low < tag.unit.to_si(top) < high
-    if name in _MOST_OF_RATED and tag.typical > 0:
+    if name in WARNING_TIMES_RATED and tag.typical > 0:
         at_rest = middle < 0.5 * top or top <= 0
-        return top < _MOST_OF_RATED[name] * tag.typical and (at_rest or top > 0.002 * tag.typical)
+        return top < WARNING_TIMES_RATED[name] * tag.typical and (
+            at_rest or top > 0.002 * tag.typical
+        )
     return True
 
 

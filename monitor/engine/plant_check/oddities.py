@@ -7,8 +7,9 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.equipment.base import Equipment
+from monitor.equipment.ranges import usual_ranges
 from monitor.equipment.roles import Role
-from monitor.equipment.usual import temperature_order, usual_ranges
+from monitor.equipment.usual import temperature_order
 from monitor.estimation.functions import Mask
 from monitor.physics import water
 from monitor.plant.areas import Area

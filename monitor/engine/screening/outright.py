@@ -10,7 +10,7 @@ import numpy as np
 from monitor.core.arrays import Array
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.running import OFF_BELOW, ImpliedLoad, Mask, beside_others, under_load
-from monitor.equipment.running_ranges import follows_load, running_range
+from monitor.equipment.ranges import follows_load, running_range
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
 from rules.signals.carry import Carried, latest
