@@ -55,6 +55,14 @@ async def call(
     raise Unavailable(text, retry_after=unanswered_wait if at_gateway else None)
 
 
+async def search(client: httpx.AsyncClient, url: str, **options: Any) -> httpx.Response:
+    """A GET that looks for an order. It does not carry the order, so it never rejects that."""
+    try:
+        return await call(client, "GET", url, **options)
+    except Rejected as error:
+        raise Unavailable(str(error)) from None
+
+
 def dig(response: httpx.Response, *path: str) -> Any:
     """What the JSON body holds at `path`, or None."""
     try:

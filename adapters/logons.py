@@ -23,7 +23,7 @@ _refusals: dict[bytes, _Refusals] = {}  # they outlast a reload, as the server's
 
 
 class Logons:
-    """One account's. A new one, as a reload makes, may try at once.
+    """Paces one account's logons. A new object, as a reload makes, may try at once.
 
     `pauses` follow the first, second and later refusals in a row. After `most` refusals these
     credentials are not tried again.
@@ -38,7 +38,7 @@ class Logons:
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """Around a logon. Raises Denied, with no logon, while it is too soon."""
+        """Wrap a logon in this. It raises Denied, with no logon, while it is too soon."""
         refusals = self._refusals
         if refusals.count >= self._most or time.monotonic() < self._next:
             raise self._denial()

@@ -26,6 +26,21 @@ _USAGE = x509.KeyUsage(
 )
 
 
+def load_certificate(path: Path) -> x509.Certificate:
+    """Reads one in PEM or DER. Raises OSError or ValueError."""
+    data = path.read_bytes()
+    is_pem = b"-----BEGIN" in data
+    return x509.load_pem_x509_certificate(data) if is_pem else x509.load_der_x509_certificate(data)
+
+
+def application_uri(certificate: x509.Certificate) -> str | None:
+    for extension in certificate.extensions:
+        if isinstance(extension.value, x509.SubjectAlternativeName):
+            uris = extension.value.get_values_for_type(x509.UniformResourceIdentifier)
+            return next(iter(uris), None)
+    return None
+
+
 def make_certificate(path: Path, key_path: Path, uri: str) -> None:
     """Writes it in DER, and its key in PEM for the owner's eyes only. Raises OSError."""
     key, host = rsa.generate_private_key(65537, _BITS), socket.gethostname()

@@ -18,7 +18,7 @@ _patterns: list[re.Pattern[str]] = []  # replaced and never changed, so any thre
 
 
 def conceal(secret: str) -> None:
-    """From now on `redact` blanks it."""
+    """Makes `redact` blank this secret from now on."""
     global _patterns
     if len(secret) >= _SHORTEST and secret not in _secrets:
         _secrets.add(secret)

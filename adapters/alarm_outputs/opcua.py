@@ -12,7 +12,6 @@ from typing import Any
 from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
-from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from adapters.alarm_outputs.base import (
@@ -24,7 +23,7 @@ from adapters.alarm_outputs.base import (
 )
 from adapters.alarm_outputs.opcua_space import NAMESPACE, Space
 from adapters.errors import Unavailable
-from adapters.opcua_certificate import make_certificate
+from adapters.opcua_certificate import application_uri, load_certificate, make_certificate
 
 _Policy = ua.SecurityPolicyType
 _ENCRYPTED = [
@@ -71,13 +70,6 @@ class Admission(UserManager):
             if not hmac.compare_digest(given, wanted) or username != self.username:
                 return None
         return User(UserRole.User, username)
-
-
-def read_certificate(path: Path) -> x509.Certificate:
-    """PEM or DER. Raises OSError or ValueError."""
-    data = path.read_bytes()
-    is_pem = b"-----BEGIN" in data
-    return x509.load_pem_x509_certificate(data) if is_pem else x509.load_der_x509_certificate(data)
 
 
 class OpcUaServer(AlarmOutput):
@@ -168,14 +160,10 @@ class OpcUaServer(AlarmOutput):
             return uri
         if not self._certificate.exists():
             make_certificate(self._certificate, self._key, uri)
-        certificate, key = read_certificate(self._certificate), self._key.read_bytes()
+        certificate, key = load_certificate(self._certificate), self._key.read_bytes()
         await server.load_certificate(certificate.public_bytes(Encoding.DER), "der")
         await server.load_private_key(key, format="pem" if b"-----BEGIN" in key else "der")
-        for extension in certificate.extensions:
-            if isinstance(extension.value, x509.SubjectAlternativeName):
-                uris = extension.value.get_values_for_type(x509.UniformResourceIdentifier)
-                return next(iter(uris), uri)
-        return uri
+        return application_uri(certificate) or uri
 
     async def _stop(self) -> None:
         if self._server is not None:

@@ -10,7 +10,7 @@ import httpx
 
 from adapters.cmms.base import Ticket, fit
 from adapters.errors import Rejected, Unavailable
-from adapters.http_calls import call, dig, new_client
+from adapters.http_calls import call, dig, new_client, search
 from adapters.logons import Logons
 
 # Maximo's lengths as delivered. It refuses a longer value.
@@ -83,12 +83,7 @@ class Maximo:
             "oslc.where": f'{self._record.our_key}="{key}"',
             "oslc.select": self._record.number,
         }
-        try:
-            members = dig(
-                await call(client, "GET", self._url, params=query, denial=_DENIAL), "member"
-            )
-        except Rejected as error:  # it has not seen the order, so the fault is not the order's
-            raise Unavailable(str(error)) from None
+        members = dig(await search(client, self._url, params=query, denial=_DENIAL), "member")
         if not isinstance(members, list):  # such as a sign-in page
             raise Unavailable("the answer is not from Maximo's API: check `url` and `api_key`")
         return str(members[0].get(self._record.number, "")) if members else None

@@ -9,8 +9,8 @@ from typing import Any
 import httpx
 
 from adapters.cmms.base import Ticket, fit
-from adapters.errors import Denied, Rejected, Unavailable
-from adapters.http_calls import call, dig, new_client
+from adapters.errors import Denied, Unavailable
+from adapters.http_calls import call, dig, new_client, search
 from adapters.logons import Logons
 
 SHORT_TEXT, LONG_TEXT, TECHNICAL_OBJECT = 40, 1333, 40
@@ -66,14 +66,11 @@ class Sap:
         return str(number)
 
     async def _find(self, client: httpx.AsyncClient, key: str) -> tuple[httpx.Response, list[Any]]:
-        search = {"$filter": f"startswith(NotificationText,'{key}')", "$select": _NUMBER}
-        params, headers = self._query | search, {"x-csrf-token": "Fetch"}
-        try:
-            response = await call(
-                client, "GET", self._url, params=params, headers=headers, denial=_LOGON_PAGE
-            )
-        except Rejected as error:  # it has not seen the order, so the fault is not the order's
-            raise Unavailable(str(error)) from None
+        by_key = {"$filter": f"startswith(NotificationText,'{key}')", "$select": _NUMBER}
+        params, headers = self._query | by_key, {"x-csrf-token": "Fetch"}
+        response = await search(
+            client, self._url, params=params, headers=headers, denial=_LOGON_PAGE
+        )
         if not isinstance(found := dig(response, "d", "results"), list):
             kind = Denied if _LOGON_PAGE.search(response.text) else Unavailable
             raise kind("the answer is not from SAP's API: check `url` and the user")

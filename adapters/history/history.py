@@ -30,18 +30,11 @@ STRAY_SHARE = 0.02
 
 
 class History:
-    def __init__(
-        self,
-        spool: Spool,
-        record: HistoryRecord,
-        sources: list[str],
-        wanted: Sequence[WantedTag],
-        options: ReadOptions,
-    ) -> None:
-        self.record = record
-        self.spans = spool.spans(SPAN_CELLS, SPAN_HOURS)
-        self._spool, self._sources, self._wanted = spool, sources, wanted
-        self._merger = Merger(sources, wanted, options.duplicates, record)
+    def __init__(self, reader: Reader) -> None:
+        self.record, self._spool = reader.record, reader.spool
+        self._sources, self._wanted = reader.sources, reader.wanted
+        self.spans = self._spool.spans(SPAN_CELLS, SPAN_HOURS)
+        self._merger = Merger(self._sources, self._wanted, reader.options.duplicates, self.record)
 
     def period(self) -> tuple[float, float]:
         """The first and the last time."""
@@ -131,9 +124,9 @@ def open_history(
     ):
         reader = Reader(wanted, options, site_timezone, number_rows, spool, record)
         reader.read(paths, progress)
-        if not spool.spans(SPAN_CELLS, SPAN_HOURS):
+        history = History(reader)
+        if not history.spans:
             raise HistoryError(f"{paths[0]}: every row was left out. {' '.join(record.warnings)}")
-        history = History(spool, record, reader.sources, wanted, options)
         if not number_rows:
             history.check_period()
         history.inspect(number_rows)

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from adapters.history.cells.stamps import Stamps
-from adapters.history.cells.zones import to_utc
 from adapters.history.head import Head
 from adapters.history.layout import FileLayout
-from adapters.history.model import Floats
 from adapters.history.names import QUALITY_ROLES, role_of, split_role
 
 
@@ -24,11 +21,3 @@ def find_label_column(head: Head, layout: FileLayout, taken: set[int]) -> int | 
         if not other_use and 2 * words.sum() > filled.sum():
             return at
     return None
-
-
-def instants(stamps: Stamps, zone: str) -> Floats:
-    """As the rows are placed; in the hour that autumn repeats, its first pass."""
-    times = np.round(stamps.clock - stamps.offset, 3)
-    if (local := np.isnan(stamps.offset)).any():
-        times[local] = to_utc(np.round(stamps.clock[local], 3), zone)[0]
-    return times

@@ -26,7 +26,7 @@ def when(time: float) -> str:
 
 
 def _may_be_clock_change(times: Floats) -> Mask:
-    """From one to four on a Sunday morning, in a month when some countries' clocks go back."""
+    """Which times are from one to four on a Sunday morning, in a month when clocks may go back."""
     month = (
         times.astype(np.int64).astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
     )

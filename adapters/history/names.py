@@ -36,7 +36,7 @@ _INVISIBLE = dict.fromkeys(map(ord, '"\u00ad\u200b\u200c\u200d\u200e\u200f\u2060
 
 @lru_cache(maxsize=65536)
 def fold(text: str) -> str:
-    """Without the differences that nobody sees or means: case, spacing, and Unicode forms."""
+    """The text without differences that nobody means: case, spacing, and Unicode forms."""
     text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold()
     return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", text).split()).strip("'")
 

@@ -26,7 +26,7 @@ class _Doubtful:
 
 @dataclass
 class Placer:
-    """For one time column. Rows in a repeated hour wait until the whole table has been seen."""
+    """Places one time column's rows. Those in a repeated hour wait for the end of the table."""
 
     sheet: Sheet
     zone: str
@@ -39,7 +39,8 @@ class Placer:
 
     def add(
         self, source: int, stamps: Stamps, tags: Integers, values: Floats, lines: Integers
-    ) -> None:
+    ) -> Floats:
+        """Returns each row's instant: in the hour that autumn repeats, that of its first pass."""
         early = np.round(stamps.clock - stamps.offset, 3)
         late = early.copy()
         if (local := np.isnan(stamps.offset)).any():
@@ -55,6 +56,7 @@ class Placer:
         block = block.where(early == late)
         self._order.observe(block.times)
         self.spool.add(block)
+        return early
 
     def _no_such_time(self, clock: float, line: int) -> None:
         text = (

@@ -1,6 +1,5 @@
 """One pass over a sheet: its headers, the rows under each, and the rows that are not data."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from adapters.history.cells.zones import zone_meant
 from adapters.history.formats.delimited import split_single_column
 from adapters.history.formats.rows import Rows, Sheet, mask
 from adapters.history.head import HEAD_ROWS, Head
-from adapters.history.labels import find_label_column, instants
+from adapters.history.labels import find_label_column
 from adapters.history.layout import FileLayout, LayoutFinder, ValueColumn, row_key
 from adapters.history.model import (
     Floats,
@@ -61,7 +60,8 @@ class HistoryTable:
         rows, ended = Rows.of([], []), False
         while True:
             while not ended and len(rows) < 2 * HEAD_ROWS:
-                rows, ended = _extend(rows, chunks)
+                more = next(chunks, None)
+                rows, ended = (rows, True) if more is None else (rows + more, False)
             if not len(rows):
                 return
             if layout is None:
@@ -119,7 +119,7 @@ class HistoryTable:
         keep = np.arange(len(rows)) < end
         timed = layout.values[0].time is not None
         for at in np.flatnonzero(keep & ~(is_data & timed)).tolist():
-            keep[at] = not self._is_furniture(layout, rows.cells(at))
+            keep[at] = not self._is_heading_or_total(layout, rows.cells(at))
         for at in spare:
             keep &= ~self._too_wide(keep & is_data & mask(cells[at].is_not_null()), rows, layout)
         if not self.sheet.in_workbook:
@@ -136,8 +136,7 @@ class HistoryTable:
             )
         return end, header_follows
 
-    def _is_furniture(self, layout: FileLayout, cells: list[str]) -> bool:
-        """A repeated heading, or a row of totals."""
+    def _is_heading_or_total(self, layout: FileLayout, cells: list[str]) -> bool:
         if label := summary_label(cells):
             self.record.note(f"{self.sheet.label}: the row {shown(label)} was skipped.")
         return bool(label) or row_key(cells) in layout.above_data
@@ -205,8 +204,7 @@ class HistoryTable:
                 Placer(self.sheet, zone, self.options, self.spool, self.record),
             )
             stamps = Stamps(stamps.clock[keep], stamps.offset[keep])
-            placer.add(self.source, stamps, tags, values, lines)
-            times = instants(stamps, zone) if self._label_column is not None else np.empty(0)
+            times = placer.add(self.source, stamps, tags, values, lines)
         else:
             self.record.timed = False
             steps = np.zeros(len(lines)) if long else np.arange(len(lines), dtype=float)
@@ -260,11 +258,6 @@ class HistoryTable:
             if len(lost):
                 self._leave_out("the row has no readable time, and was left out", lines[lost])
         return stamps
-
-
-def _extend(rows: Rows, chunks: Iterator[Rows]) -> tuple[Rows, bool]:
-    more = next(chunks, None)
-    return (rows, True) if more is None else (rows + more, False)
 
 
 def _positions(layout: FileLayout, columns: list[ValueColumn] | None = None) -> set[int]:

@@ -61,7 +61,7 @@ class _Influx:
                     count, answer = sift(self._send, batch, answer)
                 except NotWorking as failure:
                     raise self._failure(failure.answer) from None
-                lost, refusal = lost + count, self._told(answer) if count else refusal
+                lost, refusal = lost + count, self._describe(answer) if count else refusal
         if lost:
             raise Rejected(f"{lost} of {total} points were set aside: {refusal}")
 
@@ -72,13 +72,13 @@ class _Influx:
                 raise Denied(str(self._failure(answer)))
         return answer
 
-    def _told(self, answer: Answer) -> str:
+    def _describe(self, answer: Answer) -> str:
         return f"{self._host} answered {answer.status}: {excerpt(answer.text)}"
 
     def _failure(self, answer: Answer) -> Unavailable:
         advice = f" ({_ADVICE[answer.status]})" if answer.status in _ADVICE else ""
         kind = Unreachable if answer.status in (502, 504) else Unavailable
-        return kind(self._told(answer) + advice, _seconds(answer.retry_after))
+        return kind(self._describe(answer) + advice, _seconds(answer.retry_after))
 
     def ping(self) -> None:
         try:

@@ -35,7 +35,7 @@ Refusals = dict[str, Answer]  # by line
 
 
 def sift(post: Post, lines: list[str], answer: Answer) -> tuple[int, Answer]:
-    """After that answer to the lines, writes all that can be. Raises NotWorking.
+    """Writes all that it can of lines that were refused with this answer. Raises NotWorking.
 
     Returns how many were given up, and the answer to one of them.
     """
@@ -49,7 +49,7 @@ def sift(post: Post, lines: list[str], answer: Answer) -> tuple[int, Answer]:
     lines = sorted(lines, key=_series)  # bad lines then lie together
     witness = None if blames_data else _find_witness(post, lines, answer)
     refused = _halve(post, lines, answer)
-    doubtful = [line for line, said in refused.items() if said.status not in _BAD_DATA]
+    doubtful = [line for line, reply in refused.items() if reply.status not in _BAD_DATA]
     for line in doubtful:
         witness = witness or _find_witness(post, lines, refused[line])
         if _is_taken_after_all(post, line, witness):
@@ -82,8 +82,8 @@ def _halve(post: Post, lines: list[str], answer: Answer) -> Refusals:
         return {lines[0]: answer}
     refused: Refusals = {}
     for half in (lines[: len(lines) // 2], lines[len(lines) // 2 :]):
-        if not (said := _check(post(half))).taken:
-            refused |= _halve(post, half, said)
+        if not (reply := _check(post(half))).taken:
+            refused |= _halve(post, half, reply)
     return refused
 
 
@@ -92,6 +92,6 @@ def _is_taken_after_all(post: Post, line: str, witness: str) -> bool:
         # Twice, since a load balancer may take turns between a broken server and a sound one.
         if _check(post([line])).taken or _check(post([line])).taken:
             return True
-        if not (said := post([witness])).taken:
-            raise NotWorking(said)
+        if not (reply := post([witness])).taken:
+            raise NotWorking(reply)
     return False

@@ -273,7 +273,7 @@ def logons_for(broker: Broker) -> Logons:
 
 
 async def listen(broker: Broker, handler: Handler, inlet: Inlet, logons: Logons) -> None:
-    """Until cancelled, or until the connection fails with Unavailable."""
+    """Serves one connection until cancelled, or until the connection fails with Unavailable."""
     loop, stop = asyncio.get_running_loop(), threading.Event()
     ended: asyncio.Future[Exception | None] = loop.create_future()
 
@@ -307,9 +307,8 @@ async def listen(broker: Broker, handler: Handler, inlet: Inlet, logons: Logons)
         await asyncio.wait([ended], timeout=_FAREWELL + 1)
 
 
-class _Nowhere:
-    def __init__(self) -> None:
-        self.connected = False
+class _DiscardingInlet:
+    connected = False
 
     def up(self, resumed: bool = False) -> None:
         self.connected = True
@@ -325,10 +324,10 @@ class _Nowhere:
     def warn(self, name: str, detail: str, tag: str = "") -> None: ...
 
 
-async def overhear(broker: Broker, handler: Handler, seconds: float) -> None:
+async def listen_briefly(broker: Broker, handler: Handler, seconds: float) -> None:
     """Listens for a while, under another name so as not to displace a running service."""
     visitor = replace(broker, client_id=f"steamwarden-{secrets.token_hex(5)}")
-    inlet = _Nowhere()
+    inlet = _DiscardingInlet()
     listening = asyncio.create_task(listen(visitor, handler, inlet, logons_for(broker)))
     try:
         while not inlet.connected and not listening.done():

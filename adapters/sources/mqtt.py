@@ -7,7 +7,14 @@ from math import isnan
 from paho.mqtt.client import Client, topic_matches_sub
 
 from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Refused, Sample
-from adapters.sources.broker import Broker, Handler, filter_problem, listen, logons_for, overhear
+from adapters.sources.broker import (
+    Broker,
+    Handler,
+    filter_problem,
+    listen,
+    listen_briefly,
+    logons_for,
+)
 from adapters.sources.mqtt_client import MqttMessage
 from adapters.sources.payloads import Decoder, Shape
 
@@ -41,7 +48,7 @@ class MqttSource:
             raise BadAddress("", problem)
         lister = _TopicLister(self._decoder, limit)
         lister.filters = [text if {"+", "#"} & set(text) else f"{text.rstrip('/')}/#"]
-        await overhear(self._broker, lister, seconds)
+        await listen_briefly(self._broker, lister, seconds)
         return sorted(lister.entries.values())
 
 

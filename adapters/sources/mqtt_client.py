@@ -91,7 +91,7 @@ class QuickClient(PlainClient):
         return bool(data)
 
     def acknowledge(self, numbers: list[int]) -> None:
-        """Only while paho has nothing half written."""
+        """Writes to the socket itself, so call it only while paho has nothing half written."""
         if isinstance(link := self.socket(), socket.socket):
             link.settimeout(self.keepalive)
             link.sendall(b"".join(_PUBACK + number.to_bytes(2) for number in numbers))

@@ -12,10 +12,10 @@ from adapters.logons import Logons
 from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Progress
 from adapters.sources.opcua_browse import browse
 from adapters.sources.opcua_samples import Sampler
-from adapters.sources.opcua_samples import reading as reading
 from adapters.sources.opcua_session import TIMEOUT, Server, node_id, operation_limit, session
 from adapters.sources.opcua_subscription import Subscription, SubscriptionTiming
 from adapters.sources.opcua_units import engineering_units
+from adapters.sources.opcua_values import read_attribute
 
 RETRY_EVERY = 10.0  # seconds, for nodes that the server did not have and for a better server
 _KEEPALIVE = 2.0
@@ -63,24 +63,19 @@ class OpcUaSource:
         raise Unavailable("; ".join(failures))
 
     async def browse(self, under: str | None, seconds: float, limit: int) -> list[Entry]:
-        for server in self._servers[:-1]:
+        for server in self._servers:
             try:
-                return await self._browse(server, under, limit)
+                async with session(server) as client:
+                    return await browse(client, under, limit)
             except Denied:
                 raise
-            except Unavailable:
-                continue
-        return await self._browse(self._servers[-1], under, limit)
-
-    async def _browse(self, server: Server, under: str | None, limit: int) -> list[Entry]:
-        async with session(server) as client:
-            return await browse(client, under, limit)
+            except Unavailable as error:
+                last_failure = error
+        raise last_failure
 
     async def _follow(self, server: Server, inlet: Inlet) -> None:
         broken = self._broken if server is self._servers[0] else None
-        async with session(
-            server, broken.client if broken else None, lambda *said: inlet.warn(*said)
-        ) as client:
+        async with session(server, broken.client if broken else None, inlet.warn) as client:
             self._logons.accepted()
             self._prefer(server)
             self._broken = None
@@ -128,7 +123,6 @@ class _Ended(Unavailable):
 async def _service_level(client: Client) -> int:
     node = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServiceLevel))
     with suppress(OSError, ua.UaError):  # the subscription notices a lost link
-        (answer,) = await client.uaclient.read_attributes([node], ua.AttributeIds.Value)
-        if answer.Value and isinstance(answer.Value.Value, int):
-            return answer.Value.Value
+        if isinstance(level := await read_attribute(client, node), int):
+            return level
     return _HEALTHY

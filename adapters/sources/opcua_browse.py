@@ -8,7 +8,7 @@ from asyncua import Client, ua
 from adapters.sources.base import BadAddress, Entry
 from adapters.sources.opcua_session import address_of, chunks, node_id, operation_limit
 from adapters.sources.opcua_units import engineering_units
-from adapters.sources.opcua_values import Structures, leaves
+from adapters.sources.opcua_values import Structures, leaves, read_attribute
 
 _MOST_FIELDS = 200  # of one array or structure
 _Found = tuple[ua.NodeId, str]  # with the path of names that leads to it
@@ -20,10 +20,7 @@ async def browse(client: Client, under: str | None, limit: int) -> list[Entry]:
         root = node_id(under, namespaces) if under else ua.NodeId(ua.Int32(85))  # Objects
     except ValueError as error:
         raise BadAddress("", str(error)) from None
-    kind = None
-    if root is not None:
-        (answer,) = await client.uaclient.read_attributes([root], ua.AttributeIds.NodeClass)
-        kind = answer.Value.Value if answer.Value else None
+    kind = None if root is None else await read_attribute(client, root, ua.AttributeIds.NodeClass)
     if root is None or kind is None:
         raise BadAddress("", f"the server has no node {under}")
     variables: list[_Found] = [(root, "")] if kind == ua.NodeClass.Variable else []

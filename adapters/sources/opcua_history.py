@@ -47,7 +47,7 @@ async def read_gaps(client: Client, gaps: list[Gap]) -> AsyncIterator[tuple[Gap,
 
 
 async def _turn_page(client: Client, gap: Gap) -> None:
-    """By time and not by continuation point, since a session may hold only a few of those."""
+    """Reads the next values by time, since a session may hold only a few continuation points."""
     first = gap.reached == -inf
     if (start := gap.start if first else max(gap.reached, gap.start)) >= gap.end - _TICK:
         return
@@ -67,10 +67,8 @@ async def _turn_page(client: Client, gap: Gap) -> None:
     try:
         (answer,) = await client.uaclient.history_read(request)
         if answer.ContinuationPoint:
-            item.ContinuationPoint, request.ReleaseContinuationPoints = (
-                answer.ContinuationPoint,
-                True,
-            )
+            item.ContinuationPoint = answer.ContinuationPoint
+            request.ReleaseContinuationPoints = True
             await client.uaclient.history_read(request)
     except ua.UaStatusCodeError:  # it keeps no history
         return

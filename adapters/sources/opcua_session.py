@@ -16,9 +16,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
 from adapters.errors import Denied, Unavailable
-from adapters.sources.opcua_trust import Identity as Identity
-from adapters.sources.opcua_trust import Trust as Trust
-from adapters.sources.opcua_trust import read_certificate as read_certificate
+from adapters.sources.opcua_trust import Identity, Trust
+from adapters.sources.opcua_values import read_attribute
 
 T = TypeVar("T")
 TIMEOUT = 10.0  # a busy server can pause for seconds
@@ -211,7 +210,7 @@ def node_id(address: str, namespaces: Sequence[str]) -> ua.NodeId | None:
 
 
 def address_of(node: ua.NodeId, namespaces: Sequence[str]) -> str:
-    """By namespace URI, since an index can change when the server restarts."""
+    """A node's address by namespace URI, since an index can change when the server restarts."""
     name = ua.NodeId(node.Identifier, ua.Int16(0)).to_string()
     if not 0 < node.NamespaceIndex < len(namespaces):
         return node.to_string()
@@ -221,8 +220,7 @@ def address_of(node: ua.NodeId, namespaces: Sequence[str]) -> str:
 async def operation_limit(client: Client, name: str) -> int:
     """How many operations one call may carry."""
     node = getattr(ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_{name}")
-    (answer,) = await client.uaclient.read_attributes([ua.NodeId(node)], ua.AttributeIds.Value)
-    limit = answer.Value.Value if answer.Value else None
+    limit = await read_attribute(client, ua.NodeId(node))
     return min(limit, 1000) if isinstance(limit, int) and limit > 0 else 1000
 
 

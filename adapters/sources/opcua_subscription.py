@@ -44,10 +44,10 @@ class Subscription:
         self._missing = set(range(len(sampler.addresses)))
         self._unseen = set(self._missing)
         self._items: dict[int, int] = {}  # the server's id for each handle
-        self._heard = time.monotonic()
+        self._last_message_at = time.monotonic()
         self._next_message = 1
         self._parts: list[Change] = []
-        self._waiting = False  # for history, which must be handed over first
+        self._awaits_history = False  # which must be handed over before any change
         self._ended = ""
 
     async def start(self, limit: int, fill_gap: bool) -> None:
@@ -61,14 +61,14 @@ class Subscription:
             MaxNotificationsPerPublish=10_000,
             PublishingEnabled=True,
         )
-        self._waiting = fill_gap and (bool(progress.reached) or progress.since > -inf)
+        self._awaits_history = fill_gap and (bool(progress.reached) or progress.since > -inf)
         granted = await self.client.uaclient.create_subscription(request, self._on_publish)
         self._id, self._limit = granted.SubscriptionId, limit
         keepalive = granted.RevisedMaxKeepAliveCount * granted.RevisedPublishingInterval / 1e3
         self._patience = pace.timeout + keepalive
         await self._monitor()
         self.sampler.inlet.up()
-        if self._waiting:
+        if self._awaits_history:
             await self._fill_gap()
 
     async def resume(self, client: SessionClient, inlet: Inlet) -> bool:
@@ -86,14 +86,16 @@ class Subscription:
             if error.code == ua.StatusCodes.BadSubscriptionIdInvalid:
                 return False
         inlet.up(resumed=True)
-        self._heard = resumed_at = time.monotonic()
+        self._last_message_at = resumed_at = time.monotonic()
         client.publish_to(self._id, self._on_publish)
-        await self._until(lambda: self._heard > resumed_at and not self._parts, self._patience)
+        await self._until(
+            lambda: self._last_message_at > resumed_at and not self._parts, self._patience
+        )
         await self._read_present()
         return True
 
     async def follow(self, find_better: Callable[[], Awaitable[str]]) -> str:
-        """Until it ends. Returns why."""
+        """Watches over the subscription until it ends, and returns why it did."""
         retry_at, silent = -inf, False
         while not self._ended and self.client.state is UaClientState.CONNECTED:
             if time.monotonic() >= retry_at:
@@ -102,7 +104,7 @@ class Subscription:
                 self._ended = await find_better() or self._ended
                 retry_at = time.monotonic() + self._pace.retry_every
             await asyncio.sleep(0.2)
-            if silent := time.monotonic() - self._heard > self._patience:
+            if silent := time.monotonic() - self._last_message_at > self._patience:
                 self._ended = f"nothing came for {self._patience:.0f} s"
         self.is_broken = silent or self.client.state is not UaClientState.CONNECTED
         return self._ended
@@ -135,7 +137,7 @@ class Subscription:
                 await sampler.hand_over(self.client, batch)
                 batch = []
         await self._until(sampler.inlet.has_room, inf)
-        self._parts, self._waiting = batch + self._parts, False
+        self._parts, self._awaits_history = batch + self._parts, False
         await self._hand_over()
 
     async def _read_present(self) -> None:
@@ -203,11 +205,11 @@ class Subscription:
         self._take(result.NotificationMessage)
         # A backlog comes node by node, in parts. Handed over so, time would pass the last nodes by.
         whole = self._ended or not result.MoreNotifications
-        if (whole and not self._waiting) or len(self._parts) > _MOST_HELD:
+        if (whole and not self._awaits_history) or len(self._parts) > _MOST_HELD:
             await self._hand_over()
 
     def _take(self, message: ua.NotificationMessage) -> None:
-        self._heard = time.monotonic()
+        self._last_message_at = time.monotonic()
         for notification in message.NotificationData or ():
             if isinstance(notification, ua.StatusChangeNotification):
                 self._ended = f"The subscription ended: {notification.Status.name}"

@@ -9,7 +9,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509 import verification
 
-from adapters.opcua_certificate import make_certificate
+from adapters.opcua_certificate import application_uri, load_certificate, make_certificate
 
 _DER = serialization.Encoding.DER
 
@@ -17,10 +17,7 @@ _DER = serialization.Encoding.DER
 def read_certificate(path: Path) -> x509.Certificate:
     """PEM or DER. Raises ValueError with the reason."""
     try:
-        data = path.read_bytes()
-        if b"-----BEGIN" in data:
-            return x509.load_pem_x509_certificate(data)
-        return x509.load_der_x509_certificate(data)
+        return load_certificate(path)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except ValueError:
@@ -48,11 +45,8 @@ class Identity:
             raise ValueError(f"{key_path} is not a private key without a password") from None
         if key.public_key() != certificate.public_key():
             raise ValueError(f"{key_path} is not the key of {certificate_path}")
-        try:
-            names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
-            uri = names.value.get_values_for_type(x509.UniformResourceIdentifier)[0]
-        except (x509.ExtensionNotFound, IndexError):
-            raise ValueError(f"{certificate_path} has no application URI among its names") from None
+        if (uri := application_uri(certificate)) is None:
+            raise ValueError(f"{certificate_path} has no application URI among its names")
         der = key.private_bytes(
             _DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )
@@ -107,11 +101,8 @@ class Trust:
     def objection(self, certificate: x509.Certificate) -> str | None:
         if self.pinned:
             return None if certificate in self.certificates else "is not `server_certificate`"
-        if (
-            not certificate.not_valid_before_utc
-            <= datetime.now(UTC)
-            <= certificate.not_valid_after_utc
-        ):
+        now = datetime.now(UTC)
+        if not certificate.not_valid_before_utc <= now <= certificate.not_valid_after_utc:
             return "has expired, or is not yet valid"
         chain = [certificate]
         if certificate not in self.certificates:

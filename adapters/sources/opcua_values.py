@@ -28,6 +28,14 @@ class NoNumber(Exception):
     """Says why, in words that follow a node's address."""
 
 
+async def read_attribute(
+    client: Client, node: ua.NodeId, attribute: ua.AttributeIds = ua.AttributeIds.Value
+) -> Any:
+    """None if the server has no such node, or no value for it."""
+    (answer,) = await client.uaclient.read_attributes([node], attribute)
+    return answer.Value.Value if answer.Value else None
+
+
 def seconds(moment: datetime | None) -> float:
     if moment is None or not 1970 < moment.year < 9999:  # the protocol's "no time" is 1601
         return nan
@@ -110,7 +118,7 @@ class Structures:
             self._encodings[encoding] = None
 
     def decode(self, value: Any) -> Any:
-        """With each structure that is known as a dict."""
+        """The value, with each structure whose definition is known turned into a dict."""
         if isinstance(value, list) and value and isinstance(value[0], ua.ExtensionObject | list):
             return [self.decode(item) for item in value]
         if isinstance(value, ua.ExtensionObject) and (kind := self._encodings.get(value.TypeId)):
@@ -128,10 +136,8 @@ class Structures:
             other = ua.VariantType.Variant if number in _NUMBERS else ua.VariantType.Int32
             self._types[kind] = ua.VariantType(number) if number <= _BUILT_IN else other
             return
-        (answer,) = await client.uaclient.read_attributes(
-            [kind], ua.AttributeIds.DataTypeDefinition
-        )
-        if isinstance(definition := answer.Value and answer.Value.Value, ua.StructureDefinition):
+        definition = await read_attribute(client, kind, ua.AttributeIds.DataTypeDefinition)
+        if isinstance(definition, ua.StructureDefinition):
             self._types[kind] = definition
             for field in definition.Fields or ():
                 await self._learn_type(client, field.DataType)

@@ -13,7 +13,14 @@ from paho.mqtt.client import Client
 
 from adapters.sources import sparkplug_payload as wire
 from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Sample
-from adapters.sources.broker import Broker, Handler, filter_problem, listen, logons_for, overhear
+from adapters.sources.broker import (
+    Broker,
+    Handler,
+    filter_problem,
+    listen,
+    listen_briefly,
+    logons_for,
+)
 from adapters.sources.mqtt_client import MqttMessage
 from adapters.sources.payloads import number
 from adapters.sources.sparkplug_node import EdgeNode
@@ -54,7 +61,7 @@ class SparkplugSource:
 
     async def browse(self, under: str | None, seconds: float, limit: int) -> list[Entry]:
         lister = _MetricLister(under or "", self._rebirth, limit)
-        await overhear(self._broker, lister, seconds)
+        await listen_briefly(self._broker, lister, seconds)
         return sorted(lister.entries.values())
 
 

@@ -13,8 +13,10 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from adapters.errors import Unavailable
 from adapters.sources import opcua
 from adapters.sources.base import BadAddress, Binding, Kind
-from adapters.sources.opcua import OpcUaSource, reading
-from adapters.sources.opcua_session import Identity, Server, Trust, node_id, read_certificate
+from adapters.sources.opcua import OpcUaSource
+from adapters.sources.opcua_samples import reading
+from adapters.sources.opcua_session import Server, node_id
+from adapters.sources.opcua_trust import Identity, Trust, read_certificate
 from tests.support import servers
 from tests.support.certificates import Authority
 from tests.support.peers import Recorder, running, until

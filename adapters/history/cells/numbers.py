@@ -64,7 +64,7 @@ class NumberReader:
         values[present & ~(np.abs(values) < JUNK_ABOVE)] = BAD
         return values
 
-    def _witness(
+    def _note_evidence(
         self, mark: str, texts: pl.Series, at: Integers, place: Callable[[int], str]
     ) -> None:
         if len(at) and mark not in self.mark.evidence:
@@ -74,8 +74,8 @@ class NumberReader:
         texts = _tidy(texts)
         point, comma = (mask(texts.str.contains(form)) for form in _FORMS.values())
         typed = ~mask(texts.str.ends_with("e0"))  # a workbook's stored numbers prove nothing
-        self._witness("point", texts, np.flatnonzero(point & ~comma & typed), place)
-        self._witness("comma", texts, np.flatnonzero(comma & ~point), place)
+        self._note_evidence("point", texts, np.flatnonzero(point & ~comma & typed), place)
+        self._note_evidence("comma", texts, np.flatnonzero(comma & ~point), place)
         either = mask(texts.str.contains(_EITHER))
         use_comma = comma & ~point
         if either.any():

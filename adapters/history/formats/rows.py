@@ -60,7 +60,7 @@ class Rows:
     @classmethod
     def split(cls, text: str, first_line: int = 1) -> "Rows":
         """The lines of a text, blank ones included."""
-        data = text.encode() + b"\n" * (text[-1:] not in "\n")
+        data = (text + "\n" if text and not text.endswith("\n") else text).encode()
         codes = np.frombuffer(data, np.uint8)
         marks = np.flatnonzero(codes <= ord(" "))
         found = codes[marks]

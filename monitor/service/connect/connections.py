@@ -124,7 +124,8 @@ def _opcua(
     plant: Configured, name: str, bindings: list[Binding], directory: Path, _: bytes
 ) -> Source:
     from adapters.sources.opcua import OpcUaSource  # asyncua takes a second to load
-    from adapters.sources.opcua_session import Identity, Server, Trust
+    from adapters.sources.opcua_session import Server
+    from adapters.sources.opcua_trust import Identity, Trust
 
     settings, folder = plant.settings.sources[name], directory / "certificates"
     assert isinstance(settings, OpcUaSettings)

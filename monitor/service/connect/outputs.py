@@ -90,13 +90,14 @@ def _opcua_server(
     acknowledge: Acknowledge,
 ) -> AlarmOutput:
     # asyncua takes a second to import, and most sites serve no OPC UA.
-    from adapters.alarm_outputs.opcua import Admission, OpcUaServer, read_certificate
+    from adapters.alarm_outputs.opcua import Admission, OpcUaServer
+    from adapters.opcua_certificate import load_certificate
 
     folder = plant.path.parent
 
     def der(key: str, file: str) -> bytes:
         try:
-            return read_certificate(folder / file).public_bytes(Encoding.DER)
+            return load_certificate(folder / file).public_bytes(Encoding.DER)
         except (OSError, ValueError) as error:
             why = getattr(error, "strerror", None) or "it is not a certificate in PEM or DER"
             raise plant.error((*at, key), f"cannot read {folder / file}: {why}") from None
