@@ -88,7 +88,8 @@ def _settle_flue(boiler: DraftBoiler) -> None:
         elif reading.port == "flue?" and reading.quantity == "o2" and preheater:
             _move(reading, "preheater_gas_inlet", "the probe is ahead of the air preheater")
         elif reading.port == "flue?":
-            _move(reading, "stack", "it is after all heat recovery" * (reading.quantity != "o2"))
+            why = "" if reading.quantity == "o2" else "it is after all heat recovery"
+            _move(reading, "stack", why)
     for reading in boiler.on("boiler_gas_outlet?"):
         later = boiler.on("stack")
         if later and boiler.si(reading) > boiler.si(later[0]) + _DUCT_SPREAD["temperature"] / 2:
@@ -177,7 +178,8 @@ def _groups(usable: list[Reading]) -> Iterator[tuple[str, list[Reading], list[Re
     if len(names) <= 1:
         name = names[0] if names else next((r.boiler for r in usable if r.boiler), "B1")
         own = [reading for reading in usable if reading.boiler in (None, name)]
-        yield from [(name, own, [])] * bool(own)
+        if own:
+            yield name, own, []
         return
     shared = [reading for reading in usable if reading.boiler is None]
     for name in names:

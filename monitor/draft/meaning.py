@@ -88,10 +88,10 @@ class Reading:
 
 
 def _quantity(reading: Reading) -> tuple[str, str]:
-    """Or why there is none."""
+    """The quantity that a tag measures, and the reason if it has none."""
     words, unit = reading.words, reading.stated
-    said = words & {"flow", "temperature", "pressure"}
-    if "o2" in words and not said and (not unit or unit.basis == "fraction"):
+    named = words & {"flow", "temperature", "pressure"}
+    if "o2" in words and not named and (not unit or unit.basis == "fraction"):
         return "o2", ""
     if unit and unit.basis == "power" and words & {"fuel", "gas", "natural", "fg", "oil"}:
         return "flow", ""
@@ -99,12 +99,14 @@ def _quantity(reading: Reading) -> tuple[str, str]:
         return "", f"{unit.text} is not a unit of flow, temperature or pressure"
     if unit:
         quantity = _BY_BASIS[unit.basis]
-        return (quantity, "") if quantity in said or not said else ("", "its words and unit differ")
-    said = said or set(filter(None, [isa_quantity(reading.series.name)]))
-    if not said and _BARE.fullmatch(reading.series.name):
+        return (
+            (quantity, "") if quantity in named or not named else ("", "its words and unit differ")
+        )
+    named = named or set(filter(None, [isa_quantity(reading.series.name)]))
+    if not named and _BARE.fullmatch(reading.series.name):
         reading.guesses.append("a column that only names a stream is its flow")
         return "flow", ""
-    return (said.pop(), "") if len(said) == 1 else ("", "nothing says what it measures")
+    return (named.pop(), "") if len(named) == 1 else ("", "nothing says what it measures")
 
 
 def read_meaning(series: Series) -> Reading:

@@ -12,7 +12,9 @@ from monitor.draft.meaning import Reading
 from monitor.physics import water
 
 FUELS = ("gas", "oil", "coal")
-_CELSIUS = {  # what a running boiler's thermometers keep within
+# What a running boiler's thermometers keep within. These pick a tag's unit and test a guess at its
+# port, so they are narrower than the warning ranges in monitor/equipment/ranges.py.
+_CELSIUS = {
     "steam": (100, 630),
     "superheater?": (150, 650),
     "superheater_outlet": (150, 650),
@@ -106,7 +108,8 @@ def _pressures(readings: Sequence[Reading], when: Array, us: bool) -> None:
     for reading in (r for r in readings if r.quantity == "pressure"):
         if not reading.unit and reading.port in ("steam", "drum", "feedwater"):
             room = 2.0 if reading.port == "feedwater" else 1.0
-            units = ["psig"] * us + ["barg", "psig", "kPa(g)", "Pa gauge", "MPa(g)"]
+            likeliest = ["psig", "barg"] if us else ["barg", "psig"]
+            units = [*likeliest, "kPa(g)", "Pa gauge", "MPa(g)"]
             fitting = (
                 u for u in units if 3e5 < parse_unit(u).to_si(level(reading, when)) < room * most
             )
@@ -136,7 +139,7 @@ def fuel_heat(reading: Reading, unit: str, when: Array) -> float:
 
 
 def mean_flow(reading: Reading, unit: str, when: Array) -> float:
-    """Of water or steam, in kg/s."""
+    """The mean flow of water or steam under load, in kg/s."""
     own, values = parse_unit(unit), reading.series.values[when > 0]
     mean = np.nanmean(values) if np.isfinite(values).any() else np.nan
     return float(own.to_si(mean) * {"mass_flow": 1, "volume_flow": 950}.get(own.basis, np.nan))
@@ -185,7 +188,7 @@ def _flows(readings: Sequence[Reading], when: Array, us: bool) -> None:
 
 
 def settle_units(readings: Sequence[Reading], when: Array, us: bool) -> None:
-    """For the tags of one boiler."""
+    """Gives each tag of one boiler its unit, or a refusal."""
     for reading in readings:
         reading.unit = reading.stated.text if reading.stated else ""
         if reading.stated and not reading.stated.sure:

@@ -39,7 +39,7 @@ def as_unit(text: str) -> StatedUnit | None:
 
 
 def _at_end(text: str) -> StatedUnit | None:
-    """As in `fuel_kg_s`, `Steam flow, t/h` or `Steam flow (t/h)`."""
+    """The unit at the end of a name, as in `fuel_kg_s`, `Steam flow, t/h` or `Steam flow (t/h)`."""
     if (bracket := re.search(r"[(\[]([^()\[\]]+)[)\]]$", text)) and (unit := as_unit(bracket[1])):
         return unit
     words = re.split(r"[\s_,]+", text.strip())

@@ -101,7 +101,7 @@ def concepts(text: str) -> set[str]:
 
 
 def isa_quantity(name: str) -> str | None:
-    """From the letters of a tag such as 10-FT-101."""
+    """The quantity, from the letters of a tag such as 10-FT-101."""
     match = _ISA.search(name.upper())
     return _QUANTITIES[match[1]] if match else None
 

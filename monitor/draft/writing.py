@@ -141,7 +141,8 @@ def _tag(boiler: DraftBoiler, reading: Reading) -> str:
     series, guesses, quantity = reading.series, list(reading.guesses), reading.quantity
     if quantity == "o2":
         quantity = "o2_dry" if "dry" in reading.words else "o2_wet"
-        guesses += ["wet, as a probe in the duct reads"] * (not reading.words & {"wet", "dry"})
+        if not reading.words & {"wet", "dry"}:
+            guesses.append("wet, as a probe in the duct reads")
     variable = f"{boiler.name}.{reading.port}.{quantity}"
     accuracy = (typical_accuracy(variable) or "").replace("0.4 points", "0.4")
     settings = {
@@ -156,7 +157,7 @@ def _tag(boiler: DraftBoiler, reading: Reading) -> str:
         guesses.append("the heating value by which it counts")
     name = f"{boiler.name} {series.name}" if series.file else series.name
     name = _comment(name).replace(";", ",")
-    settings |= {"column": series.name * (name != series.name), "file": series.file or ""}
+    settings |= {"column": "" if name == series.name else series.name, "file": series.file or ""}
     written = ", ".join(
         f"{key}: {text if key == 'accuracy' else _scalar(text)}"
         for key, text in settings.items()
@@ -170,10 +171,10 @@ def _left_out(readings: Sequence[Reading]) -> Iterator[str]:
     if left:
         yield from ("", "# Left out. To use one, give it a line under `tags`.")
     for reading in left:
-        about = ", ".join(
-            filter(None, (description(reading.series), *(reading.stated or [""])[:1]))
-        )
-        yield _comment(f"#   {reading.series.key}{f' ({about})' * bool(about)}: {reading.refusal}")
+        unit = reading.stated.text if reading.stated else ""
+        about = ", ".join(filter(None, (description(reading.series), unit)))
+        name = f"{reading.series.key} ({about})" if about else reading.series.key
+        yield _comment(f"#   {name}: {reading.refusal}")
 
 
 def _skeleton() -> Iterator[str]:

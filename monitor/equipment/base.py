@@ -186,15 +186,15 @@ class Equipment:
         return {}
 
     def kpis(self, v: Values) -> dict[str, Number]:
-        """From reconciled values."""
+        """The KPIs that come from reconciled values."""
         return {}
 
     def raw_kpis(self, v: Values) -> dict[str, Number]:
-        """From the readings and assumptions as they are. Anything else is NaN."""
+        """The KPIs that come from readings and assumptions as they are. Other values are NaN."""
         return {}
 
     def objection(self, v: Values) -> dict[str, Number]:
-        """For each reason that a solution could not be real, where that is so."""
+        """Reasons why a solution could not be real, each with a mask of where it applies."""
         return {}
 
 

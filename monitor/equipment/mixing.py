@@ -19,7 +19,7 @@ _TRICKLE = 0.01  # of the throughput
 
 
 def _mean(values: list[Number], weights: list[Number]) -> Number:
-    """Of those that are known."""
+    """The weighted mean of the values that are not NaN."""
     weights = [weight * ~np.isnan(value) for value, weight in zip(values, weights, strict=True)]
     total = sum(np.nan_to_num(value) * w for value, w in zip(values, weights, strict=True))
     return np.divide(total, sum(weights))
@@ -41,7 +41,8 @@ class Mixing:
             for stream in streams
         )
         self._mixes = self.has_state and inlets != [body]
-        self._strangers = [s for s in inlets if not wiring.is_produced(s.name)]
+        # Inlets whose state no equipment upstream gives.
+        self._from_outside = [s for s in inlets if not wiring.is_produced(s.name)]
         uneven = Cause(
             f"heat loss or poor mixing in {unit}",
             f"Check the insulation of {unit}, and where its thermometers sit.",
@@ -103,7 +104,7 @@ class Mixing:
         else:
             likely = self._likely(v, mixed)
             dry = water.saturated_enthalpy(v[body.pressure], 1.0)
-            for stream in (*self._strangers, *[body] * self._mixes):
+            for stream in [*self._from_outside, body] if self._mixes else self._from_outside:
                 if isinstance(stream, Water):
                     usual = first_known(likely if stream is body else np.nan, dry + 2.5e5)
                     found |= stream.about(v, usual, _ANY_STATE)
@@ -131,7 +132,7 @@ class Mixing:
         likely = self._likely(v, self._mixed(v)[0])
         own = self._body.enthalpy(v)
         found: dict[str, Number] = {}
-        for stream in (*self._strangers, *self._drops):
+        for stream in (*self._from_outside, *self._drops):
             found |= stream.guesses(v, own)
         return found | self._body.guesses(v, likely)
 

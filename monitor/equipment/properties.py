@@ -1,47 +1,37 @@
 """Steam known by its enthalpy, and the driving force in an exchanger. All in SI."""
 
-from collections.abc import Callable
-
 import numpy as np
 import seuif97
 
 from monitor.core.arrays import Array, Floats, once_per_distinct_row
-from monitor.physics.water import ZERO_CELSIUS
+from monitor.physics.water import ZERO_CELSIUS, steam_table
 
-_ERROR_CODES_BELOW = -900.0
 # IF97's backward equations have a seam at exactly 4 MPa, which is a common assumed pressure.
 _MEGAPASCAL = 1e6 * (1 - 1e-6)
-
-
-def _call(function: Callable[[float, float], float], pressure: Floats, other: Floats) -> Array:
-    pressure, other = np.asarray(pressure), np.asarray(other)
-    values = map(function, (pressure / _MEGAPASCAL).ravel().tolist(), other.ravel().tolist())
-    found = np.fromiter(values, float, other.size).reshape(other.shape)
-    return np.where((found > _ERROR_CODES_BELOW) & np.isfinite(pressure + other), found, np.nan)
 
 
 @once_per_distinct_row
 def temperature(pressure: Floats, enthalpy: Floats) -> Array:
     """K, of water or steam in any phase, from Pa and J/kg. NaN outside IF97."""
-    return _call(seuif97.ph2t, pressure, enthalpy / 1e3) + ZERO_CELSIUS
+    return steam_table(seuif97.ph2t, pressure / _MEGAPASCAL, enthalpy / 1e3) + ZERO_CELSIUS
 
 
 @once_per_distinct_row
 def density(pressure: Floats, enthalpy: Floats) -> Array:
     """kg/m3, of water or steam in any phase, from Pa and J/kg. NaN outside IF97."""
-    return 1 / _call(seuif97.ph2v, pressure, enthalpy / 1e3)
+    return 1 / steam_table(seuif97.ph2v, pressure / _MEGAPASCAL, enthalpy / 1e3)
 
 
 @once_per_distinct_row
 def isentropic_drop(pressure: Floats, enthalpy: Floats, end_pressure: Floats) -> Array:
     """J/kg that steam gives up in an ideal expansion, from Pa and J/kg. NaN outside IF97."""
-    entropy = _call(seuif97.ph2s, pressure, enthalpy / 1e3)
-    return enthalpy - 1e3 * _call(seuif97.ps2h, end_pressure, entropy)
+    entropy = steam_table(seuif97.ph2s, pressure / _MEGAPASCAL, enthalpy / 1e3)
+    return enthalpy - 1e3 * steam_table(seuif97.ps2h, end_pressure / _MEGAPASCAL, entropy)
 
 
 @once_per_distinct_row
 def log_mean(one: Floats, other: Floats) -> Array:
-    """Of two temperature differences; NaN unless both are above zero."""
+    """The logarithmic mean of two temperature differences; NaN unless both are above zero."""
     with np.errstate(all="ignore"):
         growth = np.asarray(one / other - 1.0)
         ratio = np.where(np.abs(growth) < 1e-9, 1.0, growth / np.log1p(growth))

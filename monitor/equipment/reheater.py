@@ -56,7 +56,7 @@ class Reheater:
         return sum(v[stream.flow] * hot - stream.heat(v) for stream in self.entering)
 
     def read_duty(self, v: Values) -> Number:
-        """From the nearest readings, without reconciling."""
+        """The duty by the nearest readings, without reconciling."""
         hot, sprays = self.outlet.enthalpy(v), self.entering[1:]
         cold = v[self.outlet.flow] - sum(v[spray.flow] for spray in sprays)
         duty = first_known(self.inlet.read_flow(v), cold) * (hot - self.inlet.enthalpy(v))

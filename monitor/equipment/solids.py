@@ -22,7 +22,7 @@ class Solids:
         self.present = layout.given(self._feedwater) or layout.given(self._blowdown)
 
     def blowdown_share(self, v: Values) -> Number:
-        """Of the feedwater. NaN unless both analyses are known."""
+        """The blowdown as a share of the feedwater. NaN unless both analyses are known."""
         return v[self._feedwater] / np.where(v[self._blowdown] > 0, v[self._blowdown], np.nan)
 
     def stand_ins(self, v: Values) -> StandIns:

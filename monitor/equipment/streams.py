@@ -44,7 +44,7 @@ class Stream:
         self.heat_from: Formula | None = None  # for an owner that can give the watts outright
 
     def read_flow(self, v: Values) -> Number:
-        """From the nearest readings, without reconciling. It may be NaN."""
+        """The flow by the nearest readings, without reconciling. It may be NaN."""
         return first_known(v[self.flow], *(formula(v) for formula in self.implied))
 
     def enthalpy(self, v: Values) -> Number:
@@ -118,7 +118,7 @@ class Water(Stream):
         return v[self.pressure] if self._kept else np.maximum(v[self.pressure], PRESSURE.low)
 
     def measured_enthalpy(self, v: Values) -> Number:
-        """From its own variables."""
+        """The enthalpy by the stream's own variables, whatever its owner knows."""
         if self.phase == "unknown":
             return v[self._own]
         if self.phase == "saturated":
@@ -131,8 +131,7 @@ class Water(Stream):
 
     def heat(self, v: Values) -> Number:
         if self._kept:  # a cold boiler's readings need not be a possible state
-            safe = _Floored(v, self.pressure)
-            return super().heat(safe)
+            v = _Floored(v, self.pressure)
         return super().heat(v)
 
     def density(self, v: Values) -> Number:

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.core.arrays import Number, first_known
 from monitor.equipment import properties
-from monitor.equipment.base import Cause, Layout, Values
+from monitor.equipment.base import Cause, Layout, StandIns, Values
 from monitor.equipment.quantities import FLOW, LEVEL, PRESSURE
 from monitor.equipment.solids import Solids
 from monitor.equipment.streams import Phase, Water, water_stream
@@ -97,8 +97,9 @@ class Waterside:
             self.blowdown.enthalpy_from = self._drum_water
         self.steam.implied.append(self._implied_steam)
 
-        self.inlets = (self.feedwater.name, *[self.spray.name] * self.has_spray)
-        self.outlets = (self.steam.name, *[self.blowdown.name] * self.has_blowdown)
+        sprays = [self.spray.name] if self.has_spray else []
+        drains = [self.blowdown.name] if self.has_blowdown else []
+        self.inlets, self.outlets = (self.feedwater.name, *sprays), (self.steam.name, *drains)
         self.load_signs = ((self.steam.flow,), (self.feedwater.flow,))
         self.flows = (self.steam.flow, self.feedwater.flow, self.spray.flow, self.blowdown.flow)
         self.steady_keys = (
@@ -205,7 +206,7 @@ class Waterside:
     def useful_heat(
         self, v: Values, h: Enthalpies, steam: Number, spray: Number = None, blowdown: Number = None
     ) -> Number:
-        """Written on the steam side, so that a feedwater meter's error stays out of it."""
+        """Watts, from the steam's flow, so that a feedwater meter's error stays out of it."""
         blowdown = v[self.blowdown.flow] if blowdown is None else blowdown
         heat = steam * (h.steam - h.feedwater) + blowdown * (h.blowdown - h.feedwater)
         if self._spray_from != "bypass":
@@ -284,7 +285,7 @@ class Waterside:
             found[balance] = flow - v[stream.flow]
         return found
 
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+    def stand_ins(self, v: Values) -> StandIns:
         streams = (self.drum, self.steam, self.superheater_outlet, self.feedwater)
         pressure = first_known(*(v[stream.pressure] for stream in streams))
         boiling = [water.saturation_pressure(v[s.temperature]) for s in self._saturated.values()]

@@ -27,7 +27,7 @@ class Wiring:
 
     def __init__(self, units: Collection[str], given: Collection[str]) -> None:
         self._units, self._written = units, given
-        self._ends: list[End] = []
+        self.ends: list[End] = []
         self._joins: list[tuple[End, str]] = []
         self._alike: list[tuple[str, ...]] = []
         self._same_flow: list[tuple[str, str]] = []
@@ -54,7 +54,7 @@ class Wiring:
     ) -> str:
         """A stream of the unit's own. `joined` is another name for it, from the setting `key`."""
         end = End(unit, f"{unit}.{port}", side, fluid, ("equipment", unit, key or port))
-        self._ends.append(end)
+        self.ends.append(end)
         if joined is not None:
             self._joins.append((end, joined))
         return end.stream
@@ -69,14 +69,14 @@ class Wiring:
 
     def body(self, unit: str, fluid: str | None) -> None:
         """What a header holds. It goes by the unit's own name."""
-        self._ends.append(End(unit, unit, "inside", fluid, ("equipment", unit, "fluid")))
+        self.ends.append(End(unit, unit, "inside", fluid, ("equipment", unit, "fluid")))
 
     def listed(self, unit: str, key: str, side: Side, streams: Iterable[str]) -> None:
         """Streams that the setting `key` names."""
-        self._ends += [End(unit, name, side, None, ("equipment", unit, key)) for name in streams]
+        self.ends += [End(unit, name, side, None, ("equipment", unit, key)) for name in streams]
 
     def keep(self, stream: str) -> None:
-        """Its owner has its own rules for its state, so it borrows only what is measured."""
+        """Leaves a stream's state to its owner's rules: it borrows only what is measured."""
         self._kept.add(stream)
 
     def same_fluid(self, *streams: str, default: str | None = None, weak: bool = False) -> None:
@@ -101,14 +101,14 @@ class Wiring:
         self._loans.append((1, source, stream, ("pressure",)))
 
     def lend_thermometer(self, source: str, stream: str) -> None:
-        """For a kept stream that enters `source`: a thermometer there is better than none."""
+        """A kept stream that enters `source` takes the thermometer there, if it has none."""
         self._loans.append((2, source, stream, _STATE))
 
     def close(self) -> None:
         self._check_names()
         for end, other in self._joins:
             _point(self._streams, end.stream, self.stream(other))
-        for end in self._ends:
+        for end in self.ends:
             self._at[self.stream(end.stream)].append(end)
         self._check_sides()
         self._spread_fluids()
@@ -140,7 +140,7 @@ class Wiring:
             _point(self._variables, own, self.variable(lent))
 
     def _check_names(self) -> None:
-        named = [(end, end.stream) for end in self._ends if end.path[-1] in ("inlets", "outlets")]
+        named = [(end, end.stream) for end in self.ends if end.path[-1] in ("inlets", "outlets")]
         for end, stream in (*named, *self._joins):
             owner = stream.partition(".")[0]
             if not stream.strip() or not stream.isprintable():
@@ -179,7 +179,7 @@ class Wiring:
                 root = _follow(groups, self.stream(other))
                 _point(groups, root, _follow(groups, self.stream(first)))
         known: dict[str, End] = {}
-        for end in self._ends:
+        for end in self.ends:
             if end.fluid is not None:
                 earlier = known.setdefault(_follow(groups, self.stream(end.stream)), end)
                 if earlier.fluid != end.fluid:
@@ -212,12 +212,8 @@ class Wiring:
         """How many steps lie ahead of this stream."""
         return self._levels.get(_follow(self._groups, self.stream(stream)), 0)
 
-    @property
-    def ends(self) -> tuple[End, ...]:
-        return tuple(self._ends)
-
     def ports(self, unit: str) -> tuple[str, ...]:
-        own = (end.stream for end in self._ends if end.unit == unit)
+        own = (end.stream for end in self.ends if end.unit == unit)
         return tuple(stream for stream in own if stream.startswith(f"{unit}."))
 
     def stream(self, name: str) -> str:

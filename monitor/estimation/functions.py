@@ -116,16 +116,9 @@ class Functions:
             n for n, found in enumerate(self.recordings) if not found and self.blocks[n].outputs
         ]
 
-    def call(self, position: int, values: Array) -> Mapping[str, Any]:
-        """One block's results as it gives them, from its own variables along the first axis."""
-        return self._called(position, dict(zip(self._names[position], values, strict=True)))
-
-    def _called(self, position: int, inputs: Mapping[str, Any]) -> Mapping[str, Any]:
-        with np.errstate(all="ignore"):
-            return self.blocks[position].function({**self._constants[position], **inputs})
-
     def _listed(self, position: int, inputs: Mapping[str, Any]) -> list[Any]:
-        results = self._called(position, inputs)
+        with np.errstate(all="ignore"):
+            results = self.blocks[position].function({**self._constants[position], **inputs})
         found = [results[name] for name in self.blocks[position].outputs]
         return found if self._parts == 1 else [part for parts in found for part in parts]
 

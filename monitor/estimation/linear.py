@@ -39,7 +39,7 @@ class Problem:
         return type(self)(*taken)
 
     def freeing(self, more: Mask) -> Self:
-        """With these variables solved for, and their readings as mere guesses."""
+        """The same problem with these variables solved for, and their readings as mere guesses."""
         return replace(self, sigma=np.where(more, 0.0, self.sigma), free=self.free | more)
 
 
@@ -109,9 +109,9 @@ class Linear:
             scale = self._free_scale * (slots >= 0)
         fixed = gradient * self._problem.sigma[:, None, columns]
         free = gradient[self._windows, :, slots].transpose(0, 2, 1) * scale[:, None, :]
-        return fixed if self._correlation_factor is None else fixed @ self._correlation_factor[
-            columns
-        ], free
+        if self._correlation_factor is not None:
+            fixed = fixed @ self._correlation_factor[columns]
+        return fixed, free
 
     @cached_property
     def weight(self) -> Array:
@@ -124,7 +124,7 @@ class Linear:
 
     @cached_property
     def degrees_of_freedom(self) -> Array:
-        """Of `chi_square`, VDI 2048's global test: a count from 0 to that of the balances."""
+        """Those of `chi_square`, VDI 2048's global test: from 0 to the number of balances."""
         inverse = self._inverse[:, : self._count, : self._count]
         return np.rint(np.einsum("wij,wij->w", inverse, self._spread))
 
@@ -169,9 +169,10 @@ class Linear:
         return fixed, response[:, :, self._count :] * _PRIOR**0.5
 
     def output_sigma(self, gradient: Array, columns: Any = None) -> Array:
-        """Of functions of the reconciled variables, or of these columns; NaN where unobservable.
+        """The sigmas of functions of the reconciled variables, or of these columns of them.
 
-        In each function's unit, from 0 up to its sigma before reconciling (VDI 2048).
+        In each function's unit, from 0 up to its sigma before reconciling (VDI 2048). NaN where it
+        is unobservable.
         """
         if not gradient.shape[2]:
             return np.zeros(gradient.shape[:2])
@@ -187,11 +188,9 @@ class Linear:
     def variable_sigma(self) -> Array:
         """In each variable's unit, and at most its reading's; NaN where unobservable (VDI 2048)."""
         sigma, count = self._problem.sigma, self._count
-        pull = (
-            self._fixed
-            if self._correlation_factor is None
-            else self._fixed @ self._correlation_factor.T
-        )
+        pull = self._fixed
+        if self._correlation_factor is not None:
+            pull = pull @ self._correlation_factor.T
         gained = np.einsum("wmn,wmn->wn", pull, self._inverse[:, :count, :count] @ pull)
         result = sigma * np.sqrt(np.maximum(1 - gained, 0.0))
         among_free = self._inverse[:, count:, count:]

@@ -46,7 +46,7 @@ class Solution(NamedTuple):
 
 
 def _linearization(model: Model, problem: Problem, x: Array) -> tuple[Linearization, Mask]:
-    """Also says which balances could not be evaluated; their rows are zero."""
+    """The balances linearised at `x`, and which could not be evaluated. Their rows are zero."""
     residual, jacobian = model.balances.differentiate(
         x, problem.scale, problem.active, problem.twin
     )

@@ -121,20 +121,12 @@ def _enthalpy_function(formulas: tuple[str, ...]) -> Callable[..., Any]:
     return above_reference
 
 
-def molar_enthalpies(formulas: tuple[str, ...], temperature: Floats) -> Array:
-    """J/mol above 25 degC, from K, with one entry per species on a new first axis.
-
-    The integral of Aly and Lee's heat capacity (Kahya 2014, B.5), good from 200 to 1500 K.
-    """
-    return _enthalpy_function(formulas)(temperature)
-
-
 def enthalpy(moles: Mapping[str, Floats], temperature: Floats) -> Array:
     """Sensible heat of an ideal mixture above 25 degC: J for mol, or W for mol/s.
 
-    The temperature is in K. The range and the source are those of `molar_enthalpies`.
+    The integral of Aly and Lee's heat capacity (Kahya 2014, B.5), good from 200 to 1500 K.
     """
-    each = molar_enthalpies(tuple(moles), temperature)
+    each = _enthalpy_function(tuple(moles))(temperature)
     return np.add(0.0, sum(n * h for n, h in zip(moles.values(), each, strict=True)))
 
 

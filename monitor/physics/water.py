@@ -21,7 +21,8 @@ _ERROR_CODES_BELOW = -900.0  # seuif97 answers bad input with -1000, -2100, -999
 _CLEAR_OF_SATURATION = 0.01  # K; keeps seuif97 on the named side of the line
 
 
-def _call(function: Callable[[float, float], float], first: Floats, second: Floats) -> Array:
+def steam_table(function: Callable[[float, float], float], first: Floats, second: Floats) -> Array:
+    """A seuif97 function on arrays, in its own units: MPa, degC and kJ/kg. NaN for an error."""
     total = np.asarray(first + second)
     firsts, seconds = (
         (x if np.shape(x) == total.shape else np.full(total.shape, x)).ravel().tolist()
@@ -34,19 +35,19 @@ def _call(function: Callable[[float, float], float], first: Floats, second: Floa
 
 # Straight lines through these stay within 0.2 K of the saturation curve.
 _SKETCH_MEGAPASCAL = np.geomspace(6.2e-4, 22.06, 200)
-_SKETCH_CELSIUS = _call(seuif97.px2t, _SKETCH_MEGAPASCAL, 0.0)
+_SKETCH_CELSIUS = steam_table(seuif97.px2t, _SKETCH_MEGAPASCAL, 0.0)
 
 
 @once_per_distinct_row
 def saturation_temperature(pressure: Floats) -> Array:
     """K, from Pa. IF97 region 4: 611.2 Pa to 22.064 MPa."""
-    return _call(seuif97.px2t, pressure / 1e6, 0.0) + ZERO_CELSIUS
+    return steam_table(seuif97.px2t, pressure / 1e6, 0.0) + ZERO_CELSIUS
 
 
 @once_per_distinct_row
 def saturation_pressure(temperature: Floats) -> Array:
     """Pa, from K. IF97 region 4: 273.15 to 647.096 K."""
-    return _call(seuif97.tx2p, temperature - ZERO_CELSIUS, 0.0) * 1e6
+    return steam_table(seuif97.tx2p, temperature - ZERO_CELSIUS, 0.0) * 1e6
 
 
 def _in_phase(
@@ -54,13 +55,13 @@ def _in_phase(
 ) -> Array:
     """A property of the liquid (side -1) or vapour (+1), continued straight across saturation."""
     megapascal, celsius = pressure / 1e6, temperature - ZERO_CELSIUS
-    value = _call(function, megapascal, celsius)
+    value = steam_table(function, megapascal, celsius)
     boiling = np.interp(megapascal, _SKETCH_MEGAPASCAL, _SKETCH_CELSIUS)
     near = np.asarray(side * (celsius - boiling) < 1)
     if near.any():
         megapascal, celsius = np.asarray(megapascal)[near], np.asarray(celsius)[near]
-        edge = _call(seuif97.px2t, megapascal, 0.0) + side * _CLEAR_OF_SATURATION
-        at_edge, inside = (_call(function, megapascal, edge + step) for step in (0.0, side))
+        edge = steam_table(seuif97.px2t, megapascal, 0.0) + side * _CLEAR_OF_SATURATION
+        at_edge, inside = (steam_table(function, megapascal, edge + step) for step in (0.0, side))
         beyond = side * (celsius - edge)
         value[near] = np.where(beyond < 0, at_edge + (inside - at_edge) * beyond, value[near])
     return value
@@ -92,7 +93,10 @@ def vapour_density(pressure: Floats, temperature: Floats) -> Array:
 
 def _mixed(function: Callable[[float, float], float], pressure: Floats, quality: Floats) -> Array:
     # Mixed here, because a reconciled quality may stray a little outside 0 to 1.
-    liquid, vapour = _call(function, pressure / 1e6, 0.0), _call(function, pressure / 1e6, 1.0)
+    liquid, vapour = (
+        steam_table(function, pressure / 1e6, 0.0),
+        steam_table(function, pressure / 1e6, 1.0),
+    )
     return liquid + quality * (vapour - liquid)
 
 

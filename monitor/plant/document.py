@@ -42,7 +42,7 @@ class Document:
         self.refused.append(keys)
 
     def line_of(self, keys: Keys) -> int | None:
-        """Of the setting, or of the nearest section that would hold it."""
+        """The line of the setting, or of the nearest section that would hold it."""
         known = next((keys[:n] for n in range(len(keys), 0, -1) if keys[:n] in self.lines), ())
         return self.lines.get(known)
 
@@ -118,7 +118,7 @@ def _refuse_deep_nesting(path: Path, text: str) -> None:
 
 
 def _mended(path: Path, text: str) -> str:
-    """Without the two things that YAML forbids and people type: tabs, and a bare percent sign."""
+    """Mends the two things that YAML forbids and people type: tabs, and a bare percent sign."""
     tab = re.search(r"(?m)^ *\t[ \t]*[^\s#]", text)
     if tab and re.search(r"(?m)^\t* [ \t]*[^\s#]", text):
         line = text.count("\n", 0, tab.start()) + 1

@@ -67,18 +67,13 @@ def _remove_nearest(data: Any, keys: Keys) -> Keys:
 
 
 def _remove(data: Any, keys: Keys) -> bool:
-    for key in keys[:-1]:
-        data = data.get(key) if isinstance(data, dict) else data[key] if _has(data, key) else None
-    if keys and _has(data, keys[-1]):
+    try:
+        for key in keys[:-1]:
+            data = data[key]
         del data[keys[-1]]
-        return True
-    return False
-
-
-def _has(data: Any, key: str | int) -> bool:
-    if isinstance(data, list):
-        return key in range(len(data))
-    return isinstance(data, dict) and key in data
+    except (LookupError, TypeError):  # it is not there, or what should hold it is plain text
+        return False
+    return True
 
 
 def _unknown_units(document: Document) -> list[InputError]:

@@ -122,5 +122,5 @@ def at_points(variable: Variable, points: Mapping[str, Sequence[Linked]]) -> lis
 
 
 def _mean(values: Sequence[Number]) -> Number:
-    """Of those that are known."""
+    """The mean of the values that are not NaN."""
     return sum(np.nan_to_num(value) for value in values) / sum(1 - np.isnan(v) for v in values)

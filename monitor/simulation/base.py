@@ -103,7 +103,7 @@ class Simulation(ABC):
         for (name, (sigma, memory)), draw in zip(self.WANDER.items(), draws, strict=True):
             keep = exp(-_SLOW_STEP / memory)
             self._wander[name] = keep * self._wander[name] + sigma * sqrt(1 - keep**2) * draw
-        self._feel(self._wander)
+        self._set_weather(self._wander)
 
     def _apply_faults(self) -> None:
         time = self.time
@@ -116,7 +116,7 @@ class Simulation(ABC):
         for fault in in_force:
             key = fault.kind, fault.target
             shares[key] = shares.get(key, 0.0) + fault.size * fault.strength(time) / 100
-        self._suffer(shares)
+        self._set_process_faults(shares)
 
     def _loads(self) -> dict[str, float]:
         """Each boiler's share of its rated steam, which bends its instruments' errors."""
@@ -131,12 +131,12 @@ class Simulation(ABC):
         """Put the plant near its steady state at this load."""
 
     @abstractmethod
-    def _feel(self, wander: dict[str, float]) -> None:
-        """Take on the weather."""
+    def _set_weather(self, wander: dict[str, float]) -> None:
+        """Apply how far each thing outside the plant has strayed."""
 
     @abstractmethod
-    def _suffer(self, shares: Shares) -> None:
-        """Take on the faults of the process."""
+    def _set_process_faults(self, shares: Shares) -> None:
+        """Apply the present size of each fault that is not an instrument's."""
 
     @abstractmethod
     def _run(self, load: float, seen: list[float]) -> None:

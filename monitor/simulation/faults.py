@@ -46,7 +46,7 @@ class InjectedFault:
         return (self.start <= time) & (time < self.end)
 
     def strength(self, time: float) -> float:
-        """From 0, before and after, to 1 when fully grown."""
+        """The share of its full size that the fault has at this time: 0 unless it is in force."""
         if not self.in_force(time):
             return 0.0
         return min((time - self.start) / self.over, 1.0) if self.over else 1.0

@@ -41,7 +41,7 @@ class LivePlant:
         self.simulation = simulation
         self.outlet = outlet
         self.start = start
-        self._told: tuple[InjectedFault, ...] = ()
+        self._announced: tuple[InjectedFault, ...] = ()
 
     @property
     def now(self) -> float:
@@ -58,16 +58,16 @@ class LivePlant:
         try:
             sample = self.simulation.advance(seconds)
         except Trip as trip:
-            self._tell(f"the plant tripped on {trip}; it restarts with its faults mended")
+            self._announce(f"the plant tripped on {trip}; it restarts with its faults mended")
             self.simulation.restart()
             sample = self.simulation.advance(STEP)
-        for fault in self._told:
+        for fault in self._announced:
             if fault not in sample.faults:
-                self._tell(f"no longer: {fault.describe()}")
+                self._announce(f"no longer: {fault.describe()}")
         for fault in sample.faults:
-            if fault not in self._told:
-                self._tell(f"from now on: {fault.describe()}")
-        self._told = sample.faults
+            if fault not in self._announced:
+                self._announce(f"from now on: {fault.describe()}")
+        self._announced = sample.faults
         return sample
 
     def read(self, seconds: float) -> tuple[float, list[float]]:
@@ -84,7 +84,7 @@ class LivePlant:
         while self.simulation.time + interval <= until:
             ahead = self.now + interval - time.time()
             if ahead > interval / speed and speed > 1:
-                self._tell("the plant has reached the present, and carries on in real time")
+                self._announce("the plant has reached the present, and carries on in real time")
                 speed, interval = 1.0, STEP
                 continue
             # After a hold-up it does not race to make up the time.
@@ -92,7 +92,7 @@ class LivePlant:
             await asyncio.sleep(max(due - time.monotonic(), ahead, 0))
             await self.outlet.publish(*self.read(interval))
 
-    def _tell(self, news: str) -> None:
+    def _announce(self, news: str) -> None:
         say(f"{timestamp(self.now)}  Simulator: {news}.")
 
 

@@ -39,10 +39,10 @@ class Preheat(Simulation):
         self._flows = [load * rated for rated in _RATED]
         self._loops = [FlowLoop(flow, 10.0, self._step) for flow in self._flows]
 
-    def _feel(self, wander: dict[str, float]) -> None:
+    def _set_weather(self, wander: dict[str, float]) -> None:
         self._inlets = {name: celsius + wander[name] for name, celsius in _INLETS.items()}
 
-    def _suffer(self, shares: Shares) -> None:
+    def _set_process_faults(self, shares: Shares) -> None:
         for name, exchanger in self.exchangers.items():
             exchanger.cleanliness = max(1 - shares.get(("fouling", name), 0.0), 0.1)
 

@@ -58,7 +58,7 @@ def as_built(scenario: Scenario, random: np.random.Generator) -> dict[str, Boile
 
 
 def ambient_temperatures(day: Number, wander: dict[str, Number]) -> list[Number]:
-    """Of the air, the fuel and the feedwater."""
+    """The temperatures of the air, the fuel and the feedwater, in K."""
     afternoon = np.cos(2 * pi * (day - 15 / 24))
     return [
         295.0 + 4 * afternoon + wander["air"],
@@ -171,7 +171,7 @@ class SteamPlant(Simulation):
         states = {name: value for unit in self.units for name, value in unit.states().items()}
         return states | {f"{HEADER}.temperature": self.header.temperature - ZERO_CELSIUS}
 
-    def _feel(self, wander: dict[str, float]) -> None:
+    def _set_weather(self, wander: dict[str, float]) -> None:
         outside, fuel, feedwater = map(float, ambient_temperatures(self.time / DAY, wander))
         # Fitting the air's enthalpy anew is slow, and its humidity moves little in half an hour.
         air = None if self.time % 1800 else flue.humid_air(design.HUMIDITY + wander["humidity"])
@@ -180,7 +180,7 @@ class SteamPlant(Simulation):
             given.air_temperature, given.fuel_temperature = outside, fuel
             given.feedwater_temperature = feedwater
 
-    def _suffer(self, shares: Shares) -> None:
+    def _set_process_faults(self, shares: Shares) -> None:
         self._header_leak = RATED_STEAM * len(self._given) * shares.get(("steam-leak", HEADER), 0.0)
         for name, given in self._given.items():
             given.steam_leak = RATED_STEAM * shares.get(("steam-leak", name), 0.0)

@@ -23,15 +23,15 @@ def _history(sample: StarterData) -> str:
 
 
 def _events(name: str, sample: StarterData) -> list[str]:
-    starter, told = STARTERS[name], []
+    starter, trips = STARTERS[name], []
     if starter.trip and sample.trip:
         down, back = _stamps(np.array(sample.trip))
-        told.append(f"From {down} to {back}: {starter.trip[0]} has tripped.")
+        trips.append(f"From {down} to {back}: {starter.trip[0]} has tripped.")
     fault = starter.fault
     tag = sample.plant.tags[sample.plant.tag_index[fault.tag]]
     size = f"{abs(fault.size):g} {'%' if tag.quantity == 'flow' else tag.unit.text}"
     (began,) = _stamps(np.array([START + fault.day * DAY]))
-    return [*told, f"From {began}: {tag.name} reads {size} {'high' if fault.size > 0 else 'low'}."]
+    return [*trips, f"From {began}: {tag.name} reads {size} {'high' if fault.size > 0 else 'low'}."]
 
 
 def write_starter(name: str, folder: Path) -> list[str]:

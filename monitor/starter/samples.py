@@ -1,4 +1,4 @@
-"""StarterData histories: steady spells that close a plant's balances, read by imperfect meters."""
+"""Sample histories: steady spells that close a plant's balances, read by imperfect meters."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -74,7 +74,7 @@ def generate(
     faults: Sequence[StarterFault] | None = None,
     interval: float = 60.0,
 ) -> StarterData:
-    """Without `faults` it has the starter's own."""
+    """A history of a starter plant, with the starter's own fault unless `faults` is given."""
     starter, plant = STARTERS[name], load_plant(plant_path(name))
     random, seconds = np.random.default_rng(seed), np.arange(0, days * DAY, interval)
     count = int(seconds[-1] // _SPELL) + 1

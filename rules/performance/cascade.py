@@ -18,7 +18,7 @@ class CascadeFlows(NamedTuple):
 
 
 def steam_cascade(used: Array, raised: Array) -> CascadeFlows:
-    """From what processes take from each main, and what they give to it."""
+    """The cascade's flows, from what processes take from each main and what they give to it."""
     deficit = np.cumsum(used - raised, axis=-1)
     least = np.maximum(deficit.max(axis=-1), 0.0)
     pinch = np.where(least > 0, deficit.argmax(axis=-1), -1)

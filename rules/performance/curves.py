@@ -1,6 +1,6 @@
 """Curves through a unit's operating points, with outliers screened.
 
-Each coefficient has a prior. Where the points cannot tell it, the prior stands and its half_width
+Each coefficient has a prior. Where the points cannot tell it, the prior stands and its spread
 shows in the curve's uncertainty, so a unit that was only ever seen at one load still has a fit.
 """
 

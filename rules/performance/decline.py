@@ -65,21 +65,21 @@ class PerformanceBaseline:
         half_width = np.hypot(points[:, DOUBT], 2 * sigma)
         limit = np.maximum(-np.log1p(-threshold), half_width)
         low, sure = deviation < -limit, 2 * sigma < threshold
-        telling = np.flatnonzero(low | sure)[-lasting:]
+        judged = np.flatnonzero(low | sure)[-lasting:]
 
         if declined:
             declined = _share(deviation[-lasting:] > -threshold / 2, lasting) < _AGREEING
         else:
-            declined = bool(low[-lasting:].any()) and _share(low[telling], lasting) >= _AGREEING
+            declined = bool(low[-lasting:].any()) and _share(low[judged], lasting) >= _AGREEING
         if declined:
             # Sized by the poor points alone, so that it does not dwindle while it clears.
             poor = deviation <= -threshold / 2
-            told = poor & (low | sure)
-            telling = np.flatnonzero(told if told.any() else poor)[-lasting:]
-            well = np.flatnonzero(~poor[: telling[0]])
+            surely_poor = poor & (low | sure)
+            judged = np.flatnonzero(surely_poor if surely_poor.any() else poor)[-lasting:]
+            well = np.flatnonzero(~poor[: judged[0]])
             began = points[well[-1] + 1 if len(well) else 0, TIME]
-            share = -np.expm1(np.median(deviation[telling]))
-            return Decline(float(share), float(np.median(half_width[telling]) * (1 - share)), began)
+            share = -np.expm1(np.median(deviation[judged]))
+            return Decline(float(share), float(np.median(half_width[judged]) * (1 - share)), began)
 
         if _share(deviation > limit, self.criteria.history) >= _AGREEING:
             self._raise_by(float(np.median(deviation)))  # it was not clean at the start

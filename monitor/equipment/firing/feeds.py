@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Number
-from monitor.equipment.base import Cause, Layout, Values
+from monitor.equipment.base import Cause, Layout, StandIns, Values
 from monitor.equipment.firing.fuel_quality import SAMPLING_ACCURACY, GasQuality, HeatingValues
 from monitor.equipment.firing.fuel_settings import GasFuel, OilFuel
 from monitor.equipment.quantities import FACTOR, FLOW, FRACTION, PRESSURE, TEMPERATURE
@@ -20,7 +20,7 @@ _ALL_ANALYSED = 0.99  # of the gas; below this the rest makes up the difference
 
 
 class Fired(NamedTuple):
-    """Per second."""
+    """The fuel that is burnt each second."""
 
     atoms: dict[str, Number]
     lhv: Number
@@ -45,6 +45,7 @@ class Feed:
         self, port: str, layout: Layout, heat: float, odds: float, molar_mass: float | None = None
     ) -> None:
         self.port = port
+        self.lhv = float(self.described.lhv)  # J/kg
         self.flow = layout.offer(f"{port}.flow", FLOW, heat / self.lhv, heating_value=self._per_kg)
         self._stated = HeatingValues(port, layout, self.described, molar_mass)
         self.temperature = layout.offer(f"{port}.temperature", TEMPERATURE, 298.15)
@@ -57,21 +58,12 @@ class Feed:
         )
         self.strength = layout.offer(f"{port}.heating_value_factor", FACTOR, 1.0, cause=change)
 
-    @property
-    def lhv(self) -> Number:
-        """J/kg."""
-        return self.described.lhv
-
-    @property
-    def is_moist(self) -> bool:
-        return bool(self.described.moisture > 0)
-
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+    def stand_ins(self, v: Values) -> StandIns:
         raise NotImplementedError
 
     def _heat_stand_ins(
         self, accuracy: float, lhv: Number, hhv: Number, molar_mass: Number = 1.0
-    ) -> dict[str, tuple[Number, Number]]:
+    ) -> StandIns:
         """The listed fuel's accuracy falls on the heating value that is measured, if one is."""
         if not self._stated.given:
             return {self.strength: (1.0, accuracy)}
@@ -161,8 +153,8 @@ class GasFeed(Feed):
         ideal = gases.density(self._molar_mass(v), *state)
         return ideal / compressibility(self._composition(v), *state)
 
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
-        found: dict[str, tuple[Number, Number]] = {
+    def stand_ins(self, v: Values) -> StandIns:
+        found: StandIns = {
             self.temperature: (298.15, 20.0),
             self._unlisted: (0.0, 0.005),
         }
@@ -173,7 +165,7 @@ class GasFeed(Feed):
             found[name] = (share, 0.01 + 0.6 * share * (1 - share))
         return found
 
-    def _quality_stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+    def _quality_stand_ins(self, v: Values) -> StandIns:
         quality, accuracy = self._quality, self._gas.accuracy
         moles = self._composition(v) if quality.gravity else self._gas.composition
         fuel, molar_mass = fuels.gas_fuel(moles), gases.mass(moles) / sum(moles.values())
@@ -218,7 +210,7 @@ class OilFeed(Feed):
     def _density(self, v: Values) -> Number:
         return fuels.oil_density(self._gravity, v[self.temperature])
 
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+    def stand_ins(self, v: Values) -> StandIns:
         heated = self._gravity > 0.9  # lighter oils are fired as they come
         return {
             self.temperature: (298.15 + 75 * heated, 25.0 + 25 * heated),

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.core.arrays import Number, first_known
 from monitor.core.errors import SettingError, offer
-from monitor.equipment.base import Cause, Formula, Layout, Values
+from monitor.equipment.base import Cause, Formula, Layout, StandIns, Values
 from monitor.equipment.firing.condensation import Condensate, Condenser
 from monitor.equipment.firing.feeds import Feed, Fired, GasFeed, OilFeed
 from monitor.equipment.firing.solid_feed import SolidFeed
@@ -47,7 +47,7 @@ FURNACE = Firing(_FLUE_PORTS, "atomizing_steam", 3.9e-7, 0.03, 450.0, True)
 
 
 class Fire(NamedTuple):
-    """Per second. Heat is in watts above 25 degC."""
+    """What enters and leaves a fire each second. Heat is in watts above 25 degC."""
 
     fuel: Fired
     air: Moles
@@ -112,7 +112,7 @@ class Fireside:
         self._offer_air(unit, layout, self.usual_air)
         self._offer_flue(unit, layout, self.usual_air)
         self.atomizing = None
-        self.flows = tuple(feed.flow for feed in self.feeds)
+        self.flows = self.fuel_flows = tuple(feed.flow for feed in self.feeds)
         steam = water_stream(layout, f"{unit}.{firing.steam_port}", None, heat * 5e-9, 8e5, 470.0)
         if layout.mentions(steam.name):
             self.atomizing = steam
@@ -219,7 +219,7 @@ class Fireside:
         return Fire(fuel, moles, flue, credits, stack, unburnt, condensate)
 
     def burn_as_read(self, v: Values) -> Fire:
-        """With the air that the O2 implies, or failing that the air meter's."""
+        """The fire with the air that the O2 implies, or failing that with the air meter's."""
         fuel = self.fuel(v)
         return self.burn(v, fuel=fuel, air=first_known(self.air_by_oxygen(v, fuel), v[self.air]))
 
@@ -268,8 +268,8 @@ class Fireside:
         name, wet = self.oxygen["combustion_o2"]
         return combustion.o2_fraction(self._gas_at(v, self.burn(v, fuel=fuel), name), wet) / v[name]
 
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
-        found: dict[str, tuple[Number, Number]] = {
+    def stand_ins(self, v: Values) -> StandIns:
+        found: StandIns = {
             self.air_temperature: (298.15, 20.0),
             self._ratio: (0.008, 0.008),
             self._relative: (0.5, 0.5),

@@ -44,8 +44,10 @@ class HeatingValues:
             if molar_mass and by_volume:
                 usual, quantity = usual * molar_mass, MOLAR_HEATING_VALUE
             name = layout.offer(name, quantity, usual)
-            self.given += [name] * layout.given(name)
-            self._by_volume |= {name} if by_volume else set()
+            if layout.given(name):
+                self.given.append(name)
+            if by_volume:
+                self._by_volume.add(name)
 
     @property
     def first_by_volume(self) -> bool:
@@ -82,7 +84,7 @@ class GasQuality:
             self._species = "CO2"
 
     def accuracy(self, listed: float) -> float:
-        """Of the heating value by mass, beyond what the instruments say."""
+        """How well the heating value by mass is known, given what the instruments measure."""
         return min(listed, _INERTS_ACCURACY) if self._measured < 2 else SAMPLING_ACCURACY
 
     def moved(self, v: Values, moles: dict[str, Number], strength: str) -> dict[str, Number]:

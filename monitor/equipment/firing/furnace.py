@@ -66,12 +66,11 @@ class Furnace(Equipment):
             0.01 * heat,
         )
         self._casing = layout.offer(f"{name}.casing_loss", POWER, 0.005 * heat, cause=escape)
-        self._fuel_flows = tuple(feed.flow for feed in fire.feeds)
 
     def _heats(self, inlet_temperature: str) -> None:
         """Names the temperature at which the heated fluid enters."""
         self.inlet_temperature = inlet_temperature
-        air = [self.fire.air_temperature] * bool(self._preheater)
+        air = [self.fire.air_temperature] if self._preheater else []
         self.fire.condenser.cool_by(inlet_temperature, *air)
 
     def _fire_stand_ins(self, v: Values, casing: Number) -> StandIns:

@@ -26,7 +26,7 @@ class Recirculation:
         self.present = stated or self._metered or layout.given(self._rate)
 
     def rate(self, v: Values) -> Number:
-        """As a share of the gas that is not recirculated."""
+        """The recirculated gas, as a share of the gas that is not recirculated."""
         return v[self._rate]
 
     def stand_ins(self, v: Values) -> StandIns:

@@ -36,7 +36,7 @@ def hhv_losses(side: Fireside, v: Values, fire: Fire, casing: Number) -> dict[st
         "air_moisture": fire.air["H2O"] * vapour,
         "casing": casing,
     }
-    if any(feed.is_moist for feed in side.feeds):
+    if any(feed.described.moisture > 0 for feed in side.feeds):
         watts["fuel_moisture"] = moisture * vapour + fuel.drying
     if side.atomizing:
         watts["added_moisture"] = v[side.atomizing.flow] / WATER_MOLAR_MASS * vapour
@@ -51,7 +51,7 @@ def hhv_losses(side: Fireside, v: Values, fire: Fire, casing: Number) -> dict[st
 
 
 def raw_hhv(fire: Fire, direct: Number, indirect: Number) -> dict[str, Number]:
-    """From the two raw efficiencies on the lower heating value."""
+    """The raw KPIs on the higher heating value, from the two efficiencies on the lower."""
     ratio = fire.heat_input / heat_input_hhv(fire)
     return {
         "efficiency_direct_hhv": direct * ratio,

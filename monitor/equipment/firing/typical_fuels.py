@@ -50,11 +50,8 @@ def with_typical(data: Any) -> Any:
     typical = TYPICAL_FUELS[name]
     if typical["kind"] != kind:
         raise SettingError(("kind",), f"{name} needs `kind: {typical['kind']}`")
-    for analysis in (
-        "composition",
-        "ultimate",
-        *["hhv", "lhv", "specific_gravity"] * (kind == "gas"),
-    ):
+    rated = ("hhv", "lhv", "specific_gravity") if kind == "gas" else ()
+    for analysis in ("composition", "ultimate", *rated):
         if analysis in data:
             raise SettingError(("typical",), f"remove it, now that the fuel has its `{analysis}`")
     replaced = {old for new, olds in _REPLACES.items() if new in data for old in olds}

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from monitor.core.arrays import Number, first_known
 from monitor.core.fields import MassFlow, Section
-from monitor.equipment.base import Layout, Values, in_unit
+from monitor.equipment.base import Layout, StandIns, Values, in_unit
 from monitor.equipment.firing import hhv_losses
 from monitor.equipment.firing.fireside import Fire
 from monitor.equipment.firing.furnace import USUAL_EFFICIENCY, Furnace, default_casing_loss
@@ -55,7 +55,7 @@ class Boiler(Furnace):
         super().__init__(name, settings, layout)
         self.rated_steam = self.rated_load = settings.rated_steam
         self._light(settings.fuels, layout, self.rated_steam * _HEAT_PER_STEAM / USUAL_EFFICIENCY)
-        fire, fuels, preheater = self.fire, self._fuel_flows, self._preheater
+        fire, fuels, preheater = self.fire, self.fire.fuel_flows, self._preheater
         self.water = water = Waterside(name, self.rated_steam, settings.spray_from, layout)
         self._heats(water.feedwater.temperature)
         recirculation = Recirculation(name, layout, settings.recirculation, fire.usual_air)
@@ -83,7 +83,7 @@ class Boiler(Furnace):
             self.stopped_flows += reheater.flows
             self.steady_keys += (reheater.outlet.temperature,)
 
-    def stand_ins(self, v: Values) -> dict[str, tuple[Number, Number]]:
+    def stand_ins(self, v: Values) -> StandIns:
         h = self.water.enthalpies(v)
         rise = first_known(h.steam - h.feedwater, _HEAT_PER_STEAM)
         casing = default_casing_loss(self.rated_steam * rise)

@@ -84,7 +84,7 @@ class FiredHeater(Furnace):
         )
         self._bypass = layout.offer(f"{name}.bypass", FLOW, cause=bypass, hidden=True)
 
-        fire, fuels = self.fire, self._fuel_flows
+        fire, fuels = self.fire, self.fire.fuel_flows
         self.inlets = (*(feed.port for feed in fire.feeds), f"{name}.air", self.inlet.name)
         self.inlets += (fire.atomizing.name,) if fire.atomizing else ()
         self.outlets = (self.outlet.name, f"{name}.stack")

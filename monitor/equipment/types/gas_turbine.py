@@ -7,7 +7,7 @@ from pydantic import Field
 from monitor.core.arrays import Number, first_known
 from monitor.core.errors import SettingError
 from monitor.core.fields import Power, Section
-from monitor.equipment.base import Equipment, Layout, StandIns, Values
+from monitor.equipment.base import Equipment, Layout, StandIns, Values, in_unit
 from monitor.equipment.firing.fireside import Fire, Fireside, Firing
 from monitor.equipment.quantities import FIRE_UNITS, FRACTION, POWER
 from monitor.equipment.roles import Role
@@ -41,13 +41,12 @@ class GasTurbine(Equipment):
     headline = "efficiency"
     steady_allowance = 2.0
     UNITS: ClassVar = {
-        **dict.fromkeys(("heat", "power", "iso_power", "fuel_heat", "heat_input"), "MW"),
-        **dict.fromkeys(("co2", "exhaust_flow"), "t/h"),
         **FIRE_UNITS,
-        **dict.fromkeys(("efficiency", "load"), "%"),
-        **dict.fromkeys(("exhaust_heat", "fuel_heat_hhv"), "MW"),
-        **dict.fromkeys(("heat_rate", "heat_rate_hhv"), "kJ/kWh"),
-        "efficiency_hhv": "%",
+        **in_unit("MW", "heat", "power", "iso_power", "heat_input"),
+        **in_unit("MW", "fuel_heat", "fuel_heat_hhv", "exhaust_heat"),
+        **in_unit("t/h", "co2", "exhaust_flow"),
+        **in_unit("%", "efficiency", "efficiency_hhv", "load"),
+        **in_unit("kJ/kWh", "heat_rate", "heat_rate_hhv"),
         "ambient_temperature": "degC",
     }
 
@@ -63,7 +62,7 @@ class GasTurbine(Equipment):
         self._losses = layout.offer(f"{name}.losses", POWER, 0.05 * rated)
         self._lapse = layout.offer(f"{name}.power_lapse", FRACTION, 0.006)
         self.feeds = fire.feeds
-        fuels = tuple(feed.flow for feed in fire.feeds)
+        fuels = fire.fuel_flows
         self.inlets = (*(feed.port for feed in fire.feeds), f"{name}.air")
         self.inlets += (fire.atomizing.name,) if fire.atomizing else ()
         self.outlets = (f"{name}.exhaust",)

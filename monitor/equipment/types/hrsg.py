@@ -33,7 +33,7 @@ class HrsgSettings(Section):
 
 
 class _Gas(NamedTuple):
-    """Per second. Heat is in watts above 25 degC."""
+    """The gas that passes through it each second. Heat is in watts above 25 degC."""
 
     flue: Moles
     supplied: Number
@@ -112,7 +112,7 @@ class Hrsg(Equipment):
         self.load_signs = water.load_signs
         self.stopped_flows = (*fuels, *(flow for drum in drums for flow in drum.flows))
         self.steady_keys = (*water.steady_keys, *fuels, self._stack)
-        self.steady_keys += tuple(feed.flow for feed in self._turbine.feeds)
+        self.steady_keys += self._turbine.fuel_flows
 
     def _gas(self, v: Values) -> _Gas:
         exhaust, share = self._turbine.burn(v), 1 - v[self._bypass]

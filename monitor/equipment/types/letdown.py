@@ -66,7 +66,7 @@ class Letdown(Equipment):
         self.inlets, self.outlets = tuple(s.name for s in self._entering), (self.outlet.name,)
 
     def _read_spray(self, v: Values) -> Number:
-        """By its meter, or failing that by the temperatures. It may be NaN."""
+        """The spray's flow by its meter, or failing that by the temperatures. It may be NaN."""
         if not self.spray:
             return 0.0
         share = nan

@@ -82,7 +82,7 @@ class SteamHeater(Equipment):
         self.drain = water_stream(layout, f"{name}.drain", flow=rated)
         cascade = water_stream(layout, f"{name}.drain_in")
         self._entering = (steam, cascade) if layout.mentions(f"{name}.drain_in") else (steam,)
-        self._strangers = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
+        self._from_outside = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
         usual = 300.0 + 15 * layout.wiring.level(f"{name}.cold_in")  # K; only a typical value
         cold_flow = settings.rated_cold_flow or nan
         self.cold_in = any_stream(layout, f"{name}.cold_in", cold_flow, usual)
@@ -109,7 +109,7 @@ class SteamHeater(Equipment):
         self._has_thermometer = layout.given(self._thermometer)
         self._subcooling = layout.offer(f"{name}.subcooling", TEMPERATURE_SLACK)
         self._loss = layout.offer(f"{name}.heat_loss", HEAT_SLACK)
-        if not (layout.given(self._shell) or self._has_thermometer or steam not in self._strangers):
+        if steam in self._from_outside and not (layout.given(self._shell) or self._has_thermometer):
             text = f"it needs its shell's pressure. Measure or assume {name}.pressure."
             raise SettingError((), text)
 
@@ -168,14 +168,14 @@ class SteamHeater(Equipment):
         if self._shell != steam.pressure:
             for own, other in (self._shell, steam.pressure), (steam.pressure, self._shell):
                 found[own] = (v[other], _LINE_DROP * v[other])
-        for stream in self._strangers:
+        for stream in self._from_outside:
             usual = water.saturated_enthalpy(shell, float(stream is steam))
             found |= stream.about(v, usual, _UNKNOWN_STEAM)
         flow = known(first_known(v[steam.flow], v[self.drain.flow]))
         duty = np.maximum(known(v[self._cold_flow] * self._rise(v)), flow * _HEAT_PER_STEAM)
         # Where a turbine gives the steam's state, its wetness is already allowed for.
         doubt = 0.0 if steam.enthalpy_from else steam.doubt(v)
-        unread = np.isnan(shell) & (steam in self._strangers)
+        unread = np.isnan(shell) & (steam in self._from_outside)
         slack = _SLACK * duty * np.where(unread, NO_CHECK, 1.0) + flow * doubt + _IDLE_SLACK
         return found | {self._loss: (0.0, slack), self._subcooling: (0.5, 3.0)}
 
@@ -209,7 +209,7 @@ class SteamHeater(Equipment):
         return found
 
     def _ua(self, v: Values, duty: Number) -> Number:
-        """Summed over its three zones, so that it holds where the outlet is above saturation."""
+        """UA as the sum of three zones, so that it holds where the outlet is above saturation."""
         pressure, boiling, steam = self._pressure(v), self._boiling_point(v), self.steam
         cold, hot = self.cold_in.temperature_at(v), self.cold_out.temperature_at(v)
         liquid, dry = (water.saturated_enthalpy(pressure, quality) for quality in (0.0, 1.0))

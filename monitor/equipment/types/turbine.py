@@ -144,7 +144,7 @@ class Turbine(Equipment):
         return self.inlet.enthalpy(v) - _USUAL_EFFICIENCY * self._drop(v, stream)
 
     def _work(self, v: Values) -> Number:
-        """On the blades. Written with the inlet's flow, which is the one most often metered."""
+        """The power on the blades, from the inlet's flow, which is the one most often metered."""
         last = self.exhaust.enthalpy(v)
         work = (v[self.inlet.flow] - v[self._leak]) * (self.inlet.enthalpy(v) - last)
         return work - sum(v[s.flow] * (s.enthalpy(v) - last) for s in self.extractions.values())

@@ -80,7 +80,8 @@ class Consumer(Equipment):
         self._share = layout.offer(f"{name}.condensate_return", FRACTION, 0.7)
         self._has_duty, self._has_share = layout.given(self._duty), layout.given(self._share)
         self._returns = self._has_share or layout.mentions(f"{name}.condensate")
-        self.inlets, self.outlets = (self.inlet.name,), (self.condensate.name,) * self._returns
+        self.inlets = (self.inlet.name,)
+        self.outlets = (self.condensate.name,) if self._returns else ()
 
     def _given_up(self, v: Values) -> Number:
         trapped = water.saturated_enthalpy(self.inlet.safe_pressure(v), 0.0)

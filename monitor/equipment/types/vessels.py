@@ -81,7 +81,7 @@ class Deaerator(Equipment):
         self.vent = water_stream(layout, f"{name}.vent", flow=0.002 * rated)
         self.vent.enthalpy_from = lambda v: water.saturated_enthalpy(v[self._pressure], 1.0)
         self._entering = (*self._feeds, self.steam)
-        self._strangers = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
+        self._from_outside = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
         layout.offer(f"{name}.level", LEVEL)
         starved = Cause(
             f"too little steam for {name}, or air trapped in it",
@@ -120,7 +120,7 @@ class Deaerator(Equipment):
 
     def stand_ins(self, v: Values) -> StandIns:
         found: StandIns = {}
-        for stream in self._strangers:
+        for stream in self._from_outside:
             found |= stream.stand_ins(v)
             if stream.phase == "liquid":
                 found[stream.temperature] = (323.15, 70.0)
@@ -204,7 +204,7 @@ class FlashTank(Equipment):
     def __init__(self, name: str, settings: FlashTankSettings, layout: Layout) -> None:
         super().__init__(name, settings, layout)
         self._entering = _entering(layout, settings.inlets)
-        self._strangers = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
+        self._from_outside = [s for s in self._entering if not layout.wiring.is_produced(s.name)]
         owners = [layout.settings.equipment.get(s.name.partition(".")[0]) for s in self._entering]
         usual = _USUAL_BLOWDOWN * sum(getattr(o, "rated_steam", None) or nan for o in owners)
         self._pressure = layout.offer(f"{name}.pressure", PRESSURE, 2e5)
@@ -240,7 +240,7 @@ class FlashTank(Equipment):
 
     def stand_ins(self, v: Values) -> StandIns:
         found: StandIns = {}
-        for stream in self._strangers:
+        for stream in self._from_outside:
             found |= stream.stand_ins(v)
         if self._open:
             found[self._pressure] = (1.1 * self._atmosphere, 0.3 * self._atmosphere)

@@ -105,21 +105,24 @@ TlsOption = Annotated[Tls | None, BeforeValidator(_switch)]
 """`true`, `false`, or the files to use."""
 
 
-class SourceSettings(Section):
+class Credentials(Section):
     username: str | None = None
     password: Secret | None = None
-    timestamps: Literal["source", "receipt"] = "source"
-    lateness: Duration = Field(5.0, description="How far out of order its samples may arrive.")
-    wait: Duration = Field(30.0, ge=1, description="How long windows wait for it when silent.")
-    max_skew: Duration = Field(86400.0, ge=1, description="The longest leap into the future.")
-    clock_tolerance: Duration = Field(30.0, ge=1, description="A clock further out is corrected.")
-    by_exception: bool = Field(True, description="A value holds until the next one arrives.")
 
     @model_validator(mode="after")
     def _password_has_user(self) -> Self:
         if self.password is not None and not self.username:
             raise ValueError("`password` needs a `username`")
         return self
+
+
+class SourceSettings(Credentials):
+    timestamps: Literal["source", "receipt"] = "source"
+    lateness: Duration = Field(5.0, description="How far out of order its samples may arrive.")
+    wait: Duration = Field(30.0, ge=1, description="How long windows wait for it when silent.")
+    max_skew: Duration = Field(86400.0, ge=1, description="The longest leap into the future.")
+    clock_tolerance: Duration = Field(30.0, ge=1, description="A clock further out is corrected.")
+    by_exception: bool = Field(True, description="A value holds until the next one arrives.")
 
 
 class BrokerSettings(SourceSettings):

@@ -70,13 +70,10 @@ def _moment(text: Any) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
+EnergyPrice = Annotated[Price, *_price("9 EUR/GJ", _GIGAJOULES)]
+MassPrice = Annotated[Price, *_price("70 EUR/t", _TONNES)]
+FuelPrice = Annotated[Price, *_price("9 EUR/GJ", _GIGAJOULES | _TONNES)]
 _TEXT = WithJsonSchema({"type": "string"})
-_BY_ENERGY, _ENERGY_TEXT = _price("9 EUR/GJ", _GIGAJOULES)
-_BY_MASS, _MASS_TEXT = _price("70 EUR/t", _TONNES)
-_BY_EITHER, _EITHER_TEXT = _price("9 EUR/GJ", _GIGAJOULES | _TONNES)
-EnergyPrice = Annotated[Price, _BY_ENERGY, _ENERGY_TEXT]
-MassPrice = Annotated[Price, _BY_MASS, _MASS_TEXT]
-FuelPrice = Annotated[Price, _BY_EITHER, _EITHER_TEXT]
 
 
 class Prices(Section):

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.core.errors import nearest
 from monitor.core.fields import Duration, Section, split_amount
-from monitor.plant.sections.live import Host, HttpUrl, Port, TlsOption
+from monitor.plant.sections.live import Credentials, Host, HttpUrl, Port, TlsOption
 from monitor.plant.sections.secrets import Secret
 from rules.alarms.catalogue import FINDING_RULES, LIMIT_RULES
 from rules.alarms.states import Priority
@@ -25,17 +25,6 @@ def _topic(text: str) -> str:
 
 
 Amount = Annotated[str, AfterValidator(_amount)]
-
-
-class Credentials(Section):
-    username: str | None = None
-    password: Secret | None = None
-
-    @model_validator(mode="after")
-    def _password_has_user(self) -> Self:
-        if self.password is not None and not self.username:
-            raise ValueError("`password` needs a `username`")
-        return self
 
 
 class AlertmanagerOutput(Credentials):

@@ -54,7 +54,7 @@ class Habits:
         return _BLOWDOWN_FLOW * (_since(self._blowdown, time) < _BLOWDOWN_TIME)
 
     def cleanliness(self, time: Number) -> Number:
-        """Of the generator bank and the economizer. Soot builds up until it is blown off."""
+        """The share of conductance that soot leaves. It builds up until it is blown off."""
         since = _since(self._sootblowing, time)
         left = np.maximum(1 - since / _SOOTBLOWING_TIME, 0.0)
         return 1 - _SOOT_PER_SHIFT * (left + since / _SHIFT)

@@ -28,7 +28,7 @@ _MOST_SPRAY = 0.2  # of the steam
 
 
 def lagged(values: Array, lag: float, step: float) -> Array:
-    """Through a first-order lag, from rest."""
+    """The values after a first-order lag that starts at rest."""
     keep = exp(-step / lag)
     return lfilter([1 - keep], [1, -keep], values - values[0]) + values[0]
 
@@ -79,7 +79,7 @@ class QuasiSteadyBoiler:
         return np.diff(stored, prepend=stored[0]) / self._step
 
     def _fill_drum(self) -> None:
-        """Its water, and its energy, with the level at the centre line."""
+        """Works out how fast the drum gains water and energy, with its level held at the centre."""
         pressures = np.linspace(self.drum_pressure.min() - 1e4, self.drum_pressure.max() + 1e4, 24)
         drums = [Drum(pressure, RATED_STEAM, self._step) for pressure in pressures]
 
