@@ -11,6 +11,15 @@ from typing import Annotated, Any
 
 from pydantic_core import CoreSchema, core_schema
 
+# The form of a value that an operator compares with its limit: as exact in one unit as in another.
+FOUR_DIGITS = "four digits"
+
+
+def formatted(value: float, form: str) -> str:
+    if form == FOUR_DIGITS:
+        form = ",.0f" if abs(value) >= 1000 else ".4g"
+    return format(value, form)
+
 
 @dataclass(frozen=True)
 class Amount:
@@ -20,17 +29,20 @@ class Amount:
     unit: str  # in which it is written
     scale: float  # the size of that unit in SI
     offset: float  # its zero in SI
-    form: str  # a format specification, such as "+.1f"
+    form: str  # a format specification, such as "+.1f", or FOUR_DIGITS
     difference: bool = False  # 10 K as a difference is 18 degF, but as a level it is -442 degF
     electric: bool = False  # electric or shaft power, which stays in MW where heat does not
     basis: str = ""  # LHV or HHV, if the number depends on a heating value
     bare: bool = False  # written without its unit, as the 5 in "5 ± 1 K" is
 
     @property
+    def in_unit(self) -> float:
+        exact = (self.value - (0.0 if self.difference else self.offset)) / self.scale
+        return float(f"{exact:.12g}")  # undoes the rounding on the way to SI and back
+
+    @property
     def figure(self) -> str:
-        in_unit = (self.value - (0.0 if self.difference else self.offset)) / self.scale
-        # Twelve digits undo the rounding of the way to SI and back.
-        return format(float(f"{in_unit:.12g}"), self.form)
+        return formatted(self.in_unit, self.form)
 
     def __str__(self) -> str:
         return self.figure if self.bare else f"{self.figure} {self.unit}".rstrip()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from monitor.core.findings import Finding
+from rules.text import joined
 
 
 class Confirmation(NamedTuple):
@@ -25,7 +26,7 @@ def as_confirmed(finding: Finding, confirmations: Mapping[str, Confirmation]) ->
                 finding,
                 tags=(tag,),
                 headline=f"{tag} is confirmed as the faulty meter.",
-                evidence=f"{finding.headline} {finding.evidence}".strip(),
+                evidence=joined([finding.headline, finding.evidence]),
                 action=f"Calibrate {tag}.",
                 bias=None,
                 bias_uncertainty=None,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alarms.finding_watch import condition_for
-from monitor.alarms.wording import some
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Results, State
+from monitor.core.wording import some
 from monitor.plant.model import Plant
 from rules.alarms.states import Condition
 

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from monitor.alarms.confirmations import Confirmation, as_confirmed
-from monitor.alarms.wording import some
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results
+from monitor.core.wording import some
 from monitor.plant.model import Plant
 from monitor.plant.sections.response import DefaultSettings
 from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import Alarm, Condition, RefusedError
+from rules.text import joined, say
 
 _O2_VARIABLES = (".o2_dry", ".o2_wet")
 _RULE_OF_KIND = {
@@ -45,7 +46,7 @@ def condition_for(
         title,
         cause,
         default.consequence,
-        f"{default.action} {action}".strip(),
+        joined([default.action, action]),
         **more,  # type: ignore[arg-type]
     )
 
@@ -147,7 +148,7 @@ class FindingWatch:
             title, cause = finding.headline, finding.evidence or finding.headline
             if finding.accuses_meter and not finding.confirmed:
                 doubt = _FROM_START if finding.from_start else "Not confirmed."
-                cause = f"{doubt} Suspects: {some(finding.tags)}. {cause}"
+                cause = say("{} Suspects: {}. {}", doubt, some(finding.tags), cause)
             condition = condition_for(
                 self._plant,
                 rule,

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from adapters.alarm_outputs.base import AlarmMessage
 from monitor.alarms.wording import iso, iso_or_none
+from monitor.core.display import Display
 from rules.alarms.states import Alarm, Move
 from rules.alarms.work_orders import Order
+from rules.text import Prose
 
 STREAM = "journal"
 
@@ -16,13 +18,14 @@ class JournalLine:
     kind: str
     event: str
     subject: str
-    title: str
+    title: Prose
     by: str = ""
     note: str = ""
     alarm: AlarmMessage | None = None  # as it is after the move, in a line about an alarm
 
 
-def alarm_message(alarm: Alarm) -> AlarmMessage:
+def alarm_message(alarm: Alarm, display: Display) -> AlarmMessage:
+    """In the site's units and time zone."""
     condition = alarm.condition
     return AlarmMessage(
         id=alarm.id,
@@ -32,10 +35,10 @@ def alarm_message(alarm: Alarm) -> AlarmMessage:
         priority=condition.priority.value,
         state=alarm.state.value,
         active=alarm.active,
-        title=condition.title,
-        cause=condition.cause,
-        consequence=condition.consequence,
-        action=condition.action,
+        title=display.text(condition.title),
+        cause=display.text(condition.cause),
+        consequence=display.text(condition.consequence),
+        action=display.text(condition.action),
         raised=iso(alarm.raised),
         changed=iso(alarm.changed),
         shelved_until=iso_or_none(alarm.shelved_until),
@@ -44,8 +47,8 @@ def alarm_message(alarm: Alarm) -> AlarmMessage:
     )
 
 
-def alarm_line(move: Move) -> JournalLine:
-    alarm = alarm_message(move.alarm)
+def alarm_line(move: Move, display: Display) -> JournalLine:
+    alarm = alarm_message(move.alarm, display)
     return JournalLine(
         alarm.changed, "alarm", move.event, alarm.id, alarm.title, alarm.by, alarm.note, alarm
     )

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alarms.limits import build_limits
-from monitor.alarms.wording import amount
 from monitor.core.arrays import Array
 from monitor.core.codec import from_json, to_json
 from monitor.core.results import Quality, Results, State, Status
-from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from rules.alarms.limits import SPREADS, Debounce, Mask, Usual
 from rules.alarms.states import Condition
+from rules.text import Prose, joined, say
 
 
 class LimitTimer(NamedTuple):
@@ -21,7 +20,7 @@ class LimitTimer(NamedTuple):
 
     active: bool
     pending: float
-    reading: str
+    reading: Prose
 
 
 class LimitWatch:
@@ -116,16 +115,13 @@ class LimitWatch:
         for row in active:
             if np.isfinite(excess[row]):
                 limit = self.limits[row]
-                shown = limit.shown(display := self._plant.display)
                 now, edge, normal = (
-                    amount(shown.value(limit.as_read(x[row])), shown.unit)
-                    for x in (value, threshold, usual)
+                    limit.text(self._plant, x[row]) for x in (value, threshold, usual)
                 )
-                burns = self._plant.equipment.get(limit.equipment)
-                if burns and burns.plays(Role.BURNS_FUEL):
-                    now = f"{now} {display.basis_of(limit.watched.column.name)}".strip()
-                before = f"; usually {normal}" if self._learnt[row] else ""
-                self._readings[row] = f"It is {now}, against a limit of {edge}{before}."
+                if limit.equipment in self._plant.equipment:
+                    now = joined([now, self._plant.basis_of(*limit.watched.column[:2])])
+                before = "; usually " + normal if self._learnt[row] else ""
+                self._readings[row] = say("It is {}, against a limit of {}{}.", now, edge, before)
 
     def conditions(self) -> dict[str, Condition]:
         found = {}
@@ -137,7 +133,7 @@ class LimitWatch:
                 equipment=limit.equipment,
                 priority=rule.priority,
                 title=f"{limit.equipment}: {rule.title}" if limit.equipment else rule.title,
-                cause=f"{self._readings.get(row, '')} {rule.cause}".strip(),
+                cause=joined([self._readings.get(row, ""), rule.cause]),
                 consequence=rule.consequence,
                 action=rule.action,
             )

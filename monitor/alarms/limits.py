@@ -3,14 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from monitor.core.display import Conversion, Display
+from monitor.core.display import Conversion, Display, is_electric
 from monitor.core.errors import nearest
 from monitor.core.fields import split_amount
 from monitor.core.results import Column
-from monitor.core.units import Conventions, Unit, parse_unit
+from monitor.core.units import Conventions, Unit, parse_unit, result_unit
+from monitor.core.wording import level
 from monitor.plant.model import Plant
 from monitor.plant.sections.response import DefaultSettings, LimitSettings
 from rules.alarms.catalogue import HIGH, LIMIT_RULES, LOW, LimitRule
+from rules.text import FOUR_DIGITS, Text
 
 _COMBUSTION_EVIDENCE = ("stack.o2_dry", "stack.o2_wet", "air.flow")
 _LEVEL_MARGIN = 0.075  # m; the catalogue's margins are for a level in percent
@@ -55,10 +57,21 @@ class Limit:
         meters = self.watched.meters
         return meters[0].unit if meters else self.watched.column.unit
 
-    def shown(self, display: Display) -> Conversion:
+    def shown(self, plant: Plant, display: Display) -> Conversion:
         """From `unit` to what a person reads."""
         convert = display.reading if self.watched.meters else display.conversion
-        return convert(self.unit, self.watched.column.name)
+        return convert(self.unit, plant.subject(self.watched.column))
+
+    def text(self, plant: Plant, value: float) -> Text:
+        column = self.watched.column
+        return level(
+            self.as_read(value),
+            result_unit(self.unit, plant.settings.site.conventions),
+            FOUR_DIGITS,
+            difference=self.unit == "K" and not self.watched.meters,
+            electric=is_electric(plant.subject(column)),
+            basis=plant.basis_of(column.equipment, column.name),
+        )
 
     def as_read(self, value: float) -> float:
         meters = self.watched.meters

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC
 
 from monitor.alarms.confirmations import Confirmation
 from monitor.alarms.data_watch import DataWatch, Lost, SourceStatus, Trouble
@@ -12,7 +11,6 @@ from monitor.alarms.limit_watch import LimitWatch
 from monitor.alarms.meter_history import MeterHistories
 from monitor.alarms.order_watch import OrderWatch
 from monitor.core.codec import from_json, to_json
-from monitor.core.display import Display
 from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.plant.model import Plant
@@ -167,8 +165,6 @@ class AlarmManager:
             dropped := condition_for(self.plant, "data_dropped", "", "Data dropped", self._dropped)
         ):
             conditions["data_dropped"] = dropped
-        if (display := self.plant.display).us_units or display.zone is not UTC:
-            conditions = {name: _reworded(c, display) for name, c in conditions.items()}
         self._suppress(conditions, self._data.lately_lost(lost, self.until))
         self.annunciator.update(time, conditions)
 
@@ -186,7 +182,9 @@ class AlarmManager:
             if cause and (shown or cause.priority.rank < condition.priority.rank):
                 cause = None
             excuse = self._excuse(condition, lost, limit is not None and limit.while_off)
-            if reason := excuse or (cause and f"Explained by: {cause.title}"):
+            if reason := excuse or (
+                cause and f"Explained by: {self.plant.display.text(cause.title)}"
+            ):
                 conditions[name] = replace(condition, suppressed_by=reason)
             elif state is AlarmState.SUPPRESSED and (
                 limit or self._findings.has_cleared(condition.finding)
@@ -214,13 +212,3 @@ class AlarmManager:
         if silence and self._data.covers(lost, condition.equipment, condition.tags):
             return "Explained by: Data lost"
         return ""
-
-
-def _reworded(condition: Condition, display: Display) -> Condition:
-    return replace(
-        condition,
-        title=display.text(condition.title),
-        cause=display.text(condition.cause),
-        consequence=display.text(condition.consequence),
-        action=display.text(condition.action),
-    )

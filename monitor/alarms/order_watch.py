@@ -1,6 +1,6 @@
 """Gives the planner of work orders the meters that are at fault, window by window."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from math import isfinite
 
 from monitor.alarms.data_watch import DataWatch
@@ -8,7 +8,9 @@ from monitor.alarms.finding_watch import FindingWatch
 from monitor.alarms.requests import Duty, describe
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding, FindingKind
-from monitor.core.results import Results, State
+from monitor.core.results import Column, Results, State, Table
+from monitor.performance.pricing import heat_shares
+from monitor.performance.scales import MEGAWATT
 from monitor.plant.model import Plant
 from rules.alarms.work_orders import Case, Order, Planner, Request, seems_mended
 
@@ -46,8 +48,8 @@ class OrderWatch:
             and finding.tags[0] in plant.tag_index
             and not self._data.covers(lost, finding.equipment, finding.tags)
         }
-        for finding in findings:
-            self._note_duty(results, window, finding.equipment)
+        for equipment in {finding.equipment for finding in findings}:
+            self._note_duty(results, window, equipment)
         states = dict(zip(results.equipment, results.state[window].tolist(), strict=True))
 
         def running(tag: str) -> bool:
@@ -132,15 +134,18 @@ class OrderWatch:
         return seems_mended(finding.bias, case.first_error, case.last_error)
 
     def _note_duty(self, results: Results, window: int, equipment: str) -> None:
-        kpis, display = results.kpis, self._plant.display
-        own = {c.name: n for n, c in enumerate(kpis.columns) if c.equipment == equipment}
-        if {"heat_input", "efficiency"} <= own.keys():
-            heat, efficiency, shown = (
-                float(kpis.value[window, own[name]])
-                for name in ("heat_input", "efficiency", display.kpi("efficiency", own))
+        def values(table: Table) -> Iterator[tuple[Column, float]]:
+            return zip(table.columns, table.value[window].tolist(), strict=True)
+
+        kpis = {c.name: value for c, value in values(results.kpis) if c.equipment == equipment}
+        heat, efficiency = kpis.get("heat_input", 0.0), kpis.get("efficiency", 0.0)
+        if heat > 0 and efficiency > 0:
+            flows = {column.name: value for column, value in values(results.variables)}
+            basis, shares = (
+                self._plant.display.basis_for(kpis),
+                heat_shares(self._plant, equipment, flows),
             )
-            if isfinite(heat + efficiency) and efficiency > 0 and shown > 0:
-                self._duty[equipment] = Duty(heat, efficiency, shown)
+            self._duty[equipment] = Duty(heat * MEGAWATT, efficiency, basis, shares)
 
 
 def _suspects(findings: Iterable[Finding]) -> set[str]:

@@ -2,19 +2,25 @@
 
 import base64
 import hashlib
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
+from math import isfinite
 from typing import Any, NamedTuple
 
 from adapters.cmms.base import Ticket
-from monitor.alarms.wording import amount, iso, iso_or_none
+from monitor.alarms.wording import iso, iso_or_none
+from monitor.core.display import LHV, HeatingBasis
 from monitor.core.findings import Finding, FindingKind
+from monitor.core.wording import LEAST_POINTS, difference
+from monitor.performance.point_log import DAY
+from monitor.performance.pricing import misstated_fuel_cost
+from monitor.performance.scales import GIGAJOULE
 from monitor.plant.model import Plant
 from rules.alarms.work_orders import Order, Request
+from rules.text import FOUR_DIGITS, formatted, joined, say
 
-_GIGAJOULES_PER_MW_DAY = 86.4
 _WORDS = ("title", "evidence", "size", "cost", "check")
 _FAULTS = {
     FindingKind.SENSOR_STUCK: "is frozen",
@@ -27,9 +33,10 @@ _FAULTS = {
 class Duty(NamedTuple):
     """A fired unit's last known load."""
 
-    heat_input: float  # MW, on the lower heating value
+    heat_input: float  # W, on the lower heating value
     efficiency: float  # %, on the same
-    shown_efficiency: float  # on the heating value that the site reads
+    basis: HeatingBasis  # that the site reads
+    shares: Mapping[str, float]  # of its heat, by each fuel's flow
 
 
 def describe(
@@ -39,13 +46,14 @@ def describe(
     settings = plant.settings.tags[tag]
     fault = _FAULTS.get(finding.kind, "is faulty")
     size = f"No error can be stated: the meter {fault}."
-    if finding.bias is not None:
-        side = "high" if finding.bias > 0 else "low"
-        is_share = plant.tags[plant.tag_index[tag]].quantity != "flow" and finding.unit == "%"
-        unit = "points" if is_share else finding.unit
-        fault = f"reads {abs(finding.bias):.3g} {unit} {side}"
-        spread = finding.bias_uncertainty
-        size = f"It {fault}" + (f", give or take {spread:.2g} {unit}." if spread else ".")
+    if finding.bias and isfinite(finding.bias):
+        meter, side = plant.tags[plant.tag_index[tag]], "high" if finding.bias > 0 else "low"
+        fault = say("reads {} {}", meter.error_text(abs(finding.bias), finding.unit, ".3g"), side)
+        size = say("It {}.", fault)
+        if (spread := finding.bias_uncertainty) and isfinite(spread):
+            size = say(
+                "It {}, give or take {}.", fault, meter.error_text(spread, finding.unit, ".2g")
+            )
     what = settings.description or settings.measures
     return Request(
         key=_key(plant, finding, taken),
@@ -56,10 +64,10 @@ def describe(
         ne107=finding.ne107,
         urgent=urgent,
         began=finding.began,
-        title=f"{tag} {fault} ({what})",
-        evidence=f"{finding.headline} {finding.evidence}".strip(),
+        title=say("{} {} ({})", tag, fault, what),
+        evidence=joined([finding.headline, finding.evidence]),
         size=size,
-        cost=_cost(plant, finding.efficiency_effect, duty),
+        cost=_cost(plant, finding, duty),
         check=finding.action,
         bias=finding.bias,
         bias_unit=finding.unit,
@@ -129,20 +137,27 @@ def _key(plant: Plant, finding: Finding, taken: Container[str]) -> str:
     return next(key for key in keys if key not in taken)
 
 
-def _cost(plant: Plant, effect: float | None, duty: Duty | None) -> str:
-    if effect is None:
-        return "Not estimated. Until it is mended, the unit's other meters are checked less well."
+def _cost(plant: Plant, finding: Finding, duty: Duty | None) -> str:
+    unchecked = "Until it is mended, the unit's other meters are checked less well."
+    if (effect := finding.efficiency_effect) is None:
+        return f"Not estimated. {unchecked}"
+    if abs(effect) < LEAST_POINTS:
+        return f"It hardly moves the raw efficiency. {unchecked}"
+    basis = duty.basis if duty else LHV
+    points = difference(basis.efficiency(effect), "points", "+.2f", basis=basis.name)
+    text = say("It moves the raw efficiency ({}) by {}.", basis.name, points)
     if duty is None:
-        return f"It moves the raw efficiency (LHV) by {effect:+.2f} points."
-    to_shown = duty.shown_efficiency / duty.efficiency
-    basis = "LHV" if to_shown == 1 else "HHV"
-    text = f"It moves the raw efficiency ({basis}) by {effect * to_shown:+.2f} points."
-    energy = abs(effect) / duty.efficiency * duty.heat_input * _GIGAJOULES_PER_MW_DAY
-    price = plant.settings.prices.fuel
-    money = f" ({_roughly(energy * price.amount, price.currency)})" if price else ""
-    fuel = _roughly(energy / to_shown, "GJ")
-    return f"{text} At the last known load that misstates the fuel used by {fuel}{money} a day."
+        return text
+    joules = abs(effect) / duty.efficiency * duty.heat_input * DAY
+    gigajoules = _three_digits(basis.heat(joules) / GIGAJOULE)
+    fuel = difference(gigajoules, "GJ", ",.0f" if gigajoules >= 100 else "g", basis=basis.name)
+    money = misstated_fuel_cost(plant, finding.equipment, finding.tags[0], joules, duty.shares)
+    if isfinite(money):
+        fuel += (
+            f" ({formatted(_three_digits(money), FOUR_DIGITS)} {plant.settings.prices.currency})"
+        )
+    return text + say(" At the last known load that misstates the fuel used by {} a day.", fuel)
 
 
-def _roughly(value: float, unit: str) -> str:
-    return amount(float(f"{value:.3g}"), unit)
+def _three_digits(value: float) -> float:
+    return float(f"{value:.3g}")

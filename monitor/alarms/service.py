@@ -63,7 +63,8 @@ class AlarmService:
     def write_up(self, writer: Writer, wall: float) -> None:
         """Journals what the manager has done since the last call, and queues what it released."""
         now = self.manager.now(wall)
-        lines = [journal.alarm_line(move) for move in self.manager.annunciator.take_moves()]
+        moves = self.manager.annunciator.take_moves()
+        lines = [journal.alarm_line(move, self.plant.display) for move in moves]
         for event, order in self.manager.planner.take_changes():
             lines.append(journal.order_line(now, event, order))
             key = order.request.key

@@ -1,4 +1,4 @@
-"""Times and numbers as text."""
+"""Times as text."""
 
 from datetime import UTC, datetime
 
@@ -9,13 +9,3 @@ def iso(time: float) -> str:
 
 def iso_or_none(time: float | None) -> str | None:
     return None if time is None else iso(time)
-
-
-def amount(value: float, unit: str) -> str:
-    number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return f"{number} {unit}".strip()
-
-
-def some(names: list[str] | tuple[str, ...], most: int = 6) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

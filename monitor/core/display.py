@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from monitor.core.findings import Finding
 from monitor.core.legacy_text import LegacyReader
 from monitor.core.units import Conventions, result_unit
-from rules.text import Amount, LegacyText, Text, TextPart
+from rules.text import FOUR_DIGITS, Amount, LegacyText, Text, TextPart, formatted
 
 # The US counterpart of each metric unit.
 _US = {
@@ -80,6 +80,28 @@ class Conversion(NamedTuple):
         return amount * self.scale
 
 
+class HeatingBasis(NamedTuple):
+    """The one conversion from the lower heating value, on which everything is worked out."""
+
+    name: str = "LHV"
+    ratio: float = 1.0  # of a fuel's heat on this basis to that on LHV
+
+    @classmethod
+    def higher(cls, kpis: Mapping[str, float]) -> "HeatingBasis | None":
+        """Of a unit's fuel, if these KPIs of the unit have its efficiency on both."""
+        on_lower, on_higher = kpis.get("efficiency", 0.0), kpis.get("efficiency_hhv", 0.0)
+        return cls("HHV", on_lower / on_higher) if on_lower > 0 and on_higher > 0 else None
+
+    def heat(self, on_lhv: Any) -> Any:
+        return on_lhv * self.ratio
+
+    def efficiency(self, on_lhv: Any) -> Any:
+        return on_lhv / self.ratio
+
+
+LHV = HeatingBasis()
+
+
 @cache
 def _to_us(unit: str, difference: bool, electric: bool, site: Conventions) -> Conversion:
     if unit not in _US or (electric and unit in ("MW", "kW")):
@@ -130,6 +152,10 @@ class Display:
     def basis(self) -> str:
         return "HHV" if self.higher else "LHV"
 
+    def basis_for(self, kpis: Mapping[str, float]) -> HeatingBasis:
+        """On which a unit with these KPIs is shown."""
+        return (self.higher and HeatingBasis.higher(kpis)) or LHV
+
     @staticmethod
     def basis_of(kpi: str) -> str:
         """Of a fired unit's KPI: `HHV`, `LHV`, or nothing if it does not depend on one."""
@@ -151,9 +177,7 @@ class Display:
 
     def text(self, text: str) -> str:
         """As a plain string, with its amounts in the site's units and its times in its zone."""
-        if not isinstance(text, Text):
-            text = Text(LegacyText(text))
-        return self.times("".join(map(self._worded, text.parts)))
+        return self.times("".join(map(self._worded, Text(text).parts)))
 
     def _worded(self, part: TextPart) -> str:
         if not self.us_units or isinstance(part, str):
@@ -202,8 +226,11 @@ class Display:
 
 def _converted(amount: Amount, shown: Conversion) -> str:
     """The figure as it is written is converted, and stays about as precise as it was."""
-    figure = Decimal(amount.figure.replace(",", ""))
-    places = -int(figure.as_tuple().exponent) - round(math.log10(shown.scale))
-    sign = "+" if "+" in amount.form else ""
-    converted = f"{shown.value(float(figure)):{sign},.{max(places, 0)}f}"
+    if amount.form == FOUR_DIGITS:
+        converted = formatted(shown.value(amount.in_unit), FOUR_DIGITS)
+    else:
+        figure = Decimal(amount.figure.replace(",", ""))
+        places = -int(figure.as_tuple().exponent) - round(math.log10(shown.scale))
+        sign = "+" if "+" in amount.form else ""
+        converted = f"{shown.value(float(figure)):{sign},.{max(places, 0)}f}"
     return converted if amount.bare else f"{converted} {shown.unit}"

@@ -8,6 +8,7 @@ from monitor.core.units import Unit, result_unit
 from rules.text import Amount, Text, joined, say
 
 NOTHING = "\u2013"  # in the place of a number that is not known
+LEAST_POINTS = 0.005  # of efficiency: a smaller effect would be written as 0.00
 
 
 def level(value: float, unit: Unit | str, form: str = "", **kind: Any) -> Text:
@@ -35,11 +36,6 @@ def size(value: float, unit: str, form: str, **kind: Any) -> Text:
 def few_digits(value: float) -> str:
     """The `form` for an estimate."""
     return ".0f" if abs(value) >= 100 else ".1f" if abs(value) >= 1 else ".2g"
-
-
-def four_digits(value: float) -> str:
-    """The `form` for an operator, who compares a value with its limit."""
-    return ",.0f" if abs(value) >= 1000 else ".4g"
 
 
 def roughly(value: float) -> str:

@@ -9,7 +9,6 @@ from monitor.core.arrays import Array
 from monitor.performance.part import Part
 from monitor.performance.point_log import DAY, PointLog
 from monitor.performance.pricing import Tariff
-from monitor.performance.scales import GIGAJOULE, TONNE, TONNE_AN_HOUR
 from monitor.performance.units.furnace import BoilerPart
 from monitor.performance.units.part_load import PartLoad
 from monitor.performance.view import Figure, ResultsView
@@ -33,11 +32,6 @@ class Share(NamedTuple):
     high: float
     note: str = ""  # why it is left as it is
 
-    def published(self) -> "Share":
-        """In t/h."""
-        now, advised, low, high = (load / TONNE_AN_HOUR for load in self[1:5])
-        return Share(self.boiler, now, advised, low, high, self.note)
-
 
 class Advice(NamedTuple):
     """The savings are for a day at this demand. Money is NaN without prices."""
@@ -51,15 +45,6 @@ class Advice(NamedTuple):
     money: Figure = Figure(np.nan, np.nan)
     co2: Figure = Figure(0.0, 0.0)
     schedule: tuple[tuple[float, ...], ...] = ()  # at other demands: the load of each share
-
-    def published(self) -> "Advice":
-        """In t/h, GJ and t."""
-        return self._replace(
-            shares=tuple(share.published() for share in self.shares),
-            fuel=self.fuel.times(1 / GIGAJOULE),
-            co2=self.co2.times(1 / TONNE),
-            schedule=tuple(tuple(load / TONNE_AN_HOUR for load in row) for row in self.schedule),
-        )
 
 
 class _Unit(NamedTuple):

@@ -1,22 +1,32 @@
 """How the plant is doing now: all that the report and the page show of its performance."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from monitor.core.results import Column
-from monitor.performance.advice import Advice
+from monitor.core.units import result_unit
+from monitor.performance.advice import Advice, Share
 from monitor.performance.parts import Parts
 from monitor.performance.pricing import NATURAL_GAS_CO2, Loss, Tariff, fuel_price
-from monitor.performance.scales import PERCENT
+from monitor.performance.scales import (
+    GIGAJOULE,
+    MEGAWATT,
+    MEGAWATT_HOUR,
+    PERCENT,
+    TONNE,
+    TONNE_AN_HOUR,
+)
 from monitor.performance.site.cascade import SteamCascade
 from monitor.performance.site.energy_flows import EnergyFlow, energy_flows
 from monitor.performance.units.furnace import FurnacePart
 from monitor.performance.units.machines import Willans
-from monitor.performance.units.part_load import PartLoad
-from monitor.performance.view import Figure, si_of
+from monitor.performance.units.part_load import LOAD, PartLoad, raised
+from monitor.performance.view import Figure
+from rules.performance.curves import Curve
+from rules.performance.decline import DRIVERS, VALUE
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
@@ -36,11 +46,6 @@ class UnitCurve(NamedTuple):
     def is_compared(self) -> bool:
         return bool(np.isfinite(self.rated))
 
-    def published(self) -> "UnitCurve":
-        """In the unit of its load's KPI, and in percent."""
-        size = si_of(self.load.unit)[0]
-        return self._replace(fitted=self.fitted.in_units(size, PERCENT), rated=self.rated / size)
-
 
 @dataclass(frozen=True)
 class Assessment:
@@ -58,7 +63,6 @@ class Assessment:
 
 
 def _curves(plant: "Plant", parts: Parts) -> Iterator[UnitCurve]:
-    """In SI."""
     columns = {(column.equipment, column.name): column for column in plant.kpi_columns}
     loads = [
         (own.efficiency, own.load_kpi, own.rated if own in parts.boilers else np.nan)
@@ -101,18 +105,74 @@ def assess(plant: "Plant", parts: Parts, now: float) -> Assessment:
     lines = {part.name: line for part in parts.machines if (line := part.willans())}
     site, means = parts.site, parts.site.means(now)
     totals = [(column, means((site.name, column.name))) for column in site.columns]
-    return Assessment(
+    in_si = Assessment(
         now,
         plant.settings.prices.currency,
         tuple(
-            (column, Figure(mean.value[0], mean.half_width[0]).times(1 / si_of(column.unit)[0]))
-            for column, mean in totals
-            if np.isfinite(mean.value[0])
+            (c, Figure(m.value[0], m.half_width[0])) for c, m in totals if np.isfinite(m.value[0])
         ),
-        tuple(curve.published() for curve in curves),
-        {name: line.published() for name, line in lines.items()},
+        tuple(curves),
+        lines,
         tuple(_losses(plant, parts, now, boilers, lines)),
-        tuple(g.advise(now, boilers).published() for g in parts.groups if np.isfinite(now)),
+        tuple(group.advise(now, boilers) for group in parts.groups if np.isfinite(now)),
         site.cascade.describe(means) if site.cascade.exists else None,
         tuple(energy_flows(parts.network, lambda key: float(means(key).value[0]))),
     )
+    return _published(in_si)
+
+
+def _published(found: Assessment) -> Assessment:
+    """The exit from SI. The cascade and the energy flows are described in published units."""
+
+    def loss(own: Loss) -> Loss:
+        fuel, co2 = own.fuel.times(1 / GIGAJOULE), own.co2.times(1 / TONNE)
+        return own._replace(fuel=fuel, co2=co2, power=own.power.times(1 / MEGAWATT_HOUR))
+
+    def flows(loads: Sequence[float]) -> tuple[float, ...]:
+        return tuple(load / TONNE_AN_HOUR for load in loads)
+
+    def share(own: Share) -> Share:
+        now, advised, low, high = flows([own.now, own.advised, own.low, own.high])
+        return Share(own.boiler, now, advised, low, high, own.note)
+
+    def advice(own: Advice) -> Advice:
+        return own._replace(
+            shares=tuple(map(share, own.shares)),
+            fuel=own.fuel.times(1 / GIGAJOULE),
+            co2=own.co2.times(1 / TONNE),
+            schedule=tuple(map(flows, own.schedule)),
+        )
+
+    def line(own: Willans) -> Willans:
+        return own._replace(
+            slope=own.slope.times(TONNE_AN_HOUR / MEGAWATT),
+            intercept=own.intercept.times(1 / MEGAWATT),
+            flows=own.flows / TONNE_AN_HOUR,
+            powers=own.powers / MEGAWATT,
+        )
+
+    return replace(
+        found,
+        totals=tuple((c, own.times(1 / result_unit(c.unit).scale)) for c, own in found.totals),
+        curves=tuple(map(_published_curve, found.curves)),
+        willans={name: line(own) for name, own in found.willans.items()},
+        losses=tuple(map(loss, found.losses)),
+        advice=tuple(map(advice, found.advice)),
+    )
+
+
+def _published_curve(own: UnitCurve) -> UnitCurve:
+    """In the unit of its load's KPI, and in percent. Every term takes the load as a ratio."""
+    fitted, size = own.fitted, result_unit(own.load.unit).scale
+
+    def rescaled(curve: Curve) -> Curve:
+        usual = curve.usual.copy()
+        usual[LOAD] /= size
+        return raised(replace(curve, usual=usual), -np.log(PERCENT))
+
+    points = fitted.points.copy()
+    points[:, DRIVERS + LOAD] /= size
+    points[:, VALUE] -= np.log(PERCENT)
+    baseline = rescaled(fitted.baseline) if fitted.baseline else None
+    fitted = PartLoad(rescaled(fitted.curve), baseline, points, fitted.half_width)
+    return own._replace(fitted=fitted, rated=own.rated / size)

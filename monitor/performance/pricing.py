@@ -1,5 +1,6 @@
 """Losses per day, in fuel, money and CO2."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from monitor.plant.model import Plant
 
 NATURAL_GAS_CO2 = 56.1 / GIGAJOULE  # kg/J on the lower heating value: the IPCC's default
+_LEAST_SHARE = 1e-3  # of the heat: a fuel that is hardly fired needs no price
 
 
 class Tariff(NamedTuple):
@@ -33,10 +35,10 @@ class Loss(NamedTuple):
     equipment: str
     cause: str
     detail: str
-    fuel: Figure  # GJ
+    fuel: Figure  # J, and GJ once published
     money: Figure
-    co2: Figure  # t
-    power: Figure = Figure(0.0, 0.0)  # MWh
+    co2: Figure  # kg, and t
+    power: Figure = Figure(0.0, 0.0)  # J, and MWh
 
 
 def carbon_price(plant: "Plant") -> float:
@@ -45,21 +47,47 @@ def carbon_price(plant: "Plant") -> float:
     return price.amount / TONNE if price else 0.0
 
 
-def fuel_price(plant: "Plant", fuel: str = "", lhv: float = np.nan) -> float:
-    """For a joule. The heating value is in J/kg."""
-    prices = plant.settings.prices
-    price = prices.fuels.get(fuel) or prices.fuel
-    if price is None:
-        return np.nan
-    return price.amount / (lhv * TONNE if price.by_mass else GIGAJOULE)
+def fuel_price(plant: "Plant", unit: str = "", shares: Mapping[str, float] | None = None) -> float:
+    """Of a joule of a unit's fuel, on LHV. NaN if a fuel that it fires has no price.
+
+    `shares` has each fuel's share of the heat, by the variable of its flow. Without it the fuels
+    count alike, and without a unit the price is that of any fuel.
+    """
+    prices, feeds = plant.settings.prices, getattr(plant.equipment.get(unit), "feeds", ())
+    if not feeds:
+        return prices.fuel.amount / GIGAJOULE if prices.fuel else np.nan
+    total, fuels = 0.0, getattr(plant.settings.equipment[unit], "fuels", {}).values()
+    for fuel, feed in zip(fuels, feeds, strict=True):
+        share = shares.get(feed.flow, 0.0) if shares else 1 / len(feeds)
+        if share > _LEAST_SHARE:
+            if not (price := prices.fuels.get(fuel) or prices.fuel):
+                return np.nan
+            total += share * (price.amount / (feed.lhv * TONNE if price.by_mass else GIGAJOULE))
+    return float(total)
+
+
+def misstated_fuel_cost(
+    plant: "Plant", unit: str, tag: str, joules: float, shares: Mapping[str, float] | None = None
+) -> float:
+    """A fuel's own meter misstates that fuel, and any other meter the mix that is fired."""
+    variable = plant.tags[plant.tag_index[tag]].variable
+    if any(feed.flow == variable for feed in getattr(plant.equipment.get(unit), "feeds", ())):
+        shares = {variable: 1.0}
+    return joules * fuel_price(plant, unit, shares)
+
+
+def heat_shares(plant: "Plant", unit: str, flows: Mapping[str, float]) -> dict[str, float]:
+    """For `fuel_price`, from the values of the plant's variables."""
+    feeds = getattr(plant.equipment.get(unit), "feeds", ())
+    heats = {f.flow: flows[f.flow] * f.lhv for f in feeds if flows.get(f.flow, 0.0) > 0}
+    return {flow: float(heat / sum(heats.values())) for flow, heat in heats.items()}
 
 
 def fuel_loss(
     plant: "Plant", unit: str, cause: str, detail: str, watts: Figure, tariff: Tariff
 ) -> Loss:
     fuel = watts.times(DAY)
-    money, co2 = fuel.times(tariff.cost(plant)), fuel.times(tariff.co2 / TONNE)
-    return Loss(unit, cause, detail, fuel.times(1 / GIGAJOULE), money, co2)
+    return Loss(unit, cause, detail, fuel, fuel.times(tariff.cost(plant)), fuel.times(tariff.co2))
 
 
 def power_loss(
@@ -79,8 +107,8 @@ def power_loss(
         unit,
         cause,
         detail,
-        energy.times(0 - fuel_per_power / GIGAJOULE),
+        energy.times(0 - fuel_per_power),
         energy.times(worth - fuel_per_power * tariff.cost(plant)),
-        energy.times((grid - fuel_per_power * tariff.co2) / TONNE),
-        energy.times(1 / MEGAWATT_HOUR),
+        energy.times(grid - fuel_per_power * tariff.co2),
+        energy,
     )

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from monitor.core.display import Display
 from monitor.core.errors import InputError
 from monitor.core.results import Column
+from monitor.equipment.roles import Role
 from monitor.plant.areas import Area, connected_groups
 from monitor.plant.document import Document, Keys
 from monitor.plant.doubts import doubts
@@ -85,10 +86,15 @@ class Plant:
             (site.name, *self.equipment, *self.tag_index, *(tag.description for tag in tags)),
         )
 
-    def subject(self, balance: Column) -> str:
-        """The variable on which two meters should agree, or else the balance's own name."""
-        tag = self.tag_index.get(balance.name.removesuffix("_agreement"))
-        return balance.name if tag is None else self.tags[tag].variable
+    def basis_of(self, equipment: str, kpi: str) -> str:
+        """The heating value that a KPI is on. That of a unit that burns no fuel is on neither."""
+        unit = self.equipment.get(equipment)  # None for the site
+        return Display.basis_of(kpi) if unit is None or unit.plays(Role.BURNS_FUEL) else ""
+
+    def subject(self, column: Column) -> str:
+        """The variable that a tag reads, or on which two tags should agree. Else its own name."""
+        tag = self.tag_index.get(column.name.removesuffix("_agreement"))
+        return column.name if tag is None else self.tags[tag].variable
 
     def _by_unit(self, columns: list[Column]) -> tuple[Column, ...]:
         order = {name: position for position, name in enumerate(self.equipment)}

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from monitor.core.results import Total
+from monitor.core.wording import interval, number, plural
 from monitor.replay.outputs import REPORT
 from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
-from monitor.report.wording import interval, number, plural, share
+from monitor.report.wording import share
 from monitor.totals.shown import quantity_title, site_totals
 
 MOST_LINES = 10

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
-class Text:
+class TextBlock:
     text: str
 
 
@@ -90,9 +90,9 @@ class Fold:
     open: bool = False
 
 
-Block = Text | HeadingBlock | Notice | TableBlock | Chart | Card | Drawing | Tiles | Fold
+Block = TextBlock | HeadingBlock | Notice | TableBlock | Chart | Card | Drawing | Tiles | Fold
 
 
 def kind_of(block: Block) -> str:
     """The name that the report's template and the web page know it by."""
-    return "Table" if isinstance(block, TableBlock) else type(block).__name__
+    return {TableBlock: "Table", TextBlock: "Text"}.get(type(block), type(block).__name__)

@@ -4,22 +4,22 @@ from math import isfinite
 
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Total
-from monitor.performance.pricing import Loss, fuel_price
+from monitor.core.wording import LEAST_POINTS, number
+from monitor.performance.pricing import Loss, misstated_fuel_cost
+from monitor.performance.scales import GIGAJOULE
 from monitor.report.performance.style import figure
 from monitor.report.run import Run
-from monitor.report.wording import number
 from monitor.totals.quantities import quantities
 
 _WORDS = {"steam": "steam", "fuel_heat": "fuel", "fuel_heat_hhv": "fuel"}
 _SAME_TIME = 0.01  # of a day: its two totals are compared only if they cover the same time
-_LEAST_POINTS = 0.005
 
 
 def consequences(run: Run, finding: Finding) -> list[str]:
     """A few words on each."""
     found = _misstated(run, finding) if len(finding.tags) == 1 and finding.bias else []
-    if abs(effect := finding.efficiency_effect or 0.0) >= _LEAST_POINTS:
-        points = number(abs(effect) / run.style.ratio(finding.equipment), 2, "points")
+    if abs(effect := finding.efficiency_effect or 0.0) >= LEAST_POINTS:
+        points = number(run.style.basis_for(finding.equipment).efficiency(abs(effect)), 2, "points")
         side = "high" if effect > 0 else "low"
         found.append(f"raw efficiency {points} too {side} ({run.style.basis})")
     if finding.kind == FindingKind.FOULING:
@@ -42,16 +42,18 @@ def _misstated(run: Run, finding: Finding) -> list[str]:
         if quantity.name not in _WORDS or finding.tags[0] not in quantity.own.tags:
             continue
         key = quantity.equipment, quantity.name
-        if not (days := _days(run.totals, key, finding)):
+        days = _days(run.totals, key, finding)
+        if not (gap := sum(day.measured - day.corrected for day in days)):
             continue
-        gap = sum(day.measured - day.corrected for day in days)
         text = f"{_WORDS[quantity.name]} {'over' if gap > 0 else 'under'}stated by "
         text += number(abs(gap), 3, days[0].unit)
         if quantity.name != "steam":
             text += f" ({run.display.basis_of(quantity.name)})"
             lower = _days(list(run.digest.totals.values()), (key[0], "fuel_heat"), finding)
-            money = abs(sum(day.measured - day.corrected for day in lower)) * fuel_price(run.plant)
-            text += f", worth {number(money, 3, run.assessment.currency)}" * isfinite(money)
+            joules = abs(sum(day.measured - day.corrected for day in lower)) * GIGAJOULE
+            money = misstated_fuel_cost(run.plant, quantity.equipment, finding.tags[0], joules)
+            if isfinite(money):
+                text += f", worth {number(money, 3, run.assessment.currency)}"
         found.append(text)
     return found
 

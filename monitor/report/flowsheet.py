@@ -37,7 +37,7 @@ def flowsheet_svg(
 def _text(x: float, y: float, words: str, anchor: str = "start", more: str = "") -> str:
     words = re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", words)
     short = words if len(words) <= _LETTERS else f"{words[: _LETTERS - 1]}…"
-    whole = f"<title>{escape(words)}</title>" * (short != words)
+    whole = f"<title>{escape(words)}</title>" if short != words else ""
     return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}" {more}>{escape(short)}{whole}</text>'
 
 
@@ -57,8 +57,8 @@ def _arrow(path: str, head: str, fluid: str) -> str:
 def _labels(stream: StreamOutline, marked: Collection[str]) -> Iterator[tuple[str, str]]:
     """Each line under a stream, with its attributes."""
     for tag, quantity in stream.tags:
-        look = f'fill="{_MARK_COLOUR}" font-weight="700"' if tag in marked else ""
-        yield f"{tag}: {quantity}", look
+        style = f'fill="{_MARK_COLOUR}" font-weight="700"' if tag in marked else ""
+        yield f"{tag}: {quantity}", style
     for quantity in stream.assumed:
         yield f"{quantity} assumed", 'font-style="italic" fill-opacity="0.7"'
 
@@ -74,7 +74,7 @@ def _card(unit: Outline, top: int, marked: Collection[str]) -> tuple[list[str], 
     ):
         y, x = top + (48 if side == "inside" else 20), left + 10 * (side == "outlet")
         for stream in unit.on(side):
-            far = f" {'from' if side == 'inlet' else 'to'} {stream.other}" * bool(stream.other)
+            far = f" {'from' if side == 'inlet' else 'to'} {stream.other}" if stream.other else ""
             if stream.name:
                 parts.append(_text(x, y, stream.name + far, more='font-weight="600"'))
                 y += _LINE
@@ -83,8 +83,8 @@ def _card(unit: Outline, top: int, marked: Collection[str]) -> tuple[list[str], 
                 head = f"M{right} {at}l-9 -4v8"
                 parts.append(_arrow(f"M{left} {at}H{right - 8}", head, stream.fluid))
                 y += 6
-            for words, look in _labels(stream, marked):
-                parts.append(_text(x, y, words, more=look))
+            for words, style in _labels(stream, marked):
+                parts.append(_text(x, y, words, more=style))
                 y += _LINE
             y += _GAP if side != "inside" else _GAP // 2
         bottom = max(bottom, y - _LINE)

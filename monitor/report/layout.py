@@ -29,7 +29,7 @@ def over_time(
     )
     layout = {"xaxis": across, "yaxis": axis(unit, **scale), "hovermode": "x unified"}
     title = title if run.record.timed else title.replace("over time", "by row")
-    return Chart(title + OFF_SCALE * bool(scale), traces, layout, height, half)
+    return Chart(title + OFF_SCALE if scale else title, traces, layout, height, half)
 
 
 def per_unit(run: Run, blocks: dict[str, list[Block]], what: str = "") -> list[Block]:
@@ -41,5 +41,5 @@ def per_unit(run: Run, blocks: dict[str, list[Block]], what: str = "") -> list[B
     folds = [Fold(name, blocks[name], open=name in opened) for name in names]
     shown, rest = folds[: len(opened)], folds[len(opened) :]
     if what and len(rest) > OPEN_UNITS:
-        return [*shown, Fold(f"{what}, {len(rest)} {'other ' * bool(shown)}units", rest)]
+        return [*shown, Fold(f"{what}, {len(rest)} {'other ' if shown else ''}units", rest)]
     return list(folds)

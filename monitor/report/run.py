@@ -8,10 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 from adapters.history.model import HistoryRecord
-from monitor.core.display import Display
+from monitor.core.display import Display, HeatingBasis
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import State, Total
-from monitor.equipment.roles import Role
+from monitor.core.wording import listed, plural
 from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
 from monitor.plant.model import Plant, Tag
@@ -20,7 +20,7 @@ from monitor.report.digest import Digest, TrendSeries
 from monitor.report.palette import COLOURS
 from monitor.report.performance.style import Style
 from monitor.report.problems import FindingHistory
-from monitor.report.wording import listed, plural, title
+from monitor.report.wording import title
 from monitor.totals.shown import for_display, over_period
 
 _UTC_TIME = re.compile(r"\b(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d) UTC\b")
@@ -55,12 +55,9 @@ class Run:
 
     @cached_property
     def style(self) -> Style:
-        kpis, ratios = self.digest.kpis, {}
-        for name in self.plant.equipment:
-            lower, higher = kpis.get("efficiency", name), kpis.get("efficiency_hhv", name)
-            if lower and higher and higher.mean > 0:
-                ratios[name] = lower.mean / higher.mean
-        return Style(COLOURS, self.display, ratios)
+        means = ((n, self.digest.kpis.of(n)) for n in self.plant.equipment)
+        bases = {n: HeatingBasis.higher({s.column.name: s.mean for s in own}) for n, own in means}
+        return Style(COLOURS, self.display, {n: basis for n, basis in bases.items() if basis})
 
     def kpi(self, name: str, equipment: str) -> TrendSeries | None:
         """On the site's heating value, where the unit has it."""
@@ -73,10 +70,7 @@ class Run:
         return [series for name, series in every.items() if self.display.shows(name, every)]
 
     def basis_of(self, series: TrendSeries) -> str:
-        """The heating value that a KPI is on, if any. A pump's efficiency is on neither."""
-        unit = self.plant.equipment.get(series.column.equipment)
-        fired = unit is None or unit.roles & {Role.BURNS_FUEL, Role.RECOVERS_EXHAUST}
-        return self.display.basis_of(series.column.name) if fired else ""
+        return self.plant.basis_of(series.column.equipment, series.column.name)
 
     def title_of(self, series: TrendSeries) -> str:
         return title(series.column.name, self.basis_of(series))
@@ -158,7 +152,7 @@ class Run:
     def usual_reason(self, equipment: str) -> str:
         """Why its windows gave no result, most of the time."""
         usual = self.digest.reasons[equipment].most_common(1)
-        return self.display.text(usual[0][0]) if usual else ""
+        return usual[0][0] if usual else ""
 
     def result_share(self, equipment: str) -> float:
         """Of the windows. Those under a moving load may have results too."""

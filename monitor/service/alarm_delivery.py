@@ -65,7 +65,8 @@ class AlarmDelivery:
             changes = [AlarmChange(n, line.event, line.alarm) for n, line in lines if line.alarm]
             pipeline = self._worker.pipeline
             standing = pipeline.alarms.service.view.alarms
-            await output.send(changes, list(map(journal.alarm_message, standing)))
+            display = pipeline.plant.display
+            await output.send(changes, [journal.alarm_message(each, display) for each in standing])
             latest = pipeline.alarms.latest
             revision = latest.revision
             if output.takes_readings and latest.until is not None and revision != offered:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from monitor.alarms.latest import LatestValue
+from monitor.core.display import LHV, HeatingBasis
 from monitor.core.results import State, Status
 from monitor.equipment.roles import Role
 from monitor.web.views import Json, View, by_urgency, number
@@ -60,7 +61,7 @@ def _unit(view: View, name: str, alarms: list[Alarm], statuses: list[Status]) ->
         "kind": plant.equipment[name].kind,
         "roles": sorted(plant.equipment[name].roles),
         "state": state.label,
-        "reason": view.display.text(reason),
+        "reason": reason,
         "kpis": [view.kpi(kpis[kpi]) for kpi in view.headline(name)],
         "recent": [round(v, 3) if math.isfinite(v) else None for v in latest.recent(name)],
         "alarms": {
@@ -121,4 +122,5 @@ def _weight(name: str, shown: str, kpis: dict[str, LatestValue]) -> float:
     """For an efficiency, the heat input on that efficiency's own heating value."""
     if name != "efficiency":
         return 1.0
-    return kpis["heat_input"].value * kpis[name].value / (kpis[shown].value or math.nan)
+    basis = LHV if shown == name else HeatingBasis.higher({n: c.value for n, c in kpis.items()})
+    return basis.heat(kpis["heat_input"].value) if basis else math.nan

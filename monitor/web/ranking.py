@@ -1,13 +1,15 @@
 """Which meter to calibrate next: faults, then suspects, then those that lean or go unchecked."""
 
 from enum import IntEnum
-from math import inf, isfinite, nan
+from math import inf, isfinite
 from typing import NamedTuple
 
 from monitor.alarms.calibrating import error_unit, in_error_unit, tolerance
 from monitor.alarms.wording import iso_or_none
 from monitor.core.results import Status
+from monitor.core.wording import LEAST_POINTS, difference
 from monitor.web.views import Json, View
+from rules.text import say
 
 _LEANS = 0.5  # share of its declared accuracy by which a meter's mean difference is worth a look
 _RECENTLY = 180 * 86400.0  # an unchecked meter that was calibrated since is left off the list
@@ -65,16 +67,15 @@ def _accused(view: View, tag: str, urgent: bool) -> tuple[Tier, float, str]:
     effect = abs(finding.efficiency_effect or 0.0)
     text = finding.headline
     if urgent:
-        return Tier.URGENT, -effect, f"{text} The furnace may be short of air."
+        return Tier.URGENT, -effect, text + " The furnace may be short of air."
     if len(finding.tags) > 1:
         place = finding.tags.index(tag)
         return Tier.ONE_OF_SEVERAL, place, f"It is suspect {place + 1} of {len(finding.tags)}."
-    if effect:
+    if effect >= LEAST_POINTS:
         kpis = view.latest.kpis(finding.equipment)
-        shown = view.display.kpi("efficiency", kpis)
-        to_shown = kpis[shown].value / kpis["efficiency"].value if shown != "efficiency" else nan
-        basis, points = ("HHV", effect * to_shown) if isfinite(to_shown) else ("LHV", effect)
-        text += f" It moves the raw efficiency ({basis}) by {points:.2f} points."
+        basis = view.display.basis_for({name: cell.value for name, cell in kpis.items()})
+        points = difference(basis.efficiency(effect), "points", ".2f", basis=basis.name)
+        text += say(" It moves the raw efficiency ({}) by {}.", basis.name, points)
     return Tier.CONFIRMED if finding.confirmed else Tier.SUSPECTED, -effect, text
 
 
@@ -87,8 +88,8 @@ def _unaccused(view: View, position: int, last: float | None) -> tuple[Tier, flo
         if error is None or not allowed or not abs(error) >= _LEANS * allowed:
             return None
         side, share = "high" if error > 0 else "low", abs(error) / allowed
-        size = f"{abs(error):.2g} {error_unit(tag)}"
-        text = f"It leans {size} {side}, {100 * share:.0f} % of its accuracy."
+        size = tag.error_text(abs(error), error_unit(tag), ".2g")
+        text: str = say("It leans {} {}, {} % of its accuracy.", size, side, f"{100 * share:.0f}")
         return Tier.LEANING, -share, text
     recent = last is not None and (latest.until or last) - last < _RECENTLY
     if recent or not isfinite(true) or latest.status(position) is not Status.UNCHECKED:

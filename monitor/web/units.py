@@ -33,14 +33,14 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
         }
         for row, limit in enumerate(view.records.limits)
         if limit.equipment == name
-        for shown in [limit.shown(display)]
+        for shown in [limit.shown(view.plant, display)]
     ]
     return {
         "name": name,
         "kind": plant.equipment[name].kind,
         "roles": sorted(plant.equipment[name].roles),
         "state": state.label,
-        "reason": display.text(reason),
+        "reason": reason,
         "headline": view.headline(name),
         "kpis": [
             view.kpi(c) for kpi, c in kpis.items() if not for_people or display.shows(kpi, kpis)

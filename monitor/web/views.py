@@ -86,9 +86,7 @@ class View:
         return [n if self.display.shows(n, own) else itemized.get(n, n) for n in names]
 
     def basis(self, unit: str, kpi: str) -> str:
-        equipment = self.plant.equipment.get(unit)
-        fired = equipment is None or equipment.plays(Role.BURNS_FUEL)
-        return self.display.basis_of(kpi) if fired else ""
+        return self.plant.basis_of(unit, kpi)
 
     def present(self, unit: str) -> dict[str, float]:
         """Its flows now, while its results are held or averaged. In the units of the results."""
@@ -177,7 +175,7 @@ class View:
     def alarm(self, alarm: Alarm) -> Json:
         condition = alarm.condition
         tag = condition.tags[0] if len(condition.tags) == 1 else ""
-        return asdict(alarm_message(alarm)) | {
+        return asdict(alarm_message(alarm, self.plant.display)) | {
             "actions": [name for name, event in ALARM_ACTIONS.items() if event in alarm.allowed],
             "finding": condition.finding,
             "order": self._order_of(condition.finding, tag) if condition.finding else None,
@@ -214,7 +212,9 @@ class View:
         }
 
     def calibration(self, calibration: Calibration) -> Json:
-        shown = self.display.conversion(calibration.unit, "power", difference=True)
+        tag = self.plant.tag_index.get(calibration.tag)  # it may have left the plant file
+        variable = "power" if tag is None else self.plant.tags[tag].variable
+        shown = self.display.conversion(calibration.unit, variable, difference=True)
         plain = asdict(calibration)
         for name in ("as_found", "tolerance", "bias", "bias_uncertainty"):
             plain[name] = None if plain[name] is None else number(shown.difference(plain[name]))

@@ -7,6 +7,7 @@ Performance Evaluation and Enhancement" (NUST, 2018), chapter 9. It gives no lim
 from dataclasses import dataclass
 
 from rules.alarms.states import Priority
+from rules.text import Amount, Text
 
 HIGH, LOW = 1, -1
 
@@ -131,7 +132,11 @@ LIMIT_RULES = {
         Priority.LOW,
         "Stack temperature high",
         "Soot or scale on the tubes, a bypassed economizer, or too much air.",
-        "Each 20 K costs about one point of efficiency.",
+        Text(
+            "Each ",
+            Amount(20.0, "K", 1.0, 0.0, ".0f", difference=True),
+            " costs about one point of efficiency.",
+        ),
         "Blow soot; check the economizer's bypass and the feedwater temperature.",
         margin=20.0,
         by_load=True,

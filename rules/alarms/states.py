@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from rules.text import Prose
+
 
 class Priority(StrEnum):
     LOW = "low"
@@ -86,10 +88,10 @@ class Condition:
     rule: str
     equipment: str
     priority: Priority
-    title: str
-    cause: str
-    consequence: str
-    action: str
+    title: Prose
+    cause: Prose
+    consequence: Prose
+    action: Prose
     tags: tuple[str, ...] = ()
     finding: str | None = None
     suppressed_by: str = ""  # why it needs no response at present

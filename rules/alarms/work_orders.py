@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from rules.alarms.states import RefusedError
+from rules.text import Prose
 
 
 class OrderState(StrEnum):
@@ -27,11 +28,11 @@ class Request:
     ne107: str
     urgent: bool
     began: float
-    title: str
-    evidence: str
-    size: str
-    cost: str
-    check: str
+    title: Prose
+    evidence: Prose
+    size: Prose
+    cost: Prose
+    check: Prose
     bias: float | None = None
     bias_unit: str = ""
     efficiency_effect: float | None = None

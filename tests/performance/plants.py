@@ -8,6 +8,7 @@ from CoolProp.CoolProp import PropsSI
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
 from tests.support import boiler
+from tests.support.amounts import check_amounts
 from tests.support.boiler import DAY, START
 
 HEAT = 3600.0  # kJ/kg times t/h, to a megawatt
@@ -45,7 +46,10 @@ def feed(engine, seconds, truth):
 
 def run(plant, seconds, truth):
     engine = feed(Engine(plant), seconds, truth)
-    return engine, engine.finish()
+    results = engine.finish()
+    for found in results.findings:
+        check_amounts(found.headline, found.evidence, found.action)
+    return engine, results
 
 
 def on_equipment(results):

@@ -7,6 +7,7 @@ from pytest import approx
 
 from tests.performance import plants
 from tests.performance.plants import on_equipment, spells
+from tests.support.amounts import check_amounts
 from tests.support.equipment import enthalpy
 from tests.support.methane import AIR_AT_3, LHV, METHANE, TONNES_AN_HOUR, condensed, gas, heat
 
@@ -28,7 +29,9 @@ def run(folder, sections, tags, assumed=""):
     )
     truth = {name: values for name, (values, _, _) in tags.items()}
     engine, results = plants.run(plants.load(folder, text), SECONDS, truth)
-    return results, engine.performance.assess()
+    found = engine.performance.assess()
+    check_amounts(*(loss.detail for loss in found.losses))
+    return results, found
 
 
 def each(function, *values):
@@ -59,7 +62,17 @@ def test_a_worn_pump(tmp_path):
     assert declines(results) == approx({("degradation", "P"): -20}, abs=1.5)
 
 
-def cogeneration(folder, health=1.0, stack=150.0):
+COGENERATION = (
+    METHANE
+    + """equipment:
+  GT: {type: gas_turbine, rated_power: 25 MW, fuels: {gas: methane}}
+  H: {type: hrsg, gas_turbine: GT, rated_steam: 50 t/h, rated_lp_steam: 10 t/h}
+  HP: {type: header, inlets: [H.steam], outlets: [hp_users]}
+  LP: {type: header, inlets: [H.lp.steam], outlets: [lp_users]}"""
+)
+
+
+def cogeneration_tags(health=1.0, stack=150.0):
     """A gas turbine at 32 %, and an HRSG with two drums."""
     power = 25 * SHARE
     fuel = power / (0.32 * health) / LHV
@@ -67,11 +80,6 @@ def cogeneration(folder, health=1.0, stack=150.0):
     useful = each(lambda a, f, t: heat(gas(a, f), 520) - heat(gas(a, f), t), air, fuel, stack) - 0.3
     high = 0.85 * 3600 * useful / (enthalpy(40, 400) - enthalpy(40, 105))
     low = 0.15 * 3600 * useful / (enthalpy(4, quality=1) - enthalpy(4, 105))
-    sections = """equipment:
-  GT: {type: gas_turbine, rated_power: 25 MW, fuels: {gas: methane}}
-  H: {type: hrsg, gas_turbine: GT, rated_steam: 50 t/h, rated_lp_steam: 10 t/h}
-  HP: {type: header, inlets: [H.steam], outlets: [hp_users]}
-  LP: {type: header, inlets: [H.lp.steam], outlets: [lp_users]}"""
     tags = {
         "GT.gas.flow": (fuel * TONNES_AN_HOUR, "t/h", "1 %"),
         "GT.power": (power, "MW", "0.5 %"),
@@ -86,9 +94,14 @@ def cogeneration(folder, health=1.0, stack=150.0):
         "H.lp.steam.pressure": (4, "bar", "1 %"),
         "H.lp.feedwater.temperature": (105, "degC", 1),
     }
+    return tags, high / (high + low)
+
+
+def cogeneration(folder, **state):
+    tags, high_share = cogeneration_tags(**state)
     assumed = "GT.losses: {value: 0, unit: MW}, H.casing_loss: {value: 0.3, unit: MW}, "
     assumed += "GT.air.humidity: {value: 0}"
-    return *run(folder, METHANE + sections, tags, assumed), high / (high + low)
+    return *run(folder, COGENERATION, tags, assumed), high_share
 
 
 def test_a_gas_turbine_with_a_dirty_compressor(tmp_path):

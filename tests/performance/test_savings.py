@@ -11,6 +11,7 @@ from monitor.performance.stage import Performance
 from tests.performance import plants
 from tests.performance.plants import clock, fired, spells
 from tests.support import boiler
+from tests.support.amounts import check_amounts
 
 LHV = 46.47  # GJ/t of the support boiler's gas: 808.0 kJ/mol over 17.36 g/mol, less rounding
 CO2 = 1.02 * 44.01 / 17.363  # t/t
@@ -51,6 +52,7 @@ performance: {stack_temperature: 140 degC, units: {B1: {excess_air: 15 %, blowdo
     causes = ("excess_air", "stack_temperature", "blowdown")
     for cause, saved in zip(causes, -np.diff(steps), strict=True):
         loss = losses[cause]
+        check_amounts(loss.detail)
         assert loss.fuel.value == pytest.approx(saved, 0.04)
         assert 0 < loss.fuel.half_width < saved / 2
         assert loss.co2.value == pytest.approx(saved / LHV * CO2, 0.04)

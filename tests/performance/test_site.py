@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.cli.main import build_app
+from monitor.core.display import Display
 from monitor.engine.engine import Engine
 from monitor.engine.static.rows import reconcile_rows
 from monitor.performance.stage import Performance
@@ -65,6 +66,7 @@ def test_the_cascade_stands_beside_what_is_achieved(site):
 
 def test_steam_let_down_is_priced_as_the_power_that_it_could_have_made(site):
     (loss,) = (loss for loss in site[1].losses if loss.cause == "let_down")
+    assert Display(us_units=True).text(loss.detail) == "22.0 klb/h that T1 could have taken"
     energy = 24 * 10 * SLOPE
     fuel = 3.6 * energy / (TRUTH["B1-efficiency"].mean() / 100)
     assert [loss.power.value, loss.fuel.value] == pytest.approx([energy, -fuel], 0.02)

@@ -56,7 +56,7 @@ def read(path):
     return " ".join(" ".join(words).split())
 
 
-def told(results, folder):
+def all_words(results, folder):
     results.write_report(folder / "report.html")
     return " ".join([read(folder / "report.html"), repr(results), *results.findings.message])
 
@@ -83,7 +83,7 @@ def us_plant(tmp_path_factory):
 
 
 def test_a_us_plant_reads_no_metric_unit_and_no_utc_time(us_plant, tmp_path):
-    text = told(us_plant, tmp_path)
+    text = all_words(us_plant, tmp_path)
     assert METRIC.findall(text) + re.findall(r"\bMW\b", text) == []
     for words in ("klb/h", "MMBtu", "degF", "Water from hydrogen", "2026-01-05 00:00 to"):
         assert words in text
@@ -109,7 +109,7 @@ def test_a_whole_site_in_us_units(tmp_path):
     plant.write_text(plant.read_text("utf-8").replace("\nsite:", display), "utf-8")
     history = pd.read_csv(tmp_path / "history.csv", index_col=0, parse_dates=True)
     rows = history.resample("20min").mean()[:48]
-    text = told(steamwarden.reconcile(plant, rows), tmp_path)
+    text = all_words(steamwarden.reconcile(plant, rows), tmp_path)
     assert set(METRIC.findall(text)) == {"UTC"}
     assert "Steam passed down, klb/h" in text
 

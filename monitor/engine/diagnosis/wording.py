@@ -13,7 +13,6 @@ from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Column
 from monitor.core.units import difference_unit, parse_unit
 from monitor.core.wording import difference, level, listed, sentence
-from monitor.equipment.roles import Role
 from monitor.estimation.functions import Array
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant, Tag
@@ -167,8 +166,9 @@ class Wording:
 
     def _imbalance(self, balance: Column, value: float, form: str = "", bare: bool = False) -> Text:
         unit, electric = difference_unit(balance.unit), is_electric(self._plant.subject(balance))
-        owner = self._plant.equipment.get(balance.equipment)
-        basis = "LHV" if balance.name == "heat" and owner and owner.plays(Role.BURNS_FUEL) else ""
+        basis = (
+            self._plant.basis_of(balance.equipment, "heat_input") if balance.name == "heat" else ""
+        )
         return difference(value, unit, form, electric=electric, basis=basis, bare=bare)
 
     def finding(self, attribution: Attribution, seen: Seen, accuse: bool, base: Finding) -> Finding:

@@ -30,10 +30,12 @@ class SiteEfficiency:
             if unit.plays(Role.RECOVERS_EXHAUST):
                 first = network.out_of.get(unit.inlets[0], unit)
             heats = raises_steam_from_fuel(unit) or (burns and unit.plays(Role.HEATS_PROCESS))
-            gains = ["useful_heat"] * heats + ["power"] * (burns and unit.plays(Role.MAKES_POWER))
+            gains = ["useful_heat"] if heats else []
+            if burns and unit.plays(Role.MAKES_POWER):
+                gains.append("power")
             if burns or gains:
                 train = trains.setdefault(first.name, _Train([], []))
-                train.fuels.extend([(unit.name, "fuel_heat")] * burns)
+                train.fuels.extend([(unit.name, "fuel_heat")] if burns else [])
                 train.gains.extend((unit.name, kpi) for kpi in gains)
         self._trains = list(trains.values())
 

@@ -56,7 +56,8 @@ class SitePart(Part):
         self._wasted = each("condenser_duty", Role.EXPANDS_STEAM)
         self._wasted += each("heat_loss", Role.VENTS_STEAM)
         self._efficiency = SiteEfficiency(network, kpis, self._wasted) if fuel and power else None
-        self.columns += [Column(name, "cogeneration_efficiency", "%")] * bool(self._efficiency)
+        if self._efficiency:
+            self.columns.append(Column(name, "cogeneration_efficiency", "%"))
         self.cascade = Cascade(network, plant.settings.performance.turbine_efficiency)
         if self.cascade.exists:
             self.columns.append(Column(name, "minimum_boiler_steam", "t/h"))

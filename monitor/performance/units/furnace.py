@@ -75,8 +75,8 @@ class FurnacePart(Part):
         self.rated: float = unit.rated_load
         self.load_kpi: str = unit.load_kpi
         self._feeds = unit.feeds
-        self._fuels = list(plant.settings.equipment[name].model_dump()["fuels"].values())
-        kinds = {plant.settings.fuels[fuel].kind for fuel in self._fuels}
+        fuels = plant.settings.equipment[name].model_dump()["fuels"].values()
+        kinds = {plant.settings.fuels[fuel].kind for fuel in fuels}
         usual_air = _EXCESS_AIR_TARGET["solid" in kinds]
         self._excess_air = usual_air if targets.excess_air is None else targets.excess_air
         self._stack = targets.stack_temperature or _STACK_TARGET[kinds == {"gas"}]
@@ -183,12 +183,8 @@ class FurnacePart(Part):
         if not len(points := self._losses.points):
             return None
         shares = points[:, -len(self._feeds) :].mean(axis=0)
-        prices = [
-            share * fuel_price(self.plant, fuel, feed.lhv)
-            for share, fuel, feed in zip(shares, self._fuels, self._feeds, strict=True)
-            if share > 1e-3
-        ]
-        return Tariff(float(sum(prices)), float(points[:, 1].mean()))
+        by_flow = {feed.flow: share for feed, share in zip(self._feeds, shares, strict=True)}
+        return Tariff(fuel_price(self.plant, self.name, by_flow), float(points[:, 1].mean()))
 
     def losses(self, now: float) -> Iterator[Loss]:
         points, tariff = self._losses.last_day(now), self.tariff()

@@ -10,7 +10,6 @@ from monitor.equipment.roles import Role
 from monitor.performance.part import Part
 from monitor.performance.point_log import PointLog
 from monitor.performance.pricing import Loss, Tariff, fuel_loss
-from monitor.performance.scales import MEGAWATT, TONNE_AN_HOUR
 from monitor.performance.track import slot_of
 from monitor.performance.units.part_load import LOAD, Efficiency
 from monitor.performance.units.surface import economizer_of, exchanger_of
@@ -99,16 +98,6 @@ class Willans(NamedTuple):
     marginal: Figure  # the share of any further isentropic power that it delivers
     flows: Array
     powers: Array  # as they would be at the usual drop
-
-    def published(self) -> "Willans":
-        """In MW and t/h."""
-        return Willans(
-            self.slope.times(TONNE_AN_HOUR / MEGAWATT),
-            self.intercept.times(1 / MEGAWATT),
-            self.marginal,
-            self.flows / TONNE_AN_HOUR,
-            self.powers / MEGAWATT,
-        )
 
 
 def machine_of(plant: "Plant", name: str) -> Machine | None:

@@ -26,7 +26,7 @@ _LEAST_NOISE = 3e-4
 _CONDENSING = 0.003  # a gain of this share is more than the noise in a clean economizer's fouling
 
 
-def _raised(curve: Curve, step: Number) -> Curve:
+def raised(curve: Curve, step: Number) -> Curve:
     coefficients = curve.coefficients.copy()
     coefficients[0] += step
     return replace(curve, coefficients=coefficients)
@@ -64,20 +64,6 @@ class PartLoad:
         logarithm, sigma = self.curve.at(self.drivers(loads))
         value = np.exp(logarithm)
         return Figure(value, value * np.hypot(2 * sigma, self.half_width))
-
-    def in_units(self, load: float, efficiency: float) -> "PartLoad":
-        """The same curve in units of these sizes. Every term takes the load as a ratio."""
-
-        def rescaled(curve: Curve) -> Curve:
-            usual = curve.usual.copy()
-            usual[LOAD] /= load
-            return _raised(replace(curve, usual=usual), -np.log(efficiency))
-
-        points = self.points.copy()
-        points[:, DRIVERS + LOAD] /= load
-        points[:, VALUE] -= np.log(efficiency)
-        baseline = rescaled(self.baseline) if self.baseline else None
-        return PartLoad(rescaled(self.curve), baseline, points, self.half_width)
 
     def expected(self, loads: Number) -> Array | None:
         return np.exp(self.baseline.at(self.drivers(loads))[0]) if self.baseline else None
@@ -148,11 +134,11 @@ class Efficiency:
         fouling = _by_load(points[-2 * _LATEST :], EXCUSED, points)
         value = points[:, VALUE] + points[:, EXCUSED] - fouling
         curve = fit_curve(terms, drivers, value, _LEAST_NOISE)
-        curve = _raised(curve, np.median(latest[:, VALUE] - curve.at(latest[:, DRIVERS:])[0]))
+        curve = raised(curve, np.median(latest[:, VALUE] - curve.at(latest[:, DRIVERS:])[0]))
         half_width = np.median(latest[:, DOUBT])
         baseline, latent = self.track.baseline.curve, -np.median(latest[:, EXCUSED])
         if baseline and latent > _CONDENSING:
-            baseline = _raised(baseline, latent)
+            baseline = raised(baseline, latent)
         return PartLoad(curve, baseline, points, float(half_width))
 
     def shift(self, driver: int) -> float:

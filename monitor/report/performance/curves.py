@@ -4,15 +4,16 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.display import Conversion
+from monitor.core.wording import NOTHING
 from monitor.performance.assessment import Assessment, UnitCurve
 from monitor.performance.units.machines import Willans
 from monitor.performance.units.part_load import LOAD
 from monitor.performance.view import Figure
-from monitor.report.blocks import Block, Chart, TableBlock, Text
+from monitor.report.blocks import Block, Chart, TableBlock, TextBlock
 from monitor.report.charts import Trace, axis, dots, plain, points
 from monitor.report.palette import GREY
 from monitor.report.performance.style import Style, converted, figure
-from monitor.report.wording import NOTHING, title
+from monitor.report.wording import title
 from rules.performance.decline import DRIVERS, VALUE
 
 MOST_CHARTS = 12
@@ -41,9 +42,9 @@ def _band(x: Array, found: Figure, colour: str) -> Trace:
 
 def _on_basis(curve: UnitCurve, style: Style) -> tuple[Conversion, str]:
     """For its efficiency, and the name of the heating value if it has one."""
-    if curve.equipment in style.hhv_ratios:
-        return Conversion("%", 1 / style.ratio(curve.equipment)), style.basis
-    return Conversion("%"), "LHV" * curve.is_compared
+    if curve.equipment in style.hhv:
+        return style.efficiency(curve.equipment), style.basis
+    return Conversion("%"), "LHV" if curve.is_compared else ""
 
 
 def _at(curve: UnitCurve, percent: float, style: Style) -> str:
@@ -74,7 +75,7 @@ def comparison(found: Assessment, style: Style) -> list[Block]:
         )
     headings = ("Boiler", *(f"At {x:.0f} % load" for x in loads), "Best load, %", "Loads seen, %")
     blocks: list[Block] = [
-        Text(f"Efficiency in percent on {style.basis}, from each boiler's latest curve."),
+        TextBlock(f"Efficiency in percent on {style.basis}, from each boiler's latest curve."),
         TableBlock((*headings, "Outliers"), rows, "l" + "r" * len(headings)),
     ]
     if 1 < len(boilers) <= MOST_COMPARED:
@@ -101,7 +102,9 @@ def part_load(found: Assessment, style: Style) -> list[Block]:
     shown, blocks = list(found.curves), list[Block]()
     if len(shown) > MOST_CHARTS:
         shown = sorted(shown, key=shortfall, reverse=True)[:MOST_CHARTS]
-        blocks.append(Text(f"The {MOST_CHARTS} units that are furthest below their baselines."))
+        blocks.append(
+            TextBlock(f"The {MOST_CHARTS} units that are furthest below their baselines.")
+        )
     return blocks + [_part_load(curve, style, len(shown) > 1) for curve in shown]
 
 
@@ -121,7 +124,7 @@ def _part_load(curve: UnitCurve, style: Style, half: bool) -> Chart:
     if (expected := fitted.expected(along)) is not None:
         traces.append(_line("Baseline", x, up.value(expected), "#20272e", "dash"))
     layout = {"xaxis": axis(f"{title(curve.load.name)}, {across.unit}"), "yaxis": axis("%")}
-    name = curve.efficiency.replace("_", " ") + f" ({basis})" * bool(basis)
+    name = curve.efficiency.replace("_", " ") + (f" ({basis})" if basis else "")
     return Chart(f"{curve.equipment}: {name} against load", traces, layout, 280, half)
 
 
@@ -145,7 +148,7 @@ def willans(found: Assessment, style: Style) -> list[Block]:
     ]
     layout = {"xaxis": axis(f"Inlet steam, {flow.unit}"), "yaxis": axis("Power, MW")}
     return [
-        Text(
+        TextBlock(
             "Each turbine's Willans line: power is the slope times the inlet steam, less the "
             "intercept, at its usual steam conditions and share of extraction."
         ),

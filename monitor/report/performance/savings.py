@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.core.display import Conversion
+from monitor.core.wording import NOTHING, listed
 from monitor.performance.advice import Advice
 from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
-from monitor.report.blocks import Block, Chart, Marked, TableBlock, Text
+from monitor.report.blocks import Block, Chart, Marked, TableBlock, TextBlock
 from monitor.report.charts import Trace, axis, plain, points
 from monitor.report.performance.style import AS_IT_IS, Style, converted, figure
-from monitor.report.wording import NOTHING, title
+from monitor.report.wording import title
 
 MOST_LOSSES = 30
 MOST_BARS = 10
@@ -65,7 +66,7 @@ def loss_blocks(every: Sequence[Loss], currency: str, style: Style, period: str)
     if len(every) > len(shown):
         remarks.append(f"These are the {len(shown)} largest of {len(every)}.")
     blocks: list[Block] = [
-        Text(" ".join(remarks)),
+        TextBlock(" ".join(remarks)),
         TableBlock(("Unit", "Loss", "Why", *columns), rows, "lll" + "r" * len(columns)),
     ]
     unit, field = (currency, "money") if "money" in columns.values() else (fuel, "fuel")
@@ -99,15 +100,17 @@ def advice(found: Assessment, style: Style) -> list[Block]:
 def _group(own: Advice, currency: str, style: Style) -> list[Block]:
     flow, fuel, mass = style.of("t/h"), style.fuel("GJ"), style.of("t")
     demand = flow.value(sum(share.now for share in own.shares))
-    text = f"{own.group}{f', at {demand:.1f} {flow.unit}' * bool(own.shares)}. {own.text}"
+    group = f"{own.group}, at {demand:.1f} {flow.unit}" if own.shares else own.group
+    text = f"{group}. {own.text}"
     if own.verdict != "none" and own.fuel.half_width > 1e-3:
         amounts = [
             figure(own.fuel, fuel, f"{fuel.unit} of fuel ({style.basis})"),
             figure(own.co2, mass, f"{mass.unit} of CO2"),
         ]
-        amounts[:0] = [figure(own.money, unit=currency)] * bool(np.isfinite(own.money.value))
-        text += f" Its saving in a day: {', '.join(amounts[:-1])} and {amounts[-1]}."
-    blocks: list[Block] = [Text(text)]
+        if np.isfinite(own.money.value):
+            amounts.insert(0, figure(own.money, unit=currency))
+        text += f" Its saving in a day: {listed(amounts)}."
+    blocks: list[Block] = [TextBlock(text)]
     moves = own.verdict in ("move", "reserve")
     rows: list[Sequence[str | Marked]] = []
     for share in own.shares:

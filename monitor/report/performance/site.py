@@ -4,15 +4,16 @@ from collections import defaultdict
 
 import numpy as np
 
+from monitor.core.wording import number
 from monitor.performance.assessment import Assessment
 from monitor.performance.site.cascade import CONDENSER_PRESSURE, SteamCascade
 from monitor.performance.site.energy_flows import EnergyNode
 from monitor.physics import water
-from monitor.report.blocks import Block, Chart, TableBlock, Text
+from monitor.report.blocks import Block, Chart, TableBlock, TextBlock
 from monitor.report.charts import Trace, axis, plain, points
 from monitor.report.palette import GREY
 from monitor.report.performance.style import Style, figure
-from monitor.report.wording import number, title
+from monitor.report.wording import title
 
 _INK = "#20272e"
 
@@ -24,7 +25,7 @@ def totals(found: Assessment, style: Style) -> list[Block]:
     for (_, name, unit), own in found.totals:
         shown, basis = style.of(unit, name), style.display.basis_of(name)
         if basis:
-            shown = shown._replace(scale=shown.scale * style.ratio() ** (-1 if unit == "%" else 1))
+            shown = style.efficiency() if unit == "%" else style.fuel(unit)
         headings.append(f"{title(name, basis and style.basis)}, {shown.unit}")
         cells.append(figure(own, shown))
     return [TableBlock(headings, [cells], "l" * len(headings))]
@@ -109,7 +110,7 @@ def cascade(found: Assessment, style: Style) -> list[Block]:
     beyond = f" The boilers raise {flow.value(extra):.1f} {flow.unit} more, which may make power "
     beyond += "too, but costs fuel."
     return [
-        Text(
+        TextBlock(
             f"{pinch} The targets are the least boiler steam that meets the demands, and the power "
             "that it could make on its way down." + beyond * (extra > own.boiler_steam.half_width)
         ),

@@ -6,13 +6,11 @@ from statistics import fmean
 
 import numpy as np
 
-from monitor.core.display import Conversion, Display
+from monitor.core.display import LHV, Conversion, Display, HeatingBasis
 from monitor.core.results import Results
-from monitor.equipment.base import playing
-from monitor.equipment.roles import Role
+from monitor.core.wording import NOTHING, interval
 from monitor.performance.view import Figure
 from monitor.plant.model import Plant
-from monitor.report.wording import NOTHING, interval
 
 AS_IT_IS = Conversion("")
 
@@ -21,8 +19,8 @@ AS_IT_IS = Conversion("")
 class Style:
     colours: Sequence[str]
     display: Display = field(default_factory=Display)
-    # Each fired unit's heat input on HHV over that on LHV. An assessment is on LHV.
-    hhv_ratios: Mapping[str, float] = field(default_factory=dict)
+    # That of each unit whose efficiency is also known on HHV. An assessment is on LHV.
+    hhv: Mapping[str, HeatingBasis] = field(default_factory=dict)
 
     def colour(self, at: int) -> str:
         return self.colours[at % len(self.colours)]
@@ -32,30 +30,34 @@ class Style:
 
     @property
     def basis(self) -> str:
-        return self.display.basis if self.hhv_ratios else "LHV"
+        return self.display.basis if self.hhv else "LHV"
 
-    def ratio(self, equipment: str = "") -> float:
-        """What puts its fuel heat on the basis shown. A unit that burns none takes the mean."""
+    def basis_for(self, equipment: str = "") -> HeatingBasis:
+        """On which it is shown. The site, and a unit that burns no fuel, take the mean."""
         if self.basis == "LHV":
-            return 1.0
-        return self.hhv_ratios.get(equipment) or fmean(self.hhv_ratios.values())
+            return LHV
+        mean = HeatingBasis("HHV", fmean(basis.ratio for basis in self.hhv.values()))
+        return self.hhv.get(equipment, mean)
 
     def fuel(self, unit: str, equipment: str = "") -> Conversion:
         shown = self.of(unit)
-        return shown._replace(scale=shown.scale * self.ratio(equipment))
+        return shown._replace(scale=self.basis_for(equipment).heat(shown.scale))
+
+    def efficiency(self, equipment: str = "") -> Conversion:
+        return Conversion("%", self.basis_for(equipment).efficiency(1.0))
 
 
-def hhv_ratios(plant: Plant, latest: Mapping[str, Results]) -> dict[str, float]:
-    """From each fired unit's latest window, or else from its first fuel's description."""
-    ratios = {}
-    for unit in playing(plant.equipment, Role.BURNS_FUEL):
-        if feeds := getattr(unit, "feeds", ()):
-            ratios[unit.name] = float(feeds[0].described.hhv / feeds[0].described.lhv)
-        if unit.name in latest:
-            kpis = {column.name: value for _, column, value, *_ in latest[unit.name].kpis.cells()}
-            if kpis.get("efficiency", 0) > 0 and kpis.get("efficiency_hhv", 0) > 0:
-                ratios[unit.name] = kpis["efficiency"] / kpis["efficiency_hhv"]
-    return ratios
+def hhv_ratios(plant: Plant, latest: Mapping[str, Results]) -> dict[str, HeatingBasis]:
+    """From each unit's latest window, or else from its first fuel's description."""
+    bases = {}
+    for name, unit in plant.equipment.items():
+        cells = latest[name].kpis.cells() if name in latest else ()
+        feeds = getattr(unit, "feeds", ())
+        if basis := HeatingBasis.higher({column.name: value for _, column, value, *_ in cells}):
+            bases[name] = basis
+        elif feeds and "efficiency_hhv" in plant.reconciled_kpis[name]:
+            bases[name] = HeatingBasis("HHV", float(feeds[0].described.hhv / feeds[0].lhv))
+    return bases
 
 
 def converted(found: Figure, shown: Conversion) -> Figure:

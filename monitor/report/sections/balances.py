@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from monitor.report.blocks import Block, Chart, Marked, TableBlock, Text
+from monitor.core.wording import number
+from monitor.report.blocks import Block, Chart, Marked, TableBlock, TextBlock
 from monitor.report.charts import band, line
 from monitor.report.digest import TrendSeries
 from monitor.report.layout import over_time, per_unit
 from monitor.report.palette import BLUE, GREY, RED
 from monitor.report.run import Run
-from monitor.report.wording import number, share, title
+from monitor.report.wording import share, title
 
 OFTEN = 0.2
 
@@ -49,7 +50,7 @@ def balances(run: Run) -> list[Block]:
         return []
     steps = f"{run.step_word.capitalize()}s"
     blocks: list[Block] = [
-        Text(
+        TextBlock(
             "How far the raw readings are from closing each balance, beside what the meters' "
             "declared accuracies can explain. Healthy meters can keep a balance just past that "
             "limit, so a failing balance alone is not a finding."

@@ -1,9 +1,10 @@
 """What was read, and how much of it could be used."""
 
 from monitor.core.results import State
-from monitor.report.blocks import Block, Fold, Marked, TableBlock, Text
+from monitor.core.wording import NOTHING, plural
+from monitor.report.blocks import Block, Fold, Marked, TableBlock, TextBlock
 from monitor.report.run import Run
-from monitor.report.wording import NOTHING, plural, share
+from monitor.report.wording import share
 
 MOST_FILES = 20
 
@@ -44,7 +45,7 @@ def coverage(run: Run) -> list[Block]:
     ]
     table = TableBlock(("Tag", "Samples", "Spikes dropped", "Bad samples"), tags, "lrrl")
     return [
-        Text(" ".join([*sentences, *map(run.said, record.notes)])),
+        TextBlock(" ".join([*sentences, *map(run.said, record.notes)])),
         TableBlock(("Unit", *labels, "With a result", "Usual reason for none"), states, "lrrrrrl"),
         Fold("Samples by tag", [table], open=len(tags) <= 12),
     ]

@@ -1,12 +1,14 @@
 """Raw against corrected efficiency, and where the rest of the heat goes."""
 
-from monitor.report.blocks import Block, Chart, Fold, TableBlock, Text
+from monitor.core.wording import NOTHING, interval, listed, plural
+from monitor.equipment.roles import Role
+from monitor.report.blocks import Block, Chart, Fold, TableBlock, TextBlock
 from monitor.report.charts import axis, band, dots, fitted_scale, line
 from monitor.report.digest import TrendSeries
 from monitor.report.layout import OFF_SCALE, over_time, per_unit
 from monitor.report.palette import BLUE, COLOURS, GREEN, ORANGE
 from monitor.report.run import Run
-from monitor.report.wording import NOTHING, interval, listed, plural, share, title
+from monitor.report.wording import share, title
 
 _CURVES = (
     ("efficiency_direct", "Raw, direct", ORANGE),
@@ -37,10 +39,12 @@ def efficiency(run: Run) -> list[Block]:
     rows, wild = [], []
     for unit in units:
         corrected, twin = run.kpi("efficiency", unit), run.digest.kpis.get(other, unit)
+        recovers = run.plant.equipment[unit].plays(Role.RECOVERS_EXHAUST)
         rows.append(
             (
                 unit,
-                run.basis_of(_curves(run, unit)[-1][0]) or "Hydraulic",
+                run.basis_of(_curves(run, unit)[-1][0])
+                or ("Exhaust heat" if recovers else "Hydraulic"),
                 _mean(corrected),
                 _mean(run.kpi("efficiency_direct", unit), False),
                 _mean(run.kpi("efficiency_indirect", unit), False),
@@ -65,10 +69,10 @@ def efficiency(run: Run) -> list[Block]:
         "as they are; the corrected one closes every balance, without the meters that were found "
         "faulty."
     )
-    text += f" Left out as far too uncertain: {listed(wild)}." * bool(wild)
+    text += f" Left out as far too uncertain: {listed(wild)}." if wild else ""
     charts = {unit: _efficiency_charts(run, unit) for unit in units if run.digest.windows > 1}
     return [
-        Text(text),
+        TextBlock(text),
         TableBlock((*headings, "With a meter left out or in doubt"), rows, "llrrrrrr"),
         *per_unit(run, charts, "Charts"),
     ]
@@ -94,7 +98,7 @@ def _efficiency_charts(run: Run, unit: str) -> list[Block]:
         traces = [dots(label, load.samples, s.samples, colour) for s, label, colour in curves]
         scale = fitted_scale(traces)
         across = axis(f"{title(load.column.name)}, {load.column.unit}")
-        caption = f"{unit}: efficiency against load" + OFF_SCALE * bool(scale)
+        caption = f"{unit}: efficiency against load" + (OFF_SCALE if scale else "")
         layout = {"xaxis": across, "yaxis": axis(up, **scale)}
         blocks.append(Chart(caption, traces, layout, half=True))
     return blocks
@@ -116,7 +120,7 @@ def losses(run: Run) -> list[Block]:
     ]
     remarks = [text for name, text in _NOT_LOSSES.items() if name in names]
     blocks: list[Block] = [
-        Text(" ".join(["Mean shares of the heat input.", *remarks])),
+        TextBlock(" ".join(["Mean shares of the heat input.", *remarks])),
         TableBlock(("Unit", "Basis", *map(title, names)), rows, "ll" + "r" * len(names)),
     ]
     colour = {name: COLOURS[at % len(COLOURS)] for at, name in enumerate(names)}
@@ -125,7 +129,7 @@ def losses(run: Run) -> list[Block]:
         lines = [line(title(n), s.values, colour[n]) for n, s in own.items() if n != _UNACCOUNTED]
         if lines and run.digest.windows > 1:
             charts.append(over_time(run, f"{unit}: losses over time", f"% on {basis}", lines, 260))
-    return blocks + [Fold("Over time", charts)] * bool(charts)
+    return [*blocks, Fold("Over time", charts)] if charts else blocks
 
 
 def _plain_name(series: TrendSeries) -> str:

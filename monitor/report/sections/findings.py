@@ -3,7 +3,8 @@
 import numpy as np
 
 from monitor.core.findings import FindingKind
-from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, Text
+from monitor.core.wording import interval, plural, sentence
+from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, TextBlock
 from monitor.report.charts import line
 from monitor.report.costs import consequences
 from monitor.report.layout import over_time
@@ -11,7 +12,7 @@ from monitor.report.palette import BLUE, ORANGE, RED
 from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
 from monitor.report.sections.balances import balance_chart
-from monitor.report.wording import interval, plural, sentence, share, title
+from monitor.report.wording import share, title
 
 OPEN_CARDS = 3
 MOST_CARDS = 20
@@ -32,7 +33,7 @@ def findings(run: Run) -> list[Block]:
         blocks.append(Fold(plural(len(rest), "more open problem"), _cards(run, rest)))
     if any(standing(history.latest) == "Unconfirmed" for history in still):
         blocks.append(
-            Text(
+            TextBlock(
                 "Unconfirmed means that the data alone do not prove one instrument wrong: there "
                 "are other suspects, or the error was there from the start, when the plant file "
                 "may be the cause. Check before ordering work."
@@ -47,7 +48,7 @@ def findings(run: Run) -> list[Block]:
         blocks.append(Notice("Check the meters in these balances, or replay more history", failing))
     elif not still and run.checked and not run.failure_notes:
         blocks.append(
-            Text(
+            TextBlock(
                 "Nothing needs doing. That is no proof for the meters that no balance checks, or "
                 "for errors too small to detect: see What the balances can see."
             )
@@ -61,7 +62,9 @@ def findings(run: Run) -> list[Block]:
         reasons = [f"{name}: {run.usual_reason(name) or too_short}" for name in idle]
         blocks.append(Notice("These units were never judged", reasons))
     if not run.checked and not idle:
-        blocks.append(Text("Add instruments or assumed values: see What the balances can see."))
+        blocks.append(
+            TextBlock("Add instruments or assumed values: see What the balances can see.")
+        )
     if run.failure_notes:
         blocks.append(Notice("Some results are missing", run.failure_notes))
     if run.record.warnings:
@@ -76,7 +79,7 @@ def findings(run: Run) -> list[Block]:
 
 def _cards(run: Run, histories: list[FindingHistory]) -> list[Block]:
     cards: list[Block] = [_card(run, history) for history in histories[:MOST_CARDS]]
-    return cards + [_table(run, histories[MOST_CARDS:])] * (len(histories) > MOST_CARDS)
+    return [*cards, _table(run, histories[MOST_CARDS:])] if histories[MOST_CARDS:] else cards
 
 
 def _table(run: Run, histories: list[FindingHistory]) -> TableBlock:
@@ -99,7 +102,7 @@ def _card(run: Run, history: FindingHistory) -> Card:
     facts = []
     if finding.tags:
         word = "Suspect" if finding.accuses_meter else "Tag"
-        facts.append((word + "s" * (len(finding.tags) > 1), ", ".join(finding.tags)))
+        facts.append((f"{word}s" if len(finding.tags) > 1 else word, ", ".join(finding.tags)))
     if finding.bias is not None:
         error = interval(finding.bias, finding.bias_uncertainty, finding.unit, signed=True)
         facts.append(("Error" if finding.accuses_meter else "Size", error))

@@ -3,15 +3,16 @@
 from math import isfinite
 
 from monitor.core.results import Total
+from monitor.core.wording import NOTHING, interval, listed, plural, sentence
 from monitor.equipment.roles import Role
 from monitor.performance.pricing import Loss
 from monitor.performance.view import Figure
-from monitor.report.blocks import Block, TableBlock, Text, Tile, Tiles
+from monitor.report.blocks import Block, TableBlock, TextBlock, Tile, Tiles
 from monitor.report.costs import consequences, worth
 from monitor.report.performance.savings import cause_title
 from monitor.report.problems import standing
 from monitor.report.run import Run
-from monitor.report.wording import NOTHING, interval, listed, plural, sentence, share
+from monitor.report.wording import share
 from monitor.totals.shown import quantity_title, site_totals
 
 MOST_EFFICIENCIES = 4
@@ -37,8 +38,8 @@ def glance(run: Run) -> list[Block]:
         headings = ("Unit", "What is wrong", "What it misstates or costs", "Standing")
         blocks.append(TableBlock(headings, rows, "llll"))
         if len(still) > MOST_PROBLEMS:
-            blocks.append(Text(f"{len(still) - MOST_PROBLEMS:,} more follow below."))
-    return blocks + [Text(run.unchecked_text)] * bool(run.unchecked_text)
+            blocks.append(TextBlock(f"{len(still) - MOST_PROBLEMS:,} more follow below."))
+    return [*blocks, TextBlock(run.unchecked_text)] if run.unchecked_text else blocks
 
 
 def _efficiencies(run: Run) -> list[Tile]:
@@ -88,7 +89,7 @@ def _savings(run: Run) -> list[Tile]:
         Figure(*map(sum, zip(*(getattr(loss, field) for loss in gains), strict=True)))
         for field in ("fuel", "money")
     )
-    whole = Loss(gains[0].equipment * (len(gains) == 1), "", "", fuel, money, fuel)
+    whole = Loss(gains[0].equipment if len(gains) == 1 else "", "", "", fuel, money, fuel)
     note = f"Most of all at {gains[0].equipment}: {cause_title(gains[0]).lower()}"
     return [
         Tile(

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from monitor.core.wording import NOTHING, interval, number
 from monitor.plant.model import Tag
-from monitor.report.blocks import Block, Marked, TableBlock, Text
+from monitor.report.blocks import Block, Marked, TableBlock, TextBlock
 from monitor.report.layout import per_unit
 from monitor.report.run import Run
-from monitor.report.wording import NOTHING, interval, number, share
+from monitor.report.wording import share
 
 BRIEFLY = 0.05  # a share of the windows: suspects narrow as evidence grows
 
@@ -20,7 +21,7 @@ def readings(run: Run) -> list[Block]:
         rows.setdefault(tag.equipment, []).append(_reading(run, tag, tag.name in accused))
     headings = ("Tag", "Measures", "Reading", "Reconciled", "Unit", "Difference", "Status")
     return [
-        Text(
+        TextBlock(
             f"Means over the {run.step_word}s that have a result. The difference is reading minus "
             "reconciled."
         ),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.equipment.roles import Role
-from monitor.report.blocks import Block, Chart, Fold, HeadingBlock, Text
+from monitor.report.blocks import Block, Chart, Fold, HeadingBlock, TextBlock
 from monitor.report.charts import axis, band, line, plain, points
 from monitor.report.digest import TrendSeries
 from monitor.report.layout import over_time
@@ -23,17 +23,19 @@ def _topics(run: Run, *names: str) -> list[Block]:
 
 def _period(run: Run, blocks: list[Block]) -> list[Block]:
     span = "the last rows" if run.by_row else "the last day"
-    return [Text(f"Means over {span}."), *blocks] if blocks else []
+    return [TextBlock(f"Means over {span}."), *blocks] if blocks else []
 
 
 def savings(run: Run) -> list[Block]:
     period = "a day of running" if run.by_row else "the whole period"
     blocks = loss_blocks(run.losses, run.assessment.currency, run.style, period)
     if blocks and not run.by_row:
-        blocks.insert(2, Text("Each reason describes the day on which that loss was largest."))
+        blocks.insert(2, TextBlock("Each reason describes the day on which that loss was largest."))
     sharing = topic("Sharing the load", run.assessment, run.style)
     moves = any(advice.verdict in ("move", "reserve") for advice in run.assessment.advice)
-    return blocks + [Fold("Sharing the load, as it last stood", sharing, moves)] * bool(sharing)
+    return (
+        [*blocks, Fold("Sharing the load, as it last stood", sharing, moves)] if sharing else blocks
+    )
 
 
 def expectation(run: Run) -> list[Block]:
@@ -48,7 +50,7 @@ def expectation(run: Run) -> list[Block]:
             "The deviation is the efficiency less its baseline at the same load, in points on LHV. "
             "Cleanliness is UA as a share of its baseline at the same flows."
         )
-        blocks += [HeadingBlock("Against the baselines"), Text(text)]
+        blocks += [HeadingBlock("Against the baselines"), TextBlock(text)]
         blocks += [_trend(run, series) for series in found[:MOST_TRENDS]]
     return blocks
 
@@ -57,7 +59,9 @@ def site(run: Run) -> list[Block]:
     blocks = _period(run, _topics(run, "Energy flows", "Steam cascade"))
     columns = [c for c in run.plant.kpi_columns if c.equipment not in run.plant.equipment]
     trends = [_trend(run, s) for c in columns if (s := run.digest.kpis.get(c.name, c.equipment))]
-    return blocks + [Fold("The site over time", trends)] * bool(trends and run.digest.windows > 1)
+    if trends and run.digest.windows > 1:
+        blocks.append(Fold("The site over time", trends))
+    return blocks
 
 
 def _spread(run: Run) -> list[Block]:

@@ -1,6 +1,6 @@
 """The flowsheet, so that a reader can see where each tag is."""
 
-from monitor.report.blocks import Block, Drawing, Fold, Text
+from monitor.report.blocks import Block, Drawing, Fold, TextBlock
 from monitor.report.flowsheet import flowsheet_svg
 from monitor.report.run import Run
 
@@ -12,10 +12,10 @@ def flowsheet(run: Run) -> list[Block]:
         tag for history in run.histories if run.is_open(history) for tag in history.latest.tags
     }
     text = "The plant as its plant file describes it. Every result rests on this being right."
-    text += " The tags of open problems stand out." * bool(suspects)
+    text += " The tags of open problems stand out." if suspects else ""
     whole = Drawing(flowsheet_svg(run.plant, marked=suspects))
     troubled = run.troubled & set(run.plant.equipment)
     if len(run.units) <= FEW_UNITS or not troubled:
-        return [Text(text), whole]
+        return [TextBlock(text), whole]
     first = Drawing(flowsheet_svg(run.plant, troubled, suspects))
-    return [Text(text), first, Fold("All units", [whole])]
+    return [TextBlock(text), first, Fold("All units", [whole])]

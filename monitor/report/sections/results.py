@@ -1,13 +1,13 @@
 """Every KPI, and the flows that the balances supply where nothing is measured."""
 
-from monitor.report.blocks import Block, Fold, TableBlock, Text
+from monitor.core.wording import interval
+from monitor.report.blocks import Block, Fold, TableBlock, TextBlock
 from monitor.report.charts import band, line
 from monitor.report.digest import TrendSeries
 from monitor.report.layout import over_time, per_unit
 from monitor.report.palette import BLUE
 from monitor.report.run import Run
 from monitor.report.sections.efficiency import is_loss
-from monitor.report.wording import interval
 
 MOST_CHARTS = 120
 
@@ -32,7 +32,7 @@ def results(run: Run) -> list[Block]:
         if charts:
             units[unit].append(Fold("Over time", charts))
     return (
-        [Text(f"Means over the {run.step_word}s that have a result."), *per_unit(run, units)]
+        [TextBlock(f"Means over the {run.step_word}s that have a result."), *per_unit(run, units)]
         if units
         else []
     )

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
+from monitor.core.fields import split_amount
 from monitor.core.units import difference_unit
+from monitor.core.wording import NOTHING, difference, number
 from monitor.engine.static.survey import MeterSurvey, UnitSurvey, survey
-from monitor.report.blocks import Block, Chart, TableBlock, Text
+from monitor.report.blocks import Block, Chart, TableBlock, TextBlock
 from monitor.report.charts import axis, plain
 from monitor.report.layout import per_unit
 from monitor.report.palette import BLUE
 from monitor.report.run import Run
-from monitor.report.wording import NOTHING, number, title
+from monitor.report.wording import title
 
 MOST_SHARES = 8
 
@@ -34,12 +36,12 @@ def instruments(run: Run) -> list[Block]:
             run, [meter for meter in found.meters if meter.equipment == name], unread
         )
         if hidden := [title(kpi) for kpi in unseen.get(name, ()) if not kpi.endswith("_hhv")]:
-            units[name].append(Text(f"These readings cannot give: {', '.join(hidden)}."))
+            units[name].append(TextBlock(f"These readings cannot give: {', '.join(hidden)}."))
     for unit in found.units:
         units[unit.equipment] += _uncertainty(run, unit)
     where = "this run's mean operating point" if had_readings else "full load"
     return [
-        Text(
+        TextBlock(
             f"At {where}. An error that was there from the first day must stand out from the "
             "meters' declared accuracies. A change shows sooner, once their usual offsets have "
             "been learnt. Errors of a flow are in percent of its reading."
@@ -60,11 +62,12 @@ def _meters(run: Run, meters: list[MeterSurvey], unread: set[str]) -> list[Block
         "Smallest change found",
         "Cannot be told from",
     )
+    variables = {tag.name: tag.variable for tag in run.plant.tags}
     rows = [
         (
             meter.tag,
-            _size(run, meter.detectable, meter.unit, "power"),
-            _size(run, meter.detectable_change, meter.unit, "power"),
+            _size(run, meter.detectable, meter.unit, variables[meter.tag]),
+            _size(run, meter.detectable_change, meter.unit, variables[meter.tag]),
             ", ".join(meter.confusable) or NOTHING,
         )
         for meter in meters
@@ -74,9 +77,9 @@ def _meters(run: Run, meters: list[MeterSurvey], unread: set[str]) -> list[Block
     if unchecked := [
         meter.tag for meter in meters if not meter.checked and meter.tag not in unread
     ]:
-        blocks.append(Text(f"No balance checks {', '.join(unchecked)}."))
+        blocks.append(TextBlock(f"No balance checks {', '.join(unchecked)}."))
     if silent := [meter.tag for meter in meters if meter.tag in unread]:
-        blocks.append(Text(f"Left out for want of a reading: {', '.join(silent)}."))
+        blocks.append(TextBlock(f"Left out for want of a reading: {', '.join(silent)}."))
     return blocks
 
 
@@ -84,24 +87,28 @@ def _uncertainty(run: Run, unit: UnitSurvey) -> list[Block]:
     columns = (c for c in run.plant.kpi_columns if c[:2] == (unit.equipment, unit.kpi))
     label, series = difference_unit(next(columns).unit), run.kpi(unit.kpi, unit.equipment)
     higher = series and series.column.name.endswith("_hhv")
-    scale = 1 / run.style.ratio(unit.equipment) if higher else 1.0
+    scale = run.style.efficiency(unit.equipment).scale if higher else 1.0
     known = f"known to ± {_size(run, scale * unit.uncertainty, label, unit.kpi)}"
     name = run.title_of(series) if series else title(unit.kpi)
     text = f"{name} is {'not known' if math.isnan(unit.uncertainty) else known}."
     if best := unit.best_addition:
+        accuracy = run.display.text(difference(*split_amount(best.accuracy), "g"))
         text += (
             f" The added instrument that would help most measures {best.variable} to "
-            f"{run.display.text(f'±{best.accuracy}')}: it would bring that to "
+            f"±{accuracy}: it would bring that to "
             f"± {_size(run, scale * best.uncertainty, label, unit.kpi)}."
         )
     shares = [(name, part) for name, part in unit.shares[:MOST_SHARES] if part >= 0.005][::-1]
     if not shares:
-        return [Text(text)]
+        return [TextBlock(text)]
     bars = {
         "type": "bar",
         "orientation": "h",
         "x": [round(100 * part, 1) for _, part in shares],
-        "y": [plain(name + " (assumed)" * (name not in run.plant.tag_index)) for name, _ in shares],
+        "y": [
+            plain(name if name in run.plant.tag_index else f"{name} (assumed)")
+            for name, _ in shares
+        ],
         "marker": {"color": BLUE},
     }
     layout = {
@@ -110,4 +117,4 @@ def _uncertainty(run: Run, unit: UnitSurvey) -> list[Block]:
         "margin": {"t": 6, "r": 12, "b": 30},
     }
     caption = f"{unit.equipment}: where that uncertainty comes from"
-    return [Text(text), Chart(caption, [bars], layout, 60 + 24 * len(shares))]
+    return [TextBlock(text), Chart(caption, [bars], layout, 60 + 24 * len(shares))]

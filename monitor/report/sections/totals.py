@@ -6,11 +6,12 @@ from math import isfinite
 import numpy as np
 
 from monitor.core.results import Total
-from monitor.report.blocks import Block, Chart, Fold, Marked, TableBlock, Text
+from monitor.core.wording import NOTHING, interval, number
+from monitor.report.blocks import Block, Chart, Fold, Marked, TableBlock, TextBlock
 from monitor.report.charts import axis, points
 from monitor.report.palette import BLUE, ORANGE
 from monitor.report.run import Run
-from monitor.report.wording import NOTHING, interval, number, share
+from monitor.report.wording import share
 from monitor.totals.periods import local_date
 from monitor.totals.shown import quantity_title, site_totals
 
@@ -25,10 +26,11 @@ def totals(run: Run) -> list[Block]:
     days, months = ([t for t in site if t.period == period] for period in ("day", "month"))
     several = len({total.equipment for total in run.whole_totals}) > 1
     blocks: list[Block] = [
-        Text(
+        TextBlock(
             "Over all running time. The corrected totals take out every known error, back to "
             "where it began. Gaps are not filled: Covered is the share of the time that a total "
-            "holds." + " For the site it is that of the unit with the most gaps." * several
+            "holds."
+            + (" For the site it is that of the unit with the most gaps." if several else "")
         ),
         _whole(site_totals(run.whole_totals) if several else run.whole_totals),
     ]
