@@ -9,7 +9,8 @@ from monitor.core.results import Status
 from monitor.core.units import difference_unit
 from monitor.plant.model import Tag
 from rules.alarms.calibrations import Calibration, Claim
-from rules.alarms.work_orders import Order, OrderState
+from rules.alarms.order_states import OrderState
+from rules.alarms.work_orders import Order
 
 
 class AsFound(NamedTuple):

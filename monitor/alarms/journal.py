@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from adapters.alarm_outputs.base import AlarmMessage
 from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.display import Display
+from rules.alarms.order_states import OrderEvent
 from rules.alarms.states import Alarm, Move
 from rules.alarms.work_orders import Order
 from rules.text import Prose
@@ -54,8 +55,10 @@ def alarm_line(move: Move, display: Display) -> JournalLine:
     )
 
 
-def order_line(time: float, event: str, order: Order) -> JournalLine:
-    time = {"created": order.created, "fault_cleared": order.cleared}.get(event) or time
-    by, note = (order.by, order.note) if event in ("approved", "rejected") else ("", "")
+def order_line(time: float, event: OrderEvent, order: Order) -> JournalLine:
+    own_time = {OrderEvent.CREATE: order.created, OrderEvent.FAULT_CLEARS: order.cleared}
+    time = own_time.get(event) or time
+    is_decision = event in (OrderEvent.APPROVE, OrderEvent.REJECT)
+    by, note = (order.by, order.note) if is_decision else ("", "")
     request = order.request
     return JournalLine(iso(time), "work_order", event, request.key, request.title, by, note)

@@ -4,7 +4,6 @@ Not every window has results, so each value is held with the time that it is fro
 """
 
 import math
-import threading
 import time
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -96,15 +95,13 @@ class LatestValues:
         self.checks = Checks(len(plant.tags))
         self._recent: dict[str, dict[float, float]] = {}
         self._unit_kpis: dict[str, tuple[int | None, dict[str, LatestValue]]] = {}
-        self._writing = threading.Lock()
         self.headline = {unit: self._headline(unit) for unit in plant.equipment}
 
     def take(self, results: Results) -> None:
-        """Results may come in any order: the newer value wins."""
-        with self._writing:
-            if len(results):
-                self._take(results)
-            self.revision += 1
+        """Only the engine's thread calls it. The newer value wins, whatever the order."""
+        if len(results):
+            self._take(results)
+        self.revision += 1
 
     def state(self, unit: str) -> tuple[State, str]:
         return self._states.get(unit, (0.0, State.NO_DATA, "No window has closed yet."))[1:]

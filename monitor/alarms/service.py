@@ -22,8 +22,9 @@ from monitor.core.findings import Finding
 from monitor.core.results import Status
 from monitor.plant.model import Plant
 from rules.alarms.calibrations import Calibration
+from rules.alarms.order_states import OrderEvent, OrderState
 from rules.alarms.states import Alarm, AlarmEvent, RefusedError
-from rules.alarms.work_orders import Order, OrderState
+from rules.alarms.work_orders import Order
 
 ORDERS_STREAM = "work_orders"  # its messages only wake the senders
 
@@ -95,7 +96,7 @@ class AlarmService:
     def acknowledge_all(
         self, writer: Writer, wall: float, names: Collection[str] | None, by: str, note: str
     ) -> int:
-        """Those of `names` that await it, or else every one. Returns how many."""
+        """Acknowledges those of `names` that await it, or else every one. Returns how many."""
         annunciator, now = self.manager.annunciator, self.manager.now(wall)
         due = [
             name
@@ -113,7 +114,7 @@ class AlarmService:
         self.write_up(writer, wall)
 
     def send(self, writer: Writer, wall: float, key: str, by: str) -> None:
-        """To the targets that refused it, or that were set up after it was raised."""
+        """Sends an order to the targets that refused it, or were set up after it was raised."""
         order = self._order(key)
         if order.state is not OrderState.RELEASED:
             raise RefusedError(f"work order {key} has not been released")
@@ -204,10 +205,10 @@ class AlarmService:
             raise LookupError(f"there is no work order {key!r}")
         return self.manager.planner.orders[key]
 
-    def _is_due(self, event: str, key: str) -> bool:
-        if event == "fault_returned":  # its sending may have been called off when it cleared
+    def _is_due(self, event: OrderEvent, key: str) -> bool:
+        if event is OrderEvent.FAULT_RETURNS:  # its sending may have been called off meanwhile
             return not self._deliveries.by_order.get(key)
-        return event in ("created", "approved")
+        return event in (OrderEvent.CREATE, OrderEvent.APPROVE)
 
     def _queue(self, writer: Writer, now: float, key: str) -> None:
         self._deliveries.queue(key)

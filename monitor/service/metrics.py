@@ -12,8 +12,8 @@ from prometheus_client.registry import Collector
 from monitor.alarms.deliveries import DeliveryState
 from monitor.core.results import State
 from monitor.service.service import Service
+from rules.alarms.order_states import OrderState
 from rules.alarms.states import AlarmState, Priority
-from rules.alarms.work_orders import OrderState
 
 _Rows = Iterable[tuple[Sequence[str], float | None]]
 

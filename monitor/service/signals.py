@@ -26,7 +26,7 @@ class Signals:
         self._reload = True
 
     async def steer(self, service: "Service") -> None:
-        """Until the service is told to stop, or fails."""
+        """Stops and reloads the service as the signals ask, until it has stopped or failed."""
         running = asyncio.create_task(service.wait())
         reloading: asyncio.Task[bool] | None = None
         while not running.done():

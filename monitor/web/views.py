@@ -22,8 +22,9 @@ from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from monitor.web.present import corrected, present_kpis
 from rules.alarms.calibrations import Calibration
+from rules.alarms.order_states import OrderEvent, OrderState
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmEvent, AlarmState
-from rules.alarms.work_orders import Order, OrderState
+from rules.alarms.work_orders import Order
 
 Json = dict[str, Any]
 Shown = Literal["site"] | None  # the query `display`, which asks for the units of `site.display`
@@ -34,6 +35,7 @@ ALARM_ACTIONS = {
     "remove": AlarmEvent.REMOVE,
     "restore": AlarmEvent.RESTORE,
 }
+_DECISIONS = {"approve": OrderEvent.APPROVE, "reject": OrderEvent.REJECT}
 _AS_STORED = Display()
 
 
@@ -191,13 +193,9 @@ class View:
     def order(self, order: Order) -> Json:
         key, tag, records = order.request.key, order.request.tag, self.records
         known, targets = records.deliveries.get(key, {}), self.plant.settings.work_orders.targets
-        actions = []
-        if order.state is OrderState.AWAITING_APPROVAL:
-            actions = ["approve", "reject"]
-        elif order.state is OrderState.REJECTED and order.cleared is None:
-            actions = ["approve"]
-        elif order.state is OrderState.RELEASED and unsent(known, targets):
-            actions = ["send"]
+        actions = [name for name, event in _DECISIONS.items() if order.allows(event)]
+        if order.state is OrderState.RELEASED and unsent(known, targets):
+            actions.append("send")
         alarms = (
             alarm.id
             for alarm in (records.alarms if order.cleared is None else ())

@@ -14,7 +14,7 @@ HIGH, LOW = 1, -1
 
 @dataclass(frozen=True)
 class FindingRule:
-    """An alarm whose cause is told by a finding or by the service."""
+    """An alarm whose cause is given by a finding or by the service."""
 
     priority: Priority
     consequence: str

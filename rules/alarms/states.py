@@ -221,7 +221,7 @@ class Annunciator:
 
 
 def _is_worse(condition: Condition, alarm: Alarm) -> bool:
-    """Whether the operator has to be told again."""
+    """Whether the operator has to be alerted again."""
     before = alarm.condition
     spread = not set(condition.scope) <= set(before.scope)
     return condition.priority.rank > before.priority.rank or (

@@ -2,23 +2,16 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
+from typing import Any
 
+from rules.alarms.order_states import TRANSITIONS, OrderEvent, OrderState, next_state
 from rules.alarms.states import RefusedError
 from rules.text import Prose
 
 
-class OrderState(StrEnum):
-    AWAITING_APPROVAL = "awaiting_approval"
-    RELEASED = "released"  # to the targets, if there are any
-    REJECTED = "rejected"
-    WITHDRAWN = "withdrawn"  # the finding was false, or the fault went before anyone approved
-    CLOSED = "closed"  # by a recorded calibration
-
-
 @dataclass(frozen=True)
 class Request:
-    """What maintenance is told."""
+    """What is sent to maintenance."""
 
     key: str
     tag: str
@@ -50,6 +43,10 @@ class Order:
     note: str = ""
     unfounded: bool = False  # its finding was taken back: nothing was mended
 
+    def allows(self, event: OrderEvent) -> bool:
+        is_moot = event is OrderEvent.APPROVE and self.cleared is not None
+        return event in TRANSITIONS[self.state] and not is_moot
+
 
 @dataclass
 class Case:
@@ -79,7 +76,7 @@ class Planner:
     approval: bool
     cases: dict[str, Case] = field(default_factory=dict)
     orders: dict[str, Order] = field(default_factory=dict)
-    _changes: list[tuple[str, Order]] = field(default_factory=list)
+    _changes: list[tuple[OrderEvent, Order]] = field(default_factory=list)
 
     def step(
         self,
@@ -115,14 +112,10 @@ class Planner:
 
     def decide(self, key: str, approve: bool, by: str, note: str = "") -> None:
         """A person's decision. A rejection can be overturned while the fault lasts."""
-        order = self.orders[key]
-        overturned = approve and order.state is OrderState.REJECTED and order.cleared is None
-        if order.state is not OrderState.AWAITING_APPROVAL and not overturned:
+        order, event = self.orders[key], OrderEvent.APPROVE if approve else OrderEvent.REJECT
+        if not order.allows(event):
             raise RefusedError(f"work order {key} is {order.state}, so it awaits no decision")
-        state = OrderState.RELEASED if approve else OrderState.REJECTED
-        self._record(
-            "approved" if approve else "rejected", replace(order, state=state, by=by, note=note)
-        )
+        self._move(order, event, by=by, note=note)
 
     def raise_now(self, time: float, request: Request) -> None:
         """Unless the meter has an order already."""
@@ -131,7 +124,8 @@ class Planner:
             self._fault_returns(self.orders[case.order])
             return
         case.order = request.key
-        self._record("created", Order(request, self._first_state, created=time))
+        state = next_state(None, OrderEvent.CREATE, self.approval)
+        self._record(OrderEvent.CREATE, Order(request, state, created=time))
 
     def withdraw(self, tag: str, time: float) -> None:
         """The meter was blamed wrongly. Its order is kept in hand in case the blame returns."""
@@ -139,8 +133,7 @@ class Planner:
         if key is None:
             self.cases.pop(tag, None)
         elif not (order := self.orders[key]).unfounded:
-            state = order.state if order.state is OrderState.REJECTED else OrderState.WITHDRAWN
-            self._record("withdrawn", replace(order, state=state, cleared=time, unfounded=True))
+            self._move(order, OrderEvent.WITHDRAW, cleared=time, unfounded=True)
 
     def reset(self, tag: str, time: float) -> None:
         """The meter has been seen to. A fault that outlasts that is a new one."""
@@ -152,7 +145,7 @@ class Planner:
         """The meter's latest order, if a calibration would close it."""
         own = [order for order in self.orders.values() if order.request.tag == tag]
         order = max(own, key=lambda order: order.created, default=None)
-        if order is None or order.state is OrderState.CLOSED or order.unfounded:
+        if order is None or not order.allows(OrderEvent.CLOSE) or order.unfounded:
             return None
         return order if order.state is OrderState.RELEASED or order.cleared is None else None
 
@@ -160,28 +153,24 @@ class Planner:
         order = self.orders[key]
         cleared = time if order.cleared is None else order.cleared
         self.cases.pop(order.request.tag, None)
-        self._record("closed", replace(order, state=OrderState.CLOSED, cleared=cleared))
+        self._move(order, OrderEvent.CLOSE, cleared=cleared)
 
-    def take_changes(self) -> list[tuple[str, Order]]:
+    def take_changes(self) -> list[tuple[OrderEvent, Order]]:
         changes, self._changes = self._changes, []
         return changes
 
-    @property
-    def _first_state(self) -> OrderState:
-        return OrderState.AWAITING_APPROVAL if self.approval else OrderState.RELEASED
-
     def _fault_returns(self, order: Order) -> None:
         if order.cleared is not None:
-            state = self._first_state if order.state is OrderState.WITHDRAWN else order.state
-            back = replace(order, state=state, cleared=None, unfounded=False)
-            self._record("fault_returned", back)
+            self._move(order, OrderEvent.FAULT_RETURNS, cleared=None, unfounded=False)
 
     def _fault_ends(self, order: Order, time: float) -> None:
         if order.cleared is None:
-            waiting = order.state is OrderState.AWAITING_APPROVAL
-            state = OrderState.WITHDRAWN if waiting else order.state
-            self._record("fault_cleared", replace(order, state=state, cleared=time))
+            self._move(order, OrderEvent.FAULT_CLEARS, cleared=time)
 
-    def _record(self, event: str, order: Order) -> None:
+    def _move(self, order: Order, event: OrderEvent, **changes: Any) -> None:
+        state = next_state(order.state, event, self.approval)
+        self._record(event, replace(order, state=state, **changes))
+
+    def _record(self, event: OrderEvent, order: Order) -> None:
         self.orders[order.request.key] = order
         self._changes.append((event, order))

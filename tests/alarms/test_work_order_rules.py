@@ -1,5 +1,9 @@
+from contextlib import suppress
+from itertools import product
+
 import pytest
 
+from rules.alarms.order_states import TRANSITIONS, OrderState
 from rules.alarms.states import RefusedError
 from rules.alarms.work_orders import Planner, Request
 
@@ -56,3 +60,31 @@ def test_a_rejected_order_is_not_raised_again_but_can_still_be_approved():
     assert planner.orders["SW0"].state == "released"
     with pytest.raises(RefusedError):
         planner.decide("SW0", True, "planner")
+
+
+def test_whatever_happens_an_order_moves_by_its_table_and_every_move_can_happen():
+    def close(planner):
+        if order := planner.unclosed("FT-1"):
+            planner.close(order.request.key, 0)
+
+    happenings = (
+        lambda planner: plan("F", planner=planner),
+        lambda planner: plan(".", planner=planner),
+        lambda planner: planner.decide("SW0", True, "planner"),
+        lambda planner: planner.decide("SW0", False, "planner"),
+        lambda planner: planner.withdraw("FT-1", 0),
+        lambda planner: planner.reset("FT-1", 0),
+        close,
+    )
+    seen = set()
+    for approval, story in product((True, False), product(happenings, repeat=3)):
+        planner, state = plan("FFF", approval), None
+        for happen in story:
+            with suppress(RefusedError):
+                happen(planner)
+        for event, order in planner.take_changes():
+            assert approval or order.state is not OrderState.AWAITING_APPROVAL
+            if approval:
+                seen.add((state, event, order.state))
+            state = order.state
+    assert seen == {(s, e, after) for s, row in TRANSITIONS.items() for e, after in row.items()}

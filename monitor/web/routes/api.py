@@ -19,8 +19,8 @@ from monitor.web.overview import overview
 from monitor.web.page import LivePage
 from monitor.web.roles import RIGHTS
 from monitor.web.units import unit_json
+from rules.alarms.order_states import OrderState
 from rules.alarms.states import ANNUNCIATED, Priority
-from rules.alarms.work_orders import OrderState
 
 _GRACE = 120.0  # seconds beyond two steps, before the page calls its values old
 

@@ -11,8 +11,9 @@ from monitor.web.page import LivePage
 from monitor.web.routes.downloads import csv_file, stamp
 from monitor.web.routes.queries import Format, Limit, Offset
 from monitor.web.views import Json, Shown, View, by_urgency
+from rules.alarms.order_states import OrderState
 from rules.alarms.states import AlarmState
-from rules.alarms.work_orders import Order, OrderState
+from rules.alarms.work_orders import Order
 
 _ORDER_COLUMNS = [
     "key",
