@@ -1,6 +1,5 @@
 """A batch of results in SI, read and written by name."""
 
-from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,21 +8,11 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Array, Number
 from monitor.core.finding_book import FindingBook
 from monitor.core.results import Quality, Results, State, Status, Table
-from monitor.core.units import parse_unit
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
 
 Mask = NDArray[np.bool_]
-
-
-@cache
-def si_of(unit: str) -> tuple[float, float]:
-    """The scale and the offset that bring a result in this unit to SI."""
-    if unit == "K/MW":  # no tag or setting has it
-        return 1e-6, 0.0
-    parsed = parse_unit(unit)
-    return parsed.scale, parsed.offset
 
 
 class Figure(NamedTuple):

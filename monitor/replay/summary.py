@@ -28,7 +28,7 @@ def _units(run: Run) -> Iterator[str]:
         if run.result_share(name) > run.steady_share(name) + 0.01:
             line += f", {share(run.result_share(name))} with results"
         if efficiency := run.kpi("efficiency", name):
-            line += f", efficiency {efficiency.mean:.1f} ± {efficiency.mean_uncertainty:.1f} %"
+            line += f", efficiency {efficiency.percent_text}"
             line += f" on {basis}" if (basis := run.basis_of(efficiency)) else ""
             raw = [
                 f"{series.mean:.1f} % {label}"

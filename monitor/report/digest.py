@@ -36,6 +36,16 @@ class TrendSeries:
     flagged_share: float
     wild: int = 0  # windows that were left out of all this, for their uncertainty
 
+    @property
+    def percent_text(self) -> str:
+        """Of an efficiency, to a tenth of a point. The uncertainty is never rounded to 0."""
+        spread = self.mean_uncertainty
+        return (
+            f"{self.mean:.1f} ± {max(spread, 0.1):.1f} %"
+            if np.isfinite(spread)
+            else f"{self.mean:.1f} %"
+        )
+
 
 class Trends:
     """The columns of one table, summed over equal runs of windows."""

@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.core.display import Display
+from monitor.core.results import Column
 from monitor.engine.diagnosis.wording import Seen, Wording, blank_finding
 from monitor.report.costs import consequences
+from monitor.report.digest import Trends
 from rules.diagnosis.blame import Attribution, Suspect
 from tests.performance import plants
 from tests.performance.test_machines import COGENERATION, cogeneration_tags
 from tests.report.test_manager import US_PLANT, all_words, replayed, us_history
 from tests.support.amounts import check_findings
+from tests.support.mistakes import healthy, start, without
 
 # A thousand standard cubic feet are 1,195.3 mol. The gas has 805.3 kJ/mol on LHV, and 16.70 g/mol.
 GJ_PER_KSCF, TONNES_PER_KSCF = 0.9626, 0.01996
@@ -143,3 +147,23 @@ def test_an_unfired_hrsg_has_no_heating_value(tmp_path):
     results = replayed(tmp_path, "\n".join(["version: 1", COGENERATION, "tags:", *lines]), history)
     words = all_words(results, tmp_path)
     assert "GT LHV" in words and "H Exhaust heat" in words and " H LHV" not in words
+
+
+def test_a_wrong_assumption_is_worded_in_us_units(tmp_path):
+    """The support boiler's feedwater is at about 105 degC, which is 221 degF."""
+    plant = healthy("independent")
+    assumed = "assumed:\n  B1.feedwater.temperature: {value: 75, unit: degC, accuracy: 1}"
+    engine = start(tmp_path, plant, without(plant.text, "TT-feed").replace("assumed:", assumed))
+    engine.finish()
+    check_findings(engine.findings)
+    words = " ".join(Display(us_units=True).finding(each).message for each in engine.findings)
+    found = re.search(r"B1.feedwater.temperature is about ([\d.]+) degF", words)
+    assert found, words
+    assert float(found[1]) == pytest.approx(221, abs=15)  # 1 % of the heat is 11 degF
+
+
+@pytest.mark.parametrize(("spread", "words"), [(0.01, "90.0 ± 0.1 %"), (np.nan, "90.0 %")])
+def test_an_efficiencys_uncertainty_is_never_nothing(spread, words):
+    trends = Trends((Column("B1", "efficiency", "%"),))
+    trends.add(np.array([[90.0]]), np.array([[spread]]), np.zeros((1, 1), bool), 0, 1)
+    assert trends.get("efficiency", "B1").percent_text == words

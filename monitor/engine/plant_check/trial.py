@@ -14,9 +14,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from monitor.core.arrays import Array
+from monitor.core.display import is_electric
 from monitor.core.errors import SettingError
 from monitor.core.units import parse_unit
-from monitor.core.wording import roughly
+from monitor.core.wording import level, roughly, size
 from monitor.engine.plant_check import mistakes
 from monitor.engine.plant_check.fit import LogDensity, PlantFileFit
 from monitor.engine.plant_check.mistakes import Edit
@@ -27,6 +28,7 @@ from monitor.estimation.functions import Mask
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.sections.settings import Assumption
+from rules.text import say
 
 # Odds are against a fault, of any size, in one flowmeter from its first day.
 _ALL_WELL = 20.0
@@ -259,14 +261,14 @@ class Trial:
         meters = np.flatnonzero(np.isin(self._area.tag, [self._plant.tag_index[t] for t in tags]))
         for column in meters[:1].tolist():
             shares, left = self.fit.with_shortfall(column)
-            moves = np.ptp(shares) > _STEADY_SHARE
+            moves, most = np.ptp(shares) > _STEADY_SHARE, size(100 * shares.max(), "%", ".0f")
             edit = Edit(
                 "unlisted fuel",
                 _UNLISTED_FUEL * (10 if moves else 1),
                 tags,
                 (("equipment", unit, "fuels"),),
                 f"{unit} also burns a fuel that is not listed, which gives "
-                f"{'up to' if moves else 'about'} {100 * shares.max():.0f} % of the heat",
+                f"{'up to' if moves else 'about'} {most} of the heat",
                 "add that fuel, with its flowmeter if it has one",
             )
             # Its share could have been anything, and the balances fix it to a twentieth.
@@ -329,13 +331,13 @@ class Trial:
         evidence, error, left = fit.with_error(
             index[variable], _shortfall(share), share, False, per=steam
         )
-        size = f"{roughly(-100 * error)} % of the steam"
+        part = f"{roughly(-100 * error)} % of the steam"
         edit = Edit(
             f"unlisted {port}",
             odds,
             tags,
             (("equipment", unit),),
-            f"{unit} has an unlisted {port} of about {size}",
+            f"{unit} has an unlisted {port} of about {part}",
             f"add a tag or an `assumed` value for {variable}",
         )
         if odds == _EVIDENT_SPRAY:
@@ -358,13 +360,16 @@ class Trial:
             unit = parse_unit(
                 self._plant.settings.assumed[key].unit, self._plant.settings.site.conventions
             )
+            is_difference = area.variables[column].quantity.unit == "K"
+            about = level(
+                unit.from_si(true), unit, ".3g", difference=is_difference, electric=is_electric(key)
+            )
             edit = Edit(
                 "assumption",
                 _WRONG_ASSUMPTION,
                 (),
                 (("assumed", key),),
-                f"{key} is about {unit.from_si(true):.3g} {unit.text}".rstrip()
-                + ", not what is assumed",
+                say("{} is about {}, not what is assumed", key, about),
                 "correct the value, or measure it",
             )
             if area.low[column] <= true <= area.high[column]:

@@ -127,8 +127,8 @@ def _others(plant: Plant, edits: list[Candidate]) -> str:
     """One of each kind."""
     kinds = {each.edit.kind: each.edit for each in reversed(edits) if each.edit}
     order = dict.fromkeys(each.edit.kind for each in edits if each.edit)
-    claims = [f"{kinds[kind].claim} ({place(plant, kinds[kind])})" for kind in order]
-    return ", or if ".join(claims[:_MOST_OFFERED])
+    claims = [say("{} ({})", kinds[kind].claim, place(plant, kinds[kind])) for kind in order]
+    return joined(claims[:_MOST_OFFERED], ", or if ")
 
 
 def _equipment(fit: PlantFileFit, tags: tuple[str, ...]) -> str:
@@ -157,12 +157,12 @@ def _blame_edit(outcome: TrialOutcome, best: Candidate, edit: Edit) -> PlantFile
     near = _credible(outcome.edits)[1:]
     near = [e for e in near if e.edit and (e.edit.kind != edit.kind or edit.kind != "fuel")]
     if near:
-        action += f" The readings would also agree if {_others(plant, near)}."
+        action += say(" The readings would also agree if {}.", _others(plant, near))
     rivals = [r for r in outcome.rivals if r.evidence - best.evidence > _WORTH_NAMING]
     if rivals:
         options = listed([_rival(fit, rival) for rival in rivals[:_MOST_OFFERED]], "or")
         action += say(" If the plant file proves right, then {}.", options)
-    headline = f"The plant file is probably wrong: {edit.claim}."
+    headline = say("The plant file is probably wrong: {}.", edit.claim)
     if edit.kind == "unit" and not (outcome.partial or fit.balanced):
         headline += f" {edit.unit} would close the balances."
     return PlantFileVerdict(
@@ -223,7 +223,7 @@ def verdict_of(outcome: TrialOutcome, blame: bool = True) -> PlantFileVerdict:
         near = _credible(outcome.edits)
         close = "close better" if fit.closes else "close"
         offer = f"Check the plant file too: the balances would {close} if "
-        offer += f"{_others(fit.plant, near)}."
+        offer += _others(fit.plant, near) + "."
         tags = tuple(dict.fromkeys(tag for e in near if e.edit for tag in e.edit.tags))
     if outcome.rivals and not fit.closes:
         likeliest = outcome.rivals[0]

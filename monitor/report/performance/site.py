@@ -112,7 +112,8 @@ def cascade(found: Assessment, style: Style) -> list[Block]:
     return [
         TextBlock(
             f"{pinch} The targets are the least boiler steam that meets the demands, and the power "
-            "that it could make on its way down." + beyond * (extra > own.boiler_steam.half_width)
+            "that it could make on its way down."
+            + (beyond if extra > own.boiler_steam.half_width else "")
         ),
         TableBlock(("", "Target", "Achieved"), targets, "lrr"),
         _cascade_chart(own, style),

@@ -53,7 +53,7 @@ def _efficiencies(run: Run) -> list[Tile]:
         tiles.append(
             Tile(
                 f"{name} efficiency ({run.basis_of(series)})",
-                f"{series.mean:.1f} ± {max(series.mean_uncertainty, 0.1):.1f} %",
+                series.percent_text,
                 "In doubt until the plant file is checked" if name in run.misdescribed else note,
             )
         )

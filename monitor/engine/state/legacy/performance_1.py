@@ -7,9 +7,9 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.packing import unpack
+from monitor.core.units import result_unit
 from monitor.performance.part import Part
 from monitor.performance.parts import Parts
-from monitor.performance.view import si_of
 from monitor.plant.model import Plant
 from rules.performance.decline import DRIVERS, VALUE
 
@@ -24,20 +24,18 @@ _DEGRADATION = {
 }
 _FOULING = ("kW/K", "MW/K", "MW/K", "degC", "degC")
 _LOSSES = {"boiler": ("t/GJ", "MW/(t/h)", *_CAUSES), "exchanger": ("MW", "MW", "%")}
-_COMPOUND = {"MW/K": (1e6, 0.0), "t/GJ": (1e-6, 0.0), "MW/(t/h)": (3.6e6, 0.0)}
 
 
 def _converted(points: Array, first: int, units: Sequence[str]) -> Array:
     points = points.copy()
     for column, unit in zip(range(first, points.shape[1]), units, strict=False):
-        scale, offset = _COMPOUND.get(unit) or si_of(unit)
-        points[:, column] = points[:, column] * scale + offset
+        points[:, column] = result_unit(unit).to_si(points[:, column])
     return points
 
 
 def _track_points(points: Array, units: Sequence[str]) -> Array:
     points = _converted(points, DRIVERS, units[1:])
-    points[:, VALUE] += np.log(si_of(units[0])[0])
+    points[:, VALUE] += np.log(result_unit(units[0]).scale)
     return points
 
 
