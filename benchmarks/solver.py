@@ -13,7 +13,7 @@ from benchmarks.plants import Site, write_plant
 from benchmarks.programme import Programme
 from monitor.core.arrays import Array
 from monitor.engine.balances.batching import IdenticalAreas
-from monitor.engine.balances.problem import pose
+from monitor.engine.balances.problem import problem_of_windows
 from monitor.engine.loader import load_plant
 from monitor.engine.screening.meters import Meters
 from monitor.engine.static.rows import as_windows, reconcile_rows
@@ -44,7 +44,7 @@ def run(folder: Path, quick: bool) -> Iterator[Figure]:
     times, values = map(np.concatenate, zip(*site.history(days, interval=600), strict=True))
     (area,), meters = plant.areas, Meters(plant)
     batch = IdenticalAreas([area]).batch(np.arange(len(times)), np.zeros(len(times), int))
-    problem = pose(area, meters, as_windows(meters, times, values), batch).problem
+    problem = problem_of_windows(area, meters, as_windows(meters, times, values), batch)
 
     def reconcile() -> Array:
         return solve(area.model, *at_readings(area.model, problem)).x

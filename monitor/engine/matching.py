@@ -71,7 +71,7 @@ def _closeness(old: Finding, new: Finding, now: float) -> tuple[float, ...] | No
         return None
     return (
         not old.withdrawn,
-        # An open fault keeps its alarm and its order, even if its past is now told in two parts.
+        # An open fault keeps its alarm and its order, even if its past is now found in two parts.
         old.cleared is None and new.cleared is None,
         len(shared) / max(len({*old.tags, *new.tags}), 1),
         old.kind == new.kind,

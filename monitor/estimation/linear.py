@@ -8,7 +8,7 @@ Variables and balances may be in any units; the engine's are SI. A sigma is one 
 All is exact for linear balances and normal errors, and otherwise holds to first order.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -34,9 +34,7 @@ class Problem:
     twin: Indices | None = None  # whose constants each window takes; see `Functions`
 
     def __getitem__(self, rows: Any) -> Self:
-        arrays = (getattr(self, field.name) for field in fields(self))
-        taken: list[Any] = [None if array is None else array[rows] for array in arrays]
-        return type(self)(*taken)
+        return replace(self, **{name: a[rows] for name, a in vars(self).items() if a is not None})
 
     def freeing(self, more: Mask) -> Self:
         """The same problem with these variables solved for, and their readings as mere guesses."""

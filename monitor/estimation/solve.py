@@ -1,7 +1,7 @@
 """Gauss-Newton on the nonlinear balances. Each window stops by itself, whatever its batch does."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -64,7 +64,10 @@ def _towards(model: Model, x: Array, target: Array, scale: Array) -> tuple[Array
     return np.clip(x + (target - x) * share[:, None], model.low, model.high), length
 
 
-def at_readings(model: Model, problem: Problem) -> tuple[Problem, Linearization]:
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def at_readings(model: Model, problem: AnyProblem) -> tuple[AnyProblem, Linearization]:
     """Linearise at the readings as they are, with the free variables near where they belong.
 
     Balances that are linear in the flows are then exact for a flow error of any size. The

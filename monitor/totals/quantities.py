@@ -103,7 +103,8 @@ def _of_unit(
             yield TotalledQuantity(name, kpi, label, *found, "kpis", (kpis[name, kpi],), error)
     for feed in feeds:
         port = feed.port.partition(".")[2]
-        port += "_fuel" * (port in ("steam", *_FROM_FUEL))
+        if port in ("steam", *_FROM_FUEL):  # its name is taken by another total
+            port += "_fuel"
         if feed.flow in variables:
             found = signals([feed.flow], partial(_added, [feed.flow]))
             yield TotalledQuantity(name, port, "t", *found, "variables", (variables[feed.flow],))

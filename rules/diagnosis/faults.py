@@ -11,9 +11,9 @@ from rules.diagnosis.tuning import CREDIBLE, GROSS, MOST_TURNS, RIVAL, SPLIT
 
 
 class Stage(StrEnum):
-    SUSPECTED = "suspected"  # nobody is told yet
+    SUSPECTED = "suspected"  # not yet reported
     OPEN = "open"
-    FADING = "fading"  # still told, and weighed again at the next block
+    FADING = "fading"  # still reported, and weighed again at the next block
     MENDED = "mended"  # it was real, so its past is still allowed for
     DROPPED = "dropped"  # its past belongs to the baseline
 

@@ -33,13 +33,15 @@ class Rules(NamedTuple):
     unscaled: tuple[int, ...] = ()  # the sources that are relative signals
 
 
-def change_limit(lessons: float, restlessness: float = 1.0) -> float:
+def change_limit(prior_samples: float, restlessness: float = 1.0) -> float:
     """Sigmas that a change needs, if the wander is known from so many like stretches of time.
 
     Wander that is `restlessness` times an instrument's comes from the process, and in jumps.
     """
     most = max(tuning.MOST_FREEDOM / max(restlessness, 1.0), tuning.FEWEST_FREEDOM)
-    return float(-stdtrit(min(tuning.FEWEST_FREEDOM + lessons, most), ndtr(-tuning.CHANGE_SIGMAS)))
+    return float(
+        -stdtrit(min(tuning.FEWEST_FREEDOM + prior_samples, most), ndtr(-tuning.CHANGE_SIGMAS))
+    )
 
 
 class Inquiry:
@@ -134,10 +136,12 @@ class Inquiry:
         caution = tuning.CAUTION * max(1 - age / (1 + turn.ramp) / tuning.UPSET, 0.0)
         # The wander over so long a time is known from as many such times as came before.
         known = self._rules.block * model.weight[model.time < turn.time].sum()
-        lessons = known / max(age, tuning.WANDER_TIMES[0])
-        return self._new(model, turn, lambda fault: self._limit(fault, lessons), number, caution)
+        prior_samples = known / max(age, tuning.WANDER_TIMES[0])
+        return self._new(
+            model, turn, lambda fault: self._limit(fault, prior_samples), number, caution
+        )
 
-    def _limit(self, fault: Fault, lessons: float) -> float:
+    def _limit(self, fault: Fault, prior_samples: float) -> float:
         best, signature = fault.explanations[0], self.baseline.mean_signature
         least = np.abs(best.errors) - tuning.STILL_THERE * np.array(best.sigmas)
         if (least > tuning.BLATANT * self._hypotheses.material[[*best.sources]]).any():
@@ -148,7 +152,7 @@ class Inquiry:
             effect @ np.linalg.solve(parts[1:].sum(axis=0), effect)
             for parts in (usual, self.baseline.parts)
         )
-        return change_limit(lessons, float(guessed / measured) ** 0.5)
+        return change_limit(prior_samples, float(guessed / measured) ** 0.5)
 
     def new_standing(self, model: Baseline, number: int) -> tuple[Fault, Event] | None:
         if len(self.baseline.starts) < self._rules.persistence:

@@ -33,7 +33,7 @@ class Memory:
     fresh: int = 0  # the newest segments that are still single blocks, and the log's last rows
     log: list[Array] = field(default_factory=list)  # a row per block
     blocks: int = 0
-    faults: list[Fault] = field(default_factory=list)  # suspected or told, the oldest first
+    faults: list[Fault] = field(default_factory=list)  # suspected or reported, the oldest first
     ended: list[Fault] = field(default_factory=list)
     numbers: int = 0  # of faults so far
     variances: Array | None = None

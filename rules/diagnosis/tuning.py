@@ -47,7 +47,7 @@ MOST_FREEDOM = 30.0  # and of one that is well measured, since real wander has h
 HINT_SIGMAS = 3.0  # below this there is nothing to watch, and an open fault has lost its ground
 REVISION_SIGMAS = 3.8  # to revise a fault's size: few sources are tried, and nobody is accused
 RAMP = 2.0  # chi-square by which a drift must fit better than a step, as it is extrapolated
-MATERIAL = 0.9  # probability that an error exceeds its declared accuracy, to tell of it
+MATERIAL = 0.9  # probability that an error exceeds its declared accuracy, to report it
 BLATANT = 3.0  # times its accuracy: a change this large needs no allowance for unknown wander
 CAUTION = 2.0  # further sigmas beyond the accuracy that a fresh change needs
 UPSET = 2 * DAY  # that caution fades over this time, by which a process upset is usually over
@@ -59,7 +59,7 @@ MOST_TURNS = 4  # steps and ramps that describe one fault's course
 CREDIBLE = 0.05  # a rival this likely is allowed for while other faults are sought
 SPLIT = 0.9  # probability of one culprit of a pair, to let it take a course of its own
 OTHER_ONSET = 3.0  # chi-square by which another onset must fit better, to move to it
-SURPRISE = 0.05  # chance of one block being as far out as the newest are together: look at once
+SURPRISE = 0.05  # chance of one block being as far out as the newest are together: weigh at once
 # Without a surprise, all is weighed again after a pause that grows with the time since any news.
 QUIET_FOR = (0.0, 3 * DAY, 10 * DAY, 30 * DAY)
 PAUSES = (0.0, DAY, DAY, 3 * DAY)

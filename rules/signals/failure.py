@@ -51,16 +51,16 @@ class FailureWatch:
         for name, start in self._START.items():
             self.state[name][tag] = start
 
-    def follow(self, ends: Array, evidence: FailureSigns, heard: Mask) -> FailedCells:
-        """`ends` is a column. A tag is `heard` where it has a sample, or need not send one."""
+    def follow(self, ends: Array, evidence: FailureSigns, sampled: Mask) -> FailedCells:
+        """`ends` is a column. A tag is `sampled` where it has a sample, or need not send one."""
         state = self.state
         wrong = latch(state, "wrong", evidence.wrong, evidence.right)
         if not wrong.any():
-            return FailedCells(wrong[1:], wrong[1:], np.zeros(heard.shape))
+            return FailedCells(wrong[1:], wrong[1:], np.zeros(sampled.shape))
         under_way = wrong[1:] & evidence.telling
         before = np.vstack([state["open"] > 0, under_way[:-1]])
         state["open"] = under_way[-1].astype(float)
-        onsets, samples = latest(under_way & ~before), state.total("heard", heard & under_way)
+        onsets, samples = latest(under_way & ~before), state.total("heard", sampled & under_way)
         lasted = ends - state.hold("since", onsets, ends - self._cell)[1:]
         own = samples[1:] - state.hold("heard_before", onsets, samples[:-1])[1:]
         due = under_way & (lasted >= self._patience) & (own >= _FEWEST_SAMPLES)

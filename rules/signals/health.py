@@ -79,30 +79,30 @@ class SignalHealth:
         for name, start in self._LIVELINESS.items():
             self.state[name][tag] = start
 
-    def follow(self, ends: Array, heard: CellArrivals) -> HeldValues:
+    def follow(self, ends: Array, arrivals: CellArrivals) -> HeldValues:
         """`ends` is a column of the times at which the cells end."""
-        state, fresh = self.state, heard.signal != Signal.NONE
+        state, fresh = self.state, arrivals.signal != Signal.NONE
         marked = latest(fresh)
-        sampled = state.hold("sampled", marked, heard.final)
-        gap = heard.first - sampled[:-1]
-        hold, due, known, resting = self._hold(heard, gap, fresh, marked)
+        sampled = state.hold("sampled", marked, arrivals.final)
+        gap = arrivals.first - sampled[:-1]
+        hold, due, known, resting = self._hold(arrivals, gap, fresh, marked)
         # An empty cell takes the value that holds for most of it.
         waited = ends - np.where(fresh, 1.0, 0.5) * self._cell - sampled[:-1]
         expired = waited > hold
-        before = np.where(expired, np.nan, state.hold("value", marked, heard.last)[:-1])
-        signal = state.hold("signal", marked, heard.signal)[1:].astype(np.int8)
+        before = np.where(expired, np.nan, state.hold("value", marked, arrivals.last)[:-1])
+        signal = state.hold("signal", marked, arrivals.signal)[1:].astype(np.int8)
         signal[expired & ~fresh & (signal == Signal.GOOD)] = Signal.STALE
         silent = ends - sampled[1:]
         overdue = known & (silent > np.where(np.isnan(self._max_age), 2, 1) * hold)
-        liveliness = self._liveliness(ends, heard, np.fmin(gap, self._window))
+        liveliness = self._liveliness(ends, arrivals, np.fmin(gap, self._window))
         return HeldValues(before, waited > due, signal, silent, overdue, resting, *liveliness)
 
     def _hold(
-        self, heard: CellArrivals, gap: Array, fresh: Mask, marked: NDArray[np.intp]
+        self, arrivals: CellArrivals, gap: Array, fresh: Mask, marked: NDArray[np.intp]
     ) -> tuple[Array, Array, Mask, Mask]:
         """How long a value holds, and when the next is due. `gap` precedes each first sample."""
         state, window = self.state, self._window
-        inner, covered = np.maximum(heard.samples - 1, 0), heard.final - heard.first
+        inner, covered = np.maximum(arrivals.samples - 1, 0), arrivals.final - arrivals.first
         usual = (gap + covered) / (inner + 1)
         surprise = np.abs(usual - state.hold("gap", marked, usual)[:-1])
         counted = fresh & ~np.isnan(gap)
@@ -126,24 +126,24 @@ class SignalHealth:
         due = np.where(known & ~stated & ~compressed, _LATE * mean, np.inf)
         return np.where(stated, self._max_age, hold), due, known, resting
 
-    def _liveliness(self, ends: Array, heard: CellArrivals, gap: Array) -> tuple[Array, Array]:
-        state, good = self.state, ~np.isnan(heard.last)
-        change = heard.last - state.hold("good_value", latest(good), heard.last)[:-1]
+    def _liveliness(self, ends: Array, arrivals: CellArrivals, gap: Array) -> tuple[Array, Array]:
+        state, good = self.state, ~np.isnan(arrivals.last)
+        change = arrivals.last - state.hold("good_value", latest(good), arrivals.last)[:-1]
         change[np.isnan(change)] = 0.0
         size = np.abs(change)
-        moved = good & ((size > 0) | (heard.changes > 0))
+        moved = good & ((size > 0) | (arrivals.changes > 0))
         marked = latest(moved)
-        changed = state.hold("changed", marked, heard.final)
+        changed = state.hold("changed", marked, arrivals.final)
         direction = state.hold("direction", marked, np.sign(change))
         # Where every sample differs from the last, the cell's first does too.
-        own = moved * np.maximum(heard.changes + (heard.changes >= heard.samples - 1), 1)
-        longest = np.maximum(gap + heard.final - heard.first, _LONGEST_GAP)
-        interval = np.where(moved, np.minimum(heard.final - changed[:-1], longest), 0.0)
+        own = moved * np.maximum(arrivals.changes + (arrivals.changes >= arrivals.samples - 1), 1)
+        longest = np.maximum(gap + arrivals.final - arrivals.first, _LONGEST_GAP)
+        interval = np.where(moved, np.minimum(arrivals.final - changed[:-1], longest), 0.0)
         changes = np.maximum(state.total("changes", own)[1:], 1)
         time = state.total("change_time", np.nan_to_num(interval))[1:]
-        turned = (direction[1:] * direction[:-1] < 0) | (moved & (heard.jitter > 0))
+        turned = (direction[1:] * direction[:-1] < 0) | (moved & (arrivals.jitter > 0))
         reversals, moves = state.total("reversals", turned)[1:], state.total("moves", moved)[1:]
-        mean = state.total("change_sum", moved * (size + heard.jitter))[1:] / changes
+        mean = state.total("change_sum", moved * (size + arrivals.jitter))[1:] / changes
         least = state.total("least_change", np.where(size > 0, size, np.inf), np.minimum)[1:]
         # A signal that moves by one step of its resolution or deadband may rest for hours.
         lively = (reversals >= np.maximum(_LIVELY_REVERSALS, 0.15 * moves)) & (mean > 2.5 * least)

@@ -54,15 +54,15 @@ def test_a_diagnosis_that_raises_is_reported_and_the_results_go_on(plant, monkey
 
 
 def test_a_solve_that_raises_costs_only_its_windows(plant, monkeypatch):
-    history, pose = make_history(0.5), twins.pose_readings
+    history, sound = make_history(0.5), twins.problem_of
     whole = replay(plant, history)
 
     def fussy(area, meters, batch, readings):
         if 60 in batch.window:
             raise np.linalg.LinAlgError("Singular matrix")
-        return pose(area, meters, batch, readings)
+        return sound(area, meters, batch, readings)
 
-    monkeypatch.setattr(twins, "pose_readings", fussy)
+    monkeypatch.setattr(twins, "problem_of", fussy)
     results = replay(plant, history)
     lost = np.isnan(results.kpis.value[:, 0]) & np.isfinite(whole.kpis.value[:, 0])
     assert [failure.error for failure in results.failures] == ["LinAlgError: Singular matrix"]

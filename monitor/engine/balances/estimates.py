@@ -26,12 +26,11 @@ class Corrections(NamedTuple):
     def take(self, rows: Any) -> "Corrections":
         return Corrections(self.unit[rows], self.owner)
 
-    def applied(self, area: Area, posed: AreaProblem, choices: list[Choice]) -> Problem:
-        problem = posed.problem
+    def applied(self, area: Area, problem: AreaProblem, choices: list[Choice]) -> Problem:
         value, sigma = corrected(problem.value, problem.sigma, self.unit, self.owner, choices)
         out = left_out([choice.out for choice in choices], len(area.variables))
         return replace(problem, value=value, sigma=sigma).freeing(
-            out & posed.steady @ area.unit_uses
+            out & problem.steady @ area.unit_uses
         )
 
 
@@ -82,20 +81,20 @@ def _solve(area: Area, problem: Problem, linearization: Linearization, steady: M
 
 def estimate(
     area: Area,
-    posed: AreaProblem,
+    problem: AreaProblem,
     linearization: Linearization,
     known: Corrections,
     verdicts: Sequence[Verdict],
 ) -> Estimates:
     """Values come from each window's first choice, and intervals cover all its choices."""
-    steady = posed.steady
-    problem = known.applied(area, posed, [verdict.choices[0] for verdict in verdicts])
-    best = _solve(area, problem, linearization, steady)
+    steady = problem.steady
+    first = known.applied(area, problem, [verdict.choices[0] for verdict in verdicts])
+    best = _solve(area, first, linearization, steady)
     for rank in range(1, max(len(verdict.choices) for verdict in verdicts)):
         rows = np.array([row for row, own in enumerate(verdicts) if len(own.choices) > rank])
         choices = [verdicts[row].choices[rank] for row in rows]
-        problem = known.take(rows).applied(area, posed.take(rows), choices)
-        rival = _solve(area, problem, linearization.take(rows), steady[rows])
+        viewed = known.take(rows).applied(area, problem[rows], choices)
+        rival = _solve(area, viewed, linearization.take(rows), steady[rows])
         for value, sigma, other, other_sigma in (
             (best.x, best.sigma, rival.x, rival.sigma),
             (best.kpi, best.kpi_sigma, rival.kpi, rival.kpi_sigma),

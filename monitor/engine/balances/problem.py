@@ -1,5 +1,6 @@
 """Turns an area's window means into the problem that the solver takes."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,19 +30,16 @@ class Readings(NamedTuple):
         return Readings(*(array[rows] for array in self))
 
 
-class AreaProblem(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class AreaProblem(Problem):
     """A row per window and a column per variable, in SI."""
 
-    problem: Problem
     read: Mask  # a tag gave the value
     declared: Array  # sigma of the reading or assumption, without the window's own error
     raw: Array  # NaN where the value would have to be solved for
     raw_sigma: Array
     stopped: Mask  # a flow of a unit that is off
     steady: Mask  # per unit
-
-    def take(self, rows: Any) -> "AreaProblem":
-        return AreaProblem(self.problem[rows], *(array[rows] for array in self[1:]))
 
 
 def _hinted(area: Area, functions: Functions, unknown: Mask) -> list[tuple[int, int]]:
@@ -116,11 +114,11 @@ def readings_of(windows: Windows, batch: Batch) -> Readings:
     return Readings(windows.reading[cells], windows.sigma[cells], windows.error[cells], state)
 
 
-def pose(area: Area, meters: Meters, windows: Windows, batch: Batch) -> AreaProblem:
-    return pose_readings(area, meters, batch, readings_of(windows, batch))
+def problem_of_windows(area: Area, meters: Meters, windows: Windows, batch: Batch) -> AreaProblem:
+    return problem_of(area, meters, batch, readings_of(windows, batch))
 
 
-def pose_readings(area: Area, meters: Meters, batch: Batch, readings: Readings) -> AreaProblem:
+def problem_of(area: Area, meters: Meters, batch: Batch, readings: Readings) -> AreaProblem:
     twin, state, to_si = batch.twin, readings.state, meters.scale[batch.tags]
     steady, stopped = state == State.STEADY, (state == State.OFF) @ area.unit_stops
     x = np.where(area.is_read, readings.value * to_si + meters.offset[batch.tags], np.nan)
@@ -147,5 +145,17 @@ def pose_readings(area: Area, meters: Meters, batch: Batch, readings: Readings) 
     scale = of_twins(area.scale, twin) * np.where(
         area.proportional, np.maximum(np.abs(value), size), 1.0
     )
-    problem = Problem(value, np.hypot(declared, error), free, scale, active, twin)
-    return AreaProblem(problem, read, declared, raw, raw_sigma, stopped, steady)
+    return AreaProblem(
+        value=value,
+        sigma=np.hypot(declared, error),
+        free=free,
+        scale=scale,
+        active=active,
+        twin=twin,
+        read=read,
+        declared=declared,
+        raw=raw,
+        raw_sigma=raw_sigma,
+        stopped=stopped,
+        steady=steady,
+    )

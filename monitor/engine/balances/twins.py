@@ -1,6 +1,7 @@
 """The balances of a group of twins, set up for a batch of rows at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from monitor.core.arrays import Array
 from monitor.core.containment import Containment
 from monitor.core.units import parse_unit
 from monitor.engine.balances.batching import Batch, IdenticalAreas, Indices
-from monitor.engine.balances.problem import AreaProblem, Readings, pose_readings
+from monitor.engine.balances.problem import AreaProblem, Readings, problem_of
 from monitor.engine.screening.meters import Meters
 from monitor.estimation.functions import Mask
 from monitor.estimation.imbalance import imbalances
@@ -31,7 +32,7 @@ class Gaps(NamedTuple):
 
 
 class Linearized(NamedTuple):
-    posed: AreaProblem
+    problem: AreaProblem
     linearization: Linearization
     broken: Mask  # per unit: its balances cannot be evaluated, so it is left out
     misfit: Array  # of each balance, in sigmas
@@ -79,10 +80,10 @@ class TwinBalances:
 
     def linearized(self, batch: Batch, readings: Readings) -> Linearized:
         area = self.twins.shape
-        posed = pose_readings(area, self._meters, batch, readings)
-        problem, linearization = at_readings(area.model, posed.problem)
-        broken = (posed.problem.active & ~problem.active) @ area.balance_units
-        posed = posed._replace(problem=problem, steady=posed.steady & ~broken)
+        as_read = problem_of(area, self._meters, batch, readings)
+        problem, linearization = at_readings(area.model, as_read)
+        broken = (as_read.active & ~problem.active) @ area.balance_units
+        problem = replace(problem, steady=problem.steady & ~broken)
         value, sigma = imbalances(problem, linearization, area.model.correlation_factor)
         with np.errstate(invalid="ignore", divide="ignore"):
             misfit = np.nan_to_num(np.abs(value / sigma), posinf=0.0)
@@ -93,7 +94,7 @@ class TwinBalances:
             sigma[:, area.divided] /= divisor
         known = np.where(np.isfinite(value + sigma), 1.0, np.nan)
         gaps = Gaps(value * known, sigma * HALF_WIDTH * known)
-        return Linearized(posed, linearization, broken, misfit, gaps)
+        return Linearized(problem, linearization, broken, misfit, gaps)
 
     def in_own_units(self, batch: Batch, gaps: Gaps) -> Gaps:
         """Each in the unit of its column, as a finding's evidence gives it."""

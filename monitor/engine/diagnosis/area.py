@@ -36,12 +36,12 @@ class Blocks(NamedTuple):
 
     end: Array
     load: Array  # per unit; NaN where it has no rating
-    posed: AreaProblem
+    problem: AreaProblem
     linearization: Linearization
     gaps: Gaps  # in the units of their columns
 
     def take(self, rows: Any) -> "Blocks":
-        parts = self.posed.take(rows), self.linearization.take(rows), self.gaps.take(rows)
+        parts = self.problem[rows], self.linearization.take(rows), self.gaps.take(rows)
         return Blocks(self.end[rows], self.load[rows], *parts)
 
 
@@ -110,18 +110,18 @@ class AreaDiagnosis:
 
     def _take(self, blocks: Blocks) -> None:
         """All that can raise comes before any change of state, or is guarded block by block."""
-        posed, sources, state = blocks.posed, self.sources, self.state
-        reference = first_known(state.reference, sources.reference(posed)[0])
-        unit, time = sources.units(posed, reference), blocks.end - self._rules.block / 2
+        problem, sources, state = blocks.problem, self.sources, self.state
+        reference = first_known(state.reference, sources.reference(problem)[0])
+        unit, time = sources.units(problem, reference), blocks.end - self._rules.block / 2
         load, throughput = self._loads(blocks)
         own_load = load[:, self.area.balance_uses.argmax(axis=0)[sources.owner]]
-        readings = np.where(posed.read, posed.problem.value, np.nan)[:, sources.owner]
+        readings = np.where(problem.read, problem.value, np.nan)[:, sources.owner]
         sums = np.cumsum(np.concatenate([[state.moments], moments(own_load, readings)]), axis=0)[1:]
         points = self._evidence.points(
-            posed, blocks.linearization, unit, sources.owner, time, load, blocks.gaps.value
+            problem, blocks.linearization, unit, sources.owner, time, load, blocks.gaps.value
         )
-        values, solved = self._impossible.solve(posed, blocks.linearization)
-        density = density_moments(self.area, posed, points, unit, sources.owner)
+        values, solved = self._impossible.solve(problem, blocks.linearization)
+        density = density_moments(self.area, problem, points, unit, sources.owner)
 
         state.reference, state.throughput, state.moments = reference, throughput, sums[-1].copy()
         memory, tracker = state.memory, Tracker(self._rules, state.memory)
@@ -150,7 +150,7 @@ class AreaDiagnosis:
         if streak.finding:
             self._book.clear(streak.finding, now)
             return
-        suspects = self._impossible.suspects(block.posed, block.linearization, column)
+        suspects = self._impossible.suspects(block.problem, block.linearization, column)
         tags = {tag for identity in self.finding_ids for tag in self._book[identity].tags}
         finding = self._impossible.finding(column, value, suspects, streak, now)
         known = {self.sources.owner[s] for f in self.state.memory.faults for s in f.suspects}
@@ -158,17 +158,17 @@ class AreaDiagnosis:
             streak.finding = self._book.open(finding)
 
     def _evaluate(self, tracker: Tracker, block: Blocks, unit: Array, usual: Array) -> None:
-        posed = block.posed
-        (hypotheses,) = self.sources.describe(posed, self.state.reference, unit, usual)
+        problem = block.problem
+        (hypotheses,) = self.sources.describe(problem, self.state.reference, unit, usual)
         tracker.evaluate(hypotheses, unit[0] != 0)
-        value, half_width = posed.problem.value[0], block.gaps.half_width[0]
-        seen = Seen(value, posed.raw[0], unit[0], value, None, half_width)
+        value, half_width = problem.value[0], block.gaps.half_width[0]
+        seen = Seen(value, problem.raw[0], unit[0], value, None, half_width)
         self._report(seen, float(block.end[0]))
 
     def _loads(self, blocks: Blocks) -> tuple[Array, Array]:
         """Of each balance's unit; and each unit's throughput when it first ran."""
         flow = self._evidence.throughput(blocks.linearization)
-        running = np.where(blocks.posed.steady & (flow > 0), flow, np.nan)
+        running = np.where(blocks.problem.steady & (flow > 0), flow, np.nan)
         first = running[np.isfinite(running).argmax(axis=0), np.arange(flow.shape[1])]
         throughput = first_known(self.state.throughput, first)
         return self._evidence.loads(blocks.load, running, throughput), throughput

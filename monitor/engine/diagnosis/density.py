@@ -11,14 +11,14 @@ from rules.diagnosis.tuning import DENSITY_MOVE, DENSITY_SHARE, DENSITY_SLOPES
 
 
 def density_moments(
-    area: Area, posed: AreaProblem, points: list[OperatingPoint], unit: Array, owner: Indices
+    area: Area, problem: AreaProblem, points: list[OperatingPoint], unit: Array, owner: Indices
 ) -> Array:
     """Per block and source, to be summed: of 1, the density's gain, and the gain that is seen."""
     signature = np.array([point.testable @ point.signature for point in points])
     score = np.einsum("nis,ni->ns", signature, np.array([point.residual for point in points]))
     with np.errstate(all="ignore"):
-        error = score / (signature**2).sum(axis=1) * unit / posed.problem.value[:, owner]
-        gain = np.log(area.density_gains(posed.raw))[:, owner]
+        error = score / (signature**2).sum(axis=1) * unit / problem.value[:, owner]
+        gain = np.log(area.density_gains(problem.raw))[:, owner]
         row = np.stack([np.ones_like(gain), gain, -np.log1p(-error)], axis=-1)
     row[~np.isfinite(row).all(axis=-1)] = 0.0
     return row[..., None] * row[..., None, :]

@@ -118,26 +118,28 @@ class ErrorSources:
             in_spec, self.wander, risk, analysis.persistence, block, len(area.units), signals
         )
 
-    def reference(self, posed: AreaProblem) -> Array:
+    def reference(self, problem: AreaProblem) -> Array:
         """A middling size for each source's variable, per window."""
-        value, scale = (a[:, self.owner] for a in (posed.problem.value, posed.problem.scale))
+        value, scale = (a[:, self.owner] for a in (problem.value, problem.scale))
         typical = self._area.typical[self.owner]
-        unknown = np.where(posed.read[:, self.owner], np.maximum(np.abs(value), 0.1 * scale), scale)
+        unknown = np.where(
+            problem.read[:, self.owner], np.maximum(np.abs(value), 0.1 * scale), scale
+        )
         return np.where(np.isnan(typical), unknown, np.where(typical > 0, 0.7 * typical, 1.0))
 
     def _cause_sizes(self, reference: Array) -> Array:
         return np.where(np.isnan(self._cause_size), 0.05 * reference, self._cause_size)
 
-    def units(self, posed: AreaProblem, reference: Array) -> Array:
+    def units(self, problem: AreaProblem, reference: Array) -> Array:
         """The error in SI that one unit of each source makes; zero while its tag is not read."""
         area, firsts = self._area, self.firsts
-        counts = (posed.read | ~area.is_metered)[:, self.owner]
-        unit = posed.declared[:, self.owner]
+        counts = (problem.read | ~area.is_metered)[:, self.owner]
+        unit = problem.declared[:, self.owner]
         cause = np.broadcast_to(self._cause_sizes(reference) / _UNITS_PER_CAUSE, unit.shape)
         unit[:, self._exact] = cause[:, self._exact]
         if self._accuracy:
             relative, sigma = np.array(self._accuracy).T
-            size, value = reference[..., firsts:], posed.problem.value[:, self.owner[firsts:]]
+            size, value = reference[..., firsts:], problem.value[:, self.owner[firsts:]]
             # What a meter at zero may be missing would rise and fall with the other flows.
             idle, share = np.abs(value) < _IDLE * size, np.abs(value) / size * counts[:, firsts:]
             load = share.sum(axis=1, keepdims=True) / np.maximum((~idle).sum(axis=1)[:, None], 1)
@@ -148,11 +150,11 @@ class ErrorSources:
         return np.where(counts, unit, 0.0)
 
     def describe(
-        self, posed: AreaProblem, reference: Array, unit: Array, seen: Array | None = None
+        self, problem: AreaProblem, reference: Array, unit: Array, seen: Array | None = None
     ) -> list[Hypotheses]:
         """One per window. `seen` holds the edges of the band that each source is usually in."""
         area, owner = self._area, self.owner
-        value, declared = posed.problem.value[:, owner], posed.declared[:, owner]
+        value, declared = problem.value[:, owner], problem.declared[:, owner]
         present = np.abs(unit) > 0
         per_unit = 1 / np.where(present, np.abs(unit), 1.0)
         material = np.where(present & (declared > 0), HALF_WIDTH * declared * per_unit, HALF_WIDTH)

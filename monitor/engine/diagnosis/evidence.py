@@ -39,7 +39,7 @@ class Evidence:
 
     def points(
         self,
-        posed: AreaProblem,
+        problem: AreaProblem,
         linearization: Linearization,
         errors: Array,
         owner: Indices,
@@ -48,10 +48,10 @@ class Evidence:
         shown: Array,
     ) -> list[OperatingPoint]:
         """`errors` is what one unit of each source adds to its `owner`, in SI."""
-        area, problem, jacobian = self._area, posed.problem, linearization.jacobian
+        area, jacobian = self._area, linearization.jacobian
         # A balance keeps its scale while a tag is missing, or what was learnt would not hold.
         nominal = self._absolute + self._of_reading * np.abs(linearization.x - self._zero)
-        sigma = np.where(area.is_read & ~posed.read, nominal, posed.declared * ~area.is_learnt)
+        sigma = np.where(area.is_read & ~problem.read, nominal, problem.declared * ~area.is_learnt)
         scale = np.maximum(
             np.linalg.norm(jacobian * sigma[:, None], axis=2),
             _FINEST * np.linalg.norm(jacobian * problem.scale[:, None], axis=2),
@@ -60,8 +60,8 @@ class Evidence:
         per_sigma = active / np.where(active, scale, 1.0)
         jacobian = jacobian * per_sigma[:, :, None]
 
-        unread = area.is_metered & ~posed.read & ~posed.stopped
-        loose = np.where(problem.free, _FREE * problem.scale, _STAND_IN * unread * posed.declared)
+        unread = area.is_metered & ~problem.read & ~problem.stopped
+        loose = np.where(problem.free, _FREE * problem.scale, _STAND_IN * unread * problem.declared)
         idle = 2 * np.eye(active.shape[1]) * ~active[:, None]
         columns = np.flatnonzero(loose.any(axis=0))
         blind = np.concatenate([(jacobian * loose[:, None])[:, :, columns], idle], axis=2)
@@ -70,7 +70,7 @@ class Evidence:
 
         residual = np.einsum("nij,nj->ni", testable, linearization.residual * per_sigma)
         signature = jacobian[:, :, owner] * errors[:, None]
-        marks = np.concatenate([posed.read, active], axis=1)
+        marks = np.concatenate([problem.read, active], axis=1)
         rows = zip(
             time, residual, signature, curve_terms(load), testable, shown, marks, strict=True
         )

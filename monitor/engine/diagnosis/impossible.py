@@ -23,11 +23,10 @@ def impossible(area: Area, x: Array, sigma: Array, scale: Array) -> Mask:
     return ((x < area.low - margin) | (x > area.high + margin)) & (sigma > 0)
 
 
-def at_bounds(area: Area, posed: AreaProblem, x: Array, pinned: Mask) -> AreaProblem:
+def at_bounds(area: Area, problem: AreaProblem, x: Array, pinned: Mask) -> AreaProblem:
     """With these free variables held at their bounds, so that the error shows in a balance."""
-    problem = posed.problem
     value = np.where(pinned, np.clip(x, area.low, area.high), problem.value)
-    return posed._replace(problem=replace(problem, value=value, free=problem.free & ~pinned))
+    return replace(problem, value=value, free=problem.free & ~pinned)
 
 
 @dataclass
@@ -42,9 +41,9 @@ class ImpossibleValues:
     def __init__(self, area: Area, wording: Wording, persistence: int) -> None:
         self._area, self._wording, self._persistence = area, wording, persistence
 
-    def solve(self, posed: AreaProblem, linearization: Linearization) -> tuple[Array, Mask]:
+    def solve(self, problem: AreaProblem, linearization: Linearization) -> tuple[Array, Mask]:
         """Per block and variable: its value if that is impossible, and which ones were solved."""
-        area, problem = self._area, posed.problem
+        area = self._area
         linear = linearization.linear(problem, area.model.correlation_factor)
         x, sigma = problem.value + linear.adjustment, linear.variable_sigma()
         solved = problem.free & ~np.isnan(sigma)
@@ -69,9 +68,11 @@ class ImpossibleValues:
                 due.append((column, streak))
         return due
 
-    def suspects(self, posed: AreaProblem, linearization: Linearization, column: int) -> list[int]:
+    def suspects(
+        self, problem: AreaProblem, linearization: Linearization, column: int
+    ) -> list[int]:
         """The readings and assumptions that this variable's value rests on most, in one block."""
-        linear = linearization.linear(posed.problem, None)
+        linear = linearization.linear(problem, None)
         gradient = np.eye(len(self._area.variables))[None, [column]]
         share = linear.influence(gradient)[0][0, 0] ** 2
         order = np.argsort(-share, kind="stable")

@@ -60,9 +60,9 @@ class Diagnosis(Stage):
         if not len(rows):
             return
         batch = batch.take(rows)
-        posed, linearization, _, _, gaps = group.linearized(batch, readings.take(rows))
+        problem, linearization, _, _, gaps = group.linearized(batch, readings.take(rows))
         gaps = group.in_own_units(batch, gaps)
-        blocks = Blocks(windows.end[batch.window], load[rows], posed, linearization, gaps)
+        blocks = Blocks(windows.end[batch.window], load[rows], problem, linearization, gaps)
         for twin, own in twin_rows(batch.twin):
             self._areas[group.twins.areas[twin].name].follow(blocks, own)
 

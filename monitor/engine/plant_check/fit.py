@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from monitor.core.arrays import Array, Number
 from monitor.core.results import State
 from monitor.engine.balances.batching import IdenticalAreas
-from monitor.engine.balances.problem import pose
+from monitor.engine.balances.problem import problem_of_windows
 from monitor.engine.plant_check.oddities import IMPOSSIBLE, Oddity, claims
 from monitor.engine.screening.meters import Meters
 from monitor.engine.static.rows import as_windows
@@ -41,21 +41,23 @@ class PlantFileFit:
         stored = _STORAGE * np.abs(np.nan_to_num(windows.reading)) * meters.is_flow
         batch = IdenticalAreas([area]).batch(rows, np.zeros_like(rows))
         with np.errstate(all="ignore"):
-            self.posed = posed = pose(area, meters, replace(windows, error=stored), batch)
-            problem, linearization = at_readings(area.model, posed.problem)
-            self.linear = linearization.linear(problem, area.model.correlation_factor)
-        self.x = problem.value
+            self.problem = problem = problem_of_windows(
+                area, meters, replace(windows, error=stored), batch
+            )
+            solvable, linearization = at_readings(area.model, problem)
+            self.linear = linearization.linear(solvable, area.model.correlation_factor)
+        self.x = solvable.value
         own = area.tag[area.is_read]
         lost = (np.isnan(windows.reading) & ~np.isnan(values))[:, own].sum(axis=1)
         self.lost = float(lost.mean())  # readings that are out of range
-        self.broken = ((posed.problem.active & ~problem.active) @ area.balance_units).any(axis=1)
+        self.broken = ((problem.active & ~solvable.active) @ area.balance_units).any(axis=1)
         self.oddities: list[list[Oddity]] = [
             [claim for claim in claims(plant, area, x, sigma) if not stopped[claim.unit]]
-            for x, sigma, stopped in zip(posed.raw, posed.raw_sigma, off, strict=True)
+            for x, sigma, stopped in zip(problem.raw, problem.raw_sigma, off, strict=True)
         ]
         oddness = [
             sum(claim.weight for claim in some if claim.fails(x))
-            for x, some in zip(posed.raw, self.oddities, strict=True)
+            for x, some in zip(problem.raw, self.oddities, strict=True)
         ]
         self.misfits: Array = self.linear.chi_square + IMPOSSIBLE * (lost + self.broken) + oddness
         self.misfit = float(self.misfits.mean())
@@ -65,7 +67,7 @@ class PlantFileFit:
     def odd(self) -> list[tuple[Oddity, Array]]:
         """The claims that fail at most of the points, each with the values at one of them."""
         found: dict[tuple, list[tuple[Oddity, Array]]] = {}
-        for x, some in zip(self.posed.raw, self.oddities, strict=True):
+        for x, some in zip(self.problem.raw, self.oddities, strict=True):
             for claim in some:
                 if claim.fails(x):
                     found.setdefault(claim[:4], []).append((claim, x))
@@ -93,8 +95,8 @@ class PlantFileFit:
     @property
     def sharpness(self) -> float:
         """How well the balances check the meters: the sum of their redundancies."""
-        shares = self.linear.information * self.posed.problem.sigma**2
-        return float((shares * self.posed.read).sum(axis=1).mean())
+        shares = self.linear.information * self.problem.sigma**2
+        return float((shares * self.problem.read).sum(axis=1).mean())
 
     def with_error(
         self, column: int, prior: LogDensity, usual: float, relative: bool, per: Number = 1.0
@@ -103,8 +105,8 @@ class PlantFileFit:
 
         The error is given minus true, over `per`; if `relative`, the logarithm of their ratio.
         """
-        known = np.isfinite(self.posed.raw[:, column]) | self.posed.read[:, column]
-        per = (self.x[:, column] if relative else per) * (known & ~self.posed.stopped[:, column])
+        known = np.isfinite(self.problem.raw[:, column]) | self.problem.read[:, column]
+        per = (self.x[:, column] if relative else per) * (known & ~self.problem.stopped[:, column])
         score = float(np.mean(per * self.linear.score[:, column]))
         information = float(np.mean(per**2 * self.linear.information[:, column]))
         grid = usual * _WIDE
@@ -114,7 +116,7 @@ class PlantFileFit:
         grid = grid[np.abs(grid) < _LARGEST_LOG_RATIO] if relative else grid
         size = -np.expm1(-grid) if relative else grid
         misfit = self.misfit - 2 * size * score + size**2 * information
-        for x, some, scale in zip(self.posed.raw, self.oddities, per, strict=True):
+        for x, some, scale in zip(self.problem.raw, self.oddities, per, strict=True):
             if touched := [claim for claim in some if column in claim.columns]:
                 moved = np.tile(x, (len(grid), 1))
                 moved[:, column] -= size * scale

@@ -46,7 +46,7 @@ _SHORTLIST = 8  # edits that are tried at every point, after all were tried at o
 _HOPELESS = 8.0  # log odds behind the best at that one point
 _SCREEN_BATCH = 64
 _BLINDED = 0.3  # of the sharpness that the balances had before an edit
-_MOSTLY = 0.1  # of the misfit: an edit that leaves less is told, though another fault remains
+_MOSTLY = 0.1  # of the misfit: an edit that leaves less is named, though another fault remains
 _GROSS = 200.0  # a misfit that no error in accuracies or load swings gives
 
 
@@ -272,7 +272,7 @@ class Trial:
                 "add that fuel, with its flowmeter if it has one",
             )
             # Its share could have been anything, and the balances fix it to a twentieth.
-            read = self.fit.x[self.fit.posed.read[:, column], column]
+            read = self.fit.x[self.fit.problem.read[:, column], column]
             reads = read.max(initial=0.0) > _DEAD_METER * self._area.typical[column]
             if shares.max() > _STEADY_SHARE and (reads or np.isnan(self._area.typical[column])):
                 yield Candidate(log(edit.odds / 20) - left / 2, left, edit)
@@ -301,7 +301,7 @@ class Trial:
         flow, temperature = (index.get(self._plant.wiring.variable(name)) for name in names)
         if flow is None or temperature is None or f"{unit}.spray.flow" in index:
             return False
-        x = self.fit.x[self.fit.posed.read[:, temperature] & ~self.fit.posed.stopped[:, flow]]
+        x = self.fit.x[self.fit.problem.read[:, temperature] & ~self.fit.problem.stopped[:, flow]]
         if len(x) < 3 or not self._superheated(unit):
             return False
         moved = np.ptp(x[:, flow]) / max(x[:, flow].max(), 1e-9)
@@ -313,7 +313,7 @@ class Trial:
             claim.kind == "saturation"
             and self._area.equipment[claim.unit].name == unit
             and x[claim.high] > claim.bound + 50
-            for x, some in zip(self.fit.posed.raw, self.fit.oddities, strict=True)
+            for x, some in zip(self.fit.problem.raw, self.fit.oddities, strict=True)
             for claim in some
         )
 

@@ -48,7 +48,7 @@ def efficiency_change(before: PlantFileFit, after: PlantFileFit) -> tuple[str, f
     """The raw efficiency that an edit moves most: its method, and its value before and after."""
     found = []
     with np.errstate(all="ignore"):
-        old, new = (100 * f.area.raw_kpis.evaluate(f.posed.raw) for f in (before, after))
+        old, new = (100 * f.area.raw_kpis.evaluate(f.problem.raw) for f in (before, after))
     for position, column in enumerate(before.area.raw_columns):
         if column.name.startswith("efficiency_") and column in after.area.raw_columns:
             pair = np.array([old[:, position], new[:, after.area.raw_columns.index(column)]])
@@ -68,7 +68,7 @@ def _tag_at(fit: PlantFileFit, column: int) -> Tag:
 
 def _oddity(fit: PlantFileFit, claim: Oddity, x: Array) -> str:
     tags = [_tag_at(fit, column) for column in claim.columns]
-    row = int((np.nan_to_num(fit.posed.raw) == np.nan_to_num(x)).all(axis=1).argmax())
+    row = int((np.nan_to_num(fit.problem.raw) == np.nan_to_num(x)).all(axis=1).argmax())
     values = [fit.values[row, fit.plant.tag_index[tag.name]] for tag in tags]
     reads = [
         say("{} reads {}", named(tag), tag.reading_text(value) if isfinite(value) else "a value")

@@ -162,26 +162,24 @@ class Publisher:
         for whole, values in zip(wholes, (*gaps, failing), strict=True):
             self._balances.put(whole, batch, self._wanted, self._balances.kept(values))
 
-    def raw_kpis(self, results: Results, batch: Batch, posed: AreaProblem) -> None:
+    def raw_kpis(self, results: Results, batch: Batch, problem: AreaProblem) -> None:
         area, correlation_factor = self._area, self._area.model.correlation_factor
 
         def sigma_of(slopes: Array, columns: Any) -> Array:
-            spread = slopes * posed.raw_sigma[:, None, columns]
+            spread = slopes * problem.raw_sigma[:, None, columns]
             return np.linalg.norm(
                 spread if correlation_factor is None else spread @ correlation_factor[columns],
                 axis=2,
             )
 
-        wanted = posed.steady[:, area.raw_unit]
-        found = area.raw_kpis.propagate(
-            posed.raw, posed.problem.scale, wanted, sigma_of, batch.twin
-        )
+        wanted = problem.steady[:, area.raw_unit]
+        found = area.raw_kpis.propagate(problem.raw, problem.scale, wanted, sigma_of, batch.twin)
         self._raw.write(results.kpis, batch, self._wanted, *found)
 
     def _sound_units(
-        self, results: Results, batch: Batch, posed: AreaProblem, found: Estimates, withheld: Mask
+        self, results: Results, batch: Batch, problem: AreaProblem, found: Estimates, withheld: Mask
     ) -> Mask:
-        area, sound = self._area, posed.steady.copy()
+        area, sound = self._area, problem.steady.copy()
 
         def refuse(units: Mask, text: str) -> None:
             self.give_reason(results, batch, sound & units, text)
@@ -189,8 +187,8 @@ class Publisher:
 
         refuse(~found.converged[:, None], "no solution of the balances was found")
         refuse(withheld[:, None], "the readings contradict each other beyond repair")
-        beyond = impossible(area, found.x, found.sigma, posed.problem.scale)
-        beyond &= ~(posed.read & (posed.problem.value < area.low))
+        beyond = impossible(area, found.x, found.sigma, problem.scale)
+        beyond &= ~(problem.read & (problem.value < area.low))
         for column in np.flatnonzero(beyond.any(axis=0)):
             for twin in np.unique(batch.twin[beyond[:, column]]):
                 own, rows = self._areas[twin], beyond[:, column] & (batch.twin == twin)
@@ -209,17 +207,17 @@ class Publisher:
         self,
         results: Results,
         batch: Batch,
-        posed: AreaProblem,
+        problem: AreaProblem,
         found: Estimates,
         verdicts: Sequence[Verdict],
         withheld: Mask,
     ) -> None:
         area, width = self._area, len(self._area.variables)
-        sound = self._sound_units(results, batch, posed, found, withheld)
+        sound = self._sound_units(results, batch, problem, found, withheld)
         suspects = left_out([verdict.suspects for verdict in verdicts], width)
         doubted = left_out([verdict.doubtful for verdict in verdicts], width) @ area.unit_uses.T
         faulty = suspects @ area.unit_uses.T
-        unread = (area.is_read & ~posed.read & ~posed.stopped) @ area.unit_uses.T
+        unread = (area.is_read & ~problem.read & ~problem.stopped) @ area.unit_uses.T
         quality = np.where(doubted, Quality.UNCERTAIN, (faulty | unread) * Quality.CORRECTED)
 
         kpi = np.where(sound[:, area.kpi_unit], found.kpi, np.nan)
@@ -230,9 +228,9 @@ class Publisher:
         self._raw.put(results.kpis.flag, batch, self._wanted, spoilt)
         self._explain_gaps(results, batch, sound, found)
 
-        reversed_flow = posed.read & (posed.problem.value < area.low)
+        reversed_flow = problem.read & (problem.value < area.low)
         x = np.where(reversed_flow, found.x, np.clip(found.x, area.low, area.high))
-        x[~(sound @ area.unit_uses) | ((posed.steady & ~sound) @ area.unit_uses)] = np.nan
+        x[~(sound @ area.unit_uses) | ((problem.steady & ~sound) @ area.unit_uses)] = np.nan
         self._variables.write(
             results.variables, batch, self._wanted, x, found.sigma, quality[:, self._owner]
         )

@@ -77,11 +77,11 @@ class Reconciler:
             self._publisher.spans(results, batch, readings.value, length[rows], moving)
             self._reconcile(batch, readings, moving, results)
 
-    def _corrections(self, batch: Batch, posed: AreaProblem) -> Corrections:
+    def _corrections(self, batch: Batch, problem: AreaProblem) -> Corrections:
         units = []
         for twin, rows in twin_rows(batch.twin):
             sources, reference = self._tests[twin].sources, self._verdicts[twin].reference
-            own = posed.take(rows)
+            own = problem[rows]
             units.append(
                 sources.units(own, sources.reference(own) if reference is None else reference)
             )
@@ -92,35 +92,36 @@ class Reconciler:
     ) -> None:
         """Publishes the results of the `wanted` units."""
         area, publisher = self._twins.shape, self._publisher.of(wanted)
-        posed, linearization, broken, misfit, gaps = self._balances.linearized(batch, readings)
+        problem, linearization, broken, misfit, gaps = self._balances.linearized(batch, readings)
         publisher.give_reason(results, batch, broken, "its readings are not a possible state")
         if not set_aside:
             publisher.balances(results, batch, gaps)
-            publisher.raw_kpis(results, batch, posed)
+            publisher.raw_kpis(results, batch, problem)
 
         pairs = zip(batch.twin.tolist(), results.end[batch.window].tolist(), strict=True)
         verdicts = [self._verdicts[twin].at(time) for twin, time in pairs]
-        known = self._corrections(batch, posed)
-        found = estimate(area, posed, linearization, known, verdicts)
-        pinned = posed.problem.free & impossible(area, found.x, found.sigma, posed.problem.scale)
+        known = self._corrections(batch, problem)
+        found = estimate(area, problem, linearization, known, verdicts)
+        pinned = problem.free & impossible(area, found.x, found.sigma, problem.scale)
         pinned &= ~area.is_flow  # a flow may really have reversed, so nothing is guessed there
         if len(rows := np.flatnonzero(pinned.any(axis=1))):
-            posed, own = at_bounds(area, posed, found.x, pinned), [verdicts[row] for row in rows]
+            problem, own = (
+                at_bounds(area, problem, found.x, pinned),
+                [verdicts[row] for row in rows],
+            )
             found.put(
                 rows,
-                estimate(area, posed.take(rows), linearization.take(rows), known.take(rows), own),
+                estimate(area, problem[rows], linearization.take(rows), known.take(rows), own),
             )
         withheld = np.zeros(len(verdicts), bool)
-        failing = np.flatnonzero(self._test.failing(posed.problem, linearization, found, verdicts))
+        failing = np.flatnonzero(self._test.failing(problem, linearization, found, verdicts))
         if len(failing):
             own, line = [verdicts[row] for row in failing], linearization.take(failing)
-            some, known = posed.take(failing), known.take(failing)
+            some, known = problem[failing], known.take(failing)
             attributions = []
             for twin, run in twin_rows(batch.twin[failing]):
                 theirs, test = own[run], self._tests[twin]
-                attributions += test.explain(
-                    some.take(run), line.take(run), known.take(run), theirs
-                )
+                attributions += test.explain(some[run], line.take(run), known.take(run), theirs)
                 own[run] = theirs
             better = estimate(area, some, line, known, own)
             found.put(failing, better)
@@ -131,15 +132,15 @@ class Reconciler:
                     time = float(results.end[batch.window[row]])
                     shown = self._balances.in_own_units(batch.take(row), gaps.take(row))
                     self.row_findings += self._test.findings(
-                        some.take([n]), attributions[n], shown, withheld[row], time
+                        some[[n]], attributions[n], shown, withheld[row], time
                     )
         self._test.widen(found)
-        publisher.reconciled(results, batch, posed, found, verdicts, withheld)
+        publisher.reconciled(results, batch, problem, found, verdicts, withheld)
 
-        lost = (withheld | ~found.converged) & (posed.steady.sum(axis=1) > 1)
+        lost = (withheld | ~found.converged) & (problem.steady.sum(axis=1) > 1)
         if set_aside < _MOST_SET_ASIDE and len(rows := np.flatnonzero(lost)):
             of_units = (misfit[rows, :, None] * area.balance_units).max(axis=1)
-            worst = (of_units + posed.steady[rows]).argmax(axis=1)
+            worst = (of_units + problem.steady[rows]).argmax(axis=1)
             readings, wanted = readings.take(rows), wanted[rows]
             readings.state[np.arange(len(rows)), worst] = State.NO_DATA
             wanted = wanted & (readings.state == State.STEADY)

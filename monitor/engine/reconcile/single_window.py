@@ -58,21 +58,21 @@ class SingleWindowTest:
 
     def explain(
         self,
-        posed: AreaProblem,
+        problem: AreaProblem,
         linearization: Linearization,
         known: Corrections,
         verdicts: list[Verdict],
     ) -> list[list[Attribution]]:
         """Each verdict gains what its window needs."""
         area, sources = self._area, self.sources
-        problem = known.applied(area, posed, [verdict.choices[0] for verdict in verdicts])
-        linear = linearization.linear(problem, area.model.correlation_factor)
-        reference = sources.reference(posed)
-        unit = sources.units(posed, reference)
+        corrected = known.applied(area, problem, [verdict.choices[0] for verdict in verdicts])
+        linear = linearization.linear(corrected, area.model.correlation_factor)
+        reference = sources.reference(problem)
+        unit = sources.units(problem, reference)
         first = np.arange(len(sources.owner)) < sources.firsts
-        unit *= first & ~problem.free[:, sources.owner]
+        unit *= first & ~corrected.free[:, sources.owner]
         attributions: list[list[Attribution]] = []
-        for n, described in enumerate(sources.describe(posed, reference, unit)):
+        for n, described in enumerate(sources.describe(problem, reference, unit)):
             signature = linear.jacobian[n][:, sources.owner] * unit[n]
             weighted = signature.T @ linear.weight[n]
             seen = np.einsum("sm,ms->s", weighted, signature) * described.usual**2 > 1e-3
@@ -104,12 +104,14 @@ class SingleWindowTest:
         new = sets[0] if len(sets) > 1 or len(sets[0]) > 1 else frozenset()
         return Verdict(choices, frozenset(suspects), frozenset(doubtful), old.usual_misfit, new)
 
-    def beyond_repair(self, posed: AreaProblem, found: Estimates, verdicts: list[Verdict]) -> Mask:
+    def beyond_repair(
+        self, problem: AreaProblem, found: Estimates, verdicts: list[Verdict]
+    ) -> Mask:
         """Where the balances still fail, or close only by a large guess."""
         guessed = left_out([verdict.guessed for verdict in verdicts], len(self._area.variables))
-        value = posed.problem.value
-        size = np.where(posed.read, np.maximum(np.abs(value), np.abs(found.x)), posed.problem.scale)
-        size = np.where(self._area.proportional, size, 3 * posed.problem.scale)
+        value = problem.value
+        size = np.where(problem.read, np.maximum(np.abs(value), np.abs(found.x)), problem.scale)
+        size = np.where(self._area.proportional, size, 3 * problem.scale)
         large = guessed & (np.abs(found.x - value) > _LARGEST_GUESS * size)
         return found.converged & (
             (found.worst_test > self._limit(found, verdicts)) | large.any(axis=1)
@@ -117,7 +119,7 @@ class SingleWindowTest:
 
     def findings(
         self,
-        posed: AreaProblem,
+        problem: AreaProblem,
         attributions: list[Attribution],
         gaps: Gaps,
         withheld: bool,
@@ -125,8 +127,8 @@ class SingleWindowTest:
     ) -> list[Finding]:
         """For one row of a table."""
         sources, wording = self.sources, self._wording
-        unit = sources.units(posed, sources.reference(posed))[0]
-        seen = Seen(posed.problem.value[0], posed.raw[0], unit, gaps.value, None, gaps.half_width)
+        unit = sources.units(problem, sources.reference(problem))[0]
+        seen = Seen(problem.value[0], problem.raw[0], unit, gaps.value, None, gaps.half_width)
         found = []
         for n, attribution in enumerate(attributions):
             base = blank_finding(f"{self._area.name}@{time:.3f}#{n}", time, time)

@@ -51,8 +51,8 @@ def as_plant_has_it(record: Record, plant: Plant) -> Record:
         if old.name not in matched and (rows := record.entries["status"][:, column] > 0).any():
             # The new name may have a few of those steps too, from late samples.
             filled = record.entries["status"] > 0
-            heard = np.flatnonzero(filled[rows].sum(axis=0) > _OVERLAP * filled[:, column].sum())
-            then = [record.instruments[n] for n in heard]
+            sampled = np.flatnonzero(filled[rows].sum(axis=0) > _OVERLAP * filled[:, column].sum())
+            then = [record.instruments[n] for n in sampled]
             if name := stated.get(old.name) or match_instruments(then, plant).get(old.name):
                 rows &= own.entries["status"][:, plant.tag_index[name]] == 0
                 own.entries[rows, plant.tag_index[name]] = record.entries[rows, column]

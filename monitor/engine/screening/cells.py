@@ -27,7 +27,7 @@ _PULSING = 10.0  # a flow with this many times less scatter, on average, does pu
 
 
 class Cells(NamedTuple):
-    heard: CellArrivals
+    arrivals: CellArrivals
     own: CellStatistics  # from the cell's own samples, with nothing held over
     lead: Array  # the share of the cell before its first sample
     calm: Array  # where the last sample is a glitch, the level without it; else NaN
@@ -158,7 +158,7 @@ def with_held(
 def latest_values(cells: Cells, held: HeldValues) -> Array:
     """What each tag reads at each cell's end, glitches aside."""
     own = np.where(np.isnan(cells.calm), cells.final, cells.calm)
-    return np.where(cells.heard.signal == Signal.NONE, held.before, own)
+    return np.where(cells.arrivals.signal == Signal.NONE, held.before, own)
 
 
 def without(

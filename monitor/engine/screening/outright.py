@@ -92,14 +92,14 @@ class OutrightFailures:
         for name, start in self._start.items():
             self._own[name][tag] = start
 
-    def follow(self, ends: Array, values: Array, heard: Mask) -> FailedCells:
+    def follow(self, ends: Array, values: Array, sampled: Mask) -> FailedCells:
         """`values` are those at each cell's end, or the end of the range if they lie beyond."""
         meters = self._meters
         earlier = self._own.after_tail("values", values)[:-_LAG]
-        flows = self._flows.follow(ends, self._of_flows(values, earlier), heard)
+        flows = self._flows.follow(ends, self._of_flows(values, earlier), sampled)
         # Flows come first, so that a dead one does not hide its unit's load from the rest.
         load = under_load(meters, np.where(flows.doubted, np.nan, values))[:, meters.unit]
-        others = self._others.follow(ends, self._of_others(values, earlier, load), heard)
+        others = self._others.follow(ends, self._of_others(values, earlier, load), sampled)
         return FailedCells._make(
             np.where(meters.is_flow, *pair) for pair in zip(flows, others, strict=True)
         )

@@ -123,10 +123,10 @@ class WindowMaker:
         end: Any = grid.step * (record.steps[ends] // grid.stride + 1)
         cells = self._reader.read(record)
         cell_ends = (record.steps[:, None] + 1).astype(float) * grid.cell
-        held = self._health.follow(cell_ends, cells.heard)
+        held = self._health.follow(cell_ends, cells.arrivals)
         own, timed = with_held(cells, held, meters.is_flow)
         latest = latest_values(cells, held)
-        fresh = (cells.heard.signal != Signal.NONE) | held.resting
+        fresh = (cells.arrivals.signal != Signal.NONE) | held.resting
         failures = self._outright.follow(cell_ends, latest, fresh)
         own, timed = without(failures.doubted, own, timed)
         span, usual = self._spans(own), cells.usual[ends]
@@ -197,7 +197,7 @@ class WindowMaker:
     def _moving(self, screened: Screened, cells: Cells, latest: Array, reading: Array) -> Array:
         moving, keys, ends = np.zeros((2, *reading.shape)), self._keys, self._ends
         tolerance = self._tolerance * self._meters.tolerance(reading, cells.usual[ends])
-        last = np.where(np.isnan(cells.calm), cells.heard.last, cells.calm)[ends]
+        last = np.where(np.isnan(cells.calm), cells.arrivals.last, cells.calm)[ends]
         last = np.where(np.isnan(last), latest, last)
         given = screened.cleaned, last, screened.noise, screened.ripple, tolerance
         moving[:, :, keys] = unrest(*(array[..., keys] for array in given))

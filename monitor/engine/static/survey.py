@@ -10,7 +10,7 @@ from monitor.core.results import Column, State
 from monitor.core.units import difference_unit, parse_unit
 from monitor.engine.balances.batching import IdenticalAreas
 from monitor.engine.balances.estimates import usefully_checked
-from monitor.engine.balances.problem import AreaProblem, pose
+from monitor.engine.balances.problem import AreaProblem, problem_of_windows
 from monitor.engine.diagnosis.error_sources import ErrorSources, lasting_risk
 from monitor.engine.screening.meters import Meters
 from monitor.engine.static.rows import as_windows
@@ -76,13 +76,10 @@ def survey(plant: Plant, readings: ArrayLike | None = None) -> Survey:
     found: dict[str, MeterSurvey] = {}
     observable: dict[Column, bool] = {}
     units: dict[str, UnitSurvey] = {}
-    for area, posed in zip(plant.areas, _pose_all(plant, meters, values), strict=True):
-        problem, linearization = at_readings(area.model, posed.problem)
-        posed, linear = (
-            posed._replace(problem=problem),
-            linearization.linear(problem, area.model.correlation_factor),
-        )
-        for meter in _meters(plant, area, posed, linearization, linear):
+    for area, as_read in zip(plant.areas, _problems(plant, meters, values), strict=True):
+        problem, linearization = at_readings(area.model, as_read)
+        linear = linearization.linear(problem, area.model.correlation_factor)
+        for meter in _meters(plant, area, problem, linearization, linear):
             if meter.tag not in found or not found[meter.tag].checked:
                 found[meter.tag] = meter
         everything = np.ones((1, area.kpis.size), bool)
@@ -91,11 +88,11 @@ def survey(plant: Plant, readings: ArrayLike | None = None) -> Survey:
         gradient[~defined] = 0.0
         sigma = np.where(defined, linear.output_sigma(gradient), np.nan)[0]
         observable |= zip(area.kpi_columns, np.isfinite(sigma).tolist(), strict=True)
-        raw = np.isfinite(area.raw_kpis.evaluate(posed.raw)[0]).tolist()
+        raw = np.isfinite(area.raw_kpis.evaluate(problem.raw)[0]).tolist()
         observable |= zip(area.raw_columns, raw, strict=True)
         for n, column in enumerate(area.kpi_columns):
             if column.name == plant.equipment[column.equipment].headline and defined[0, n]:
-                units[column.equipment] = _unit(plant, area, posed, linear, n, gradient, sigma[n])
+                units[column.equipment] = _unit(plant, area, problem, linear, n, gradient, sigma[n])
     return Survey(
         tuple(found[tag.name] for tag in plant.tags),
         tuple((column, observable[column]) for column in plant.kpi_columns if column in observable),
@@ -103,12 +100,12 @@ def survey(plant: Plant, readings: ArrayLike | None = None) -> Survey:
     )
 
 
-def _pose_all(plant: Plant, meters: Meters, values: Array) -> list[AreaProblem]:
+def _problems(plant: Plant, meters: Meters, values: Array) -> list[AreaProblem]:
     windows = as_windows(meters, np.zeros(1), values[None])
     windows.state[:] = State.STEADY
     only = np.zeros(1, np.intp)
     return [
-        pose(area, meters, windows, IdenticalAreas([area]).batch(only, only))
+        problem_of_windows(area, meters, windows, IdenticalAreas([area]).batch(only, only))
         for area in plant.areas
     ]
 
@@ -117,14 +114,13 @@ def _design_point(plant: Plant, meters: Meters) -> Array:
     """Typical values, moved until they close the balances."""
     by_accuracy = [50 * tag.accuracy.absolute or 10 / tag.unit.scale for tag in plant.tags]
     values = np.where(np.isnan(meters.typical) & meters.is_flow, by_accuracy, meters.typical)
-    for area, posed in zip(plant.areas, _pose_all(plant, meters, values), strict=True):
-        problem = posed.problem
+    for area, problem in zip(plant.areas, _problems(plant, meters, values), strict=True):
         x = problem.value
         for _ in range(3):  # in proportion, and in parts, so that no flow passes zero
             # A flow of no known size follows those that have one.
             share = np.where(area.is_flow & np.isnan(area.typical), 5.0, 0.2)
-            loose = np.where(area.proportional, share * np.abs(x), 5 * posed.declared)
-            problem = replace(problem, value=x, sigma=np.where(posed.read, loose, problem.sigma))
+            loose = np.where(area.proportional, share * np.abs(x), 5 * problem.declared)
+            problem = replace(problem, value=x, sigma=np.where(problem.read, loose, problem.sigma))
             solution = solve(area.model, *at_readings(area.model, problem))
             if not solution.converged[0]:
                 break
@@ -139,15 +135,15 @@ def _design_point(plant: Plant, meters: Meters) -> Array:
 
 
 def _meters(
-    plant: Plant, area: Area, posed: AreaProblem, linearization: Linearization, linear: Linear
+    plant: Plant, area: Area, problem: AreaProblem, linearization: Linearization, linear: Linear
 ) -> list[MeterSurvey]:
     sources = ErrorSources(plant, area)
     wander = np.ones(len(area.variables))
     wander[sources.owner[: sources.firsts]] = sources.wander[: sources.firsts]
-    learnt = linearization.linear(replace(posed.problem, sigma=posed.declared * wander), None)
+    learnt = linearization.linear(replace(problem, sigma=problem.declared * wander), None)
     information = learnt.jacobian[0].T @ learnt.weight[0] @ learnt.jacobian[0]
     own = np.maximum(np.diag(information), 1e-300)
-    value, declared = posed.problem.value[0], posed.declared[0]
+    value, declared = problem.value[0], problem.declared[0]
     limit = limit_by_freedom(lasting_risk(plant), linear.degrees_of_freedom[0])
     first_day = (limit + _POWER) / np.sqrt(np.maximum(linear.information[0], 1e-300))
     sigma = own**-0.5
@@ -157,8 +153,8 @@ def _meters(
     usual = [v.quantity.fault for v in area.variables] * np.where(
         area.proportional, np.abs(value), 1
     )
-    checked, found = linear.checked[0] & posed.read[0], []
-    useful = usefully_checked(area, posed.problem, linear)[0]
+    checked, found = linear.checked[0] & problem.read[0], []
+    useful = usefully_checked(area, problem, linear)[0]
     for n in np.flatnonzero(area.is_read).tolist():
         tag = plant.tags[area.tag[n]]
         relative = tag.quantity == "flow" and value[n] != 0
@@ -183,7 +179,7 @@ def _meters(
 def _unit(
     plant: Plant,
     area: Area,
-    posed: AreaProblem,
+    problem: AreaProblem,
     linear: Linear,
     kpi: int,
     gradient: Array,
@@ -207,7 +203,7 @@ def _unit(
     for n, variable in enumerate(area.variables):
         if (instrument := _instrument(variable)) and not area.hidden[n]:
             words, of_reading, absolute = instrument
-            error = (absolute + of_reading * abs(posed.problem.value[0, n])) / HALF_WIDTH
+            error = (absolute + of_reading * abs(problem.value[0, n])) / HALF_WIDTH
             row = response[1 + n]
             left = variance - float(row @ own) ** 2 / (float(row @ row) + error**2 + 1e-300)
             if left < least:
