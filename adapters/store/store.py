@@ -18,6 +18,7 @@ from adapters.store import files
 
 Consumer = tuple[str, str]  # a stream, and who reads it
 _BATCH_BYTES = 500_000
+_LONGEST_LOG = 8 * 10**6  # bytes; less under a small `max_size`, since the log counts towards it
 _COLUMNS = "SELECT id, key, time, payload FROM messages WHERE stream = ?"
 
 
@@ -104,7 +105,7 @@ def _sealed(data: bytes) -> bytes:
 
 class Store:
     def __init__(self, directory: Path, max_size: int = 10**9) -> None:
-        self.directory = directory
+        self.directory, self.max_size = directory, max_size
         self.path = directory / files.DATABASE
         self._parts: dict[str, Mapping[str, bytes]] = {}
         self._reading = threading.Lock()
@@ -114,16 +115,11 @@ class Store:
             self._writer = stack.enter_context(closing(files.connect(self.path)))
             files.prepare(self._writer, self.path)
             self._reader = stack.enter_context(closing(files.connect(self.path)))
-            self.set_max_size(max_size)
             self._open = stack.pop_all()
 
     def close(self) -> None:
         with self._reading:
             self._open.close()
-
-    def set_max_size(self, max_size: int) -> None:
-        self.max_size = max_size
-        self._longest_log = min(max_size // 20, 8 * 10**6)  # it counts towards the cap
 
     def commit(self, transaction: Transaction) -> None:
         statements = list(transaction.statements)
@@ -324,7 +320,7 @@ class Store:
             yield self._writer
         # The commit stands whether or not there is room for this.
         with suppress(files.Unwritable), files.explained(self.path):
-            if files.log_of(self.path).stat().st_size > self._longest_log:
+            if files.log_of(self.path).stat().st_size > min(self.max_size // 20, _LONGEST_LOG):
                 files.empty_log(self._writer)
 
     @contextmanager

@@ -45,6 +45,11 @@ class LimitWatch:
             self._rows.setdefault(limit.equipment, []).append(row)
         self._readings: dict[int, str] = {}
         self._threshold = self._fixed
+        # What `read` has picked out of the latest batch, with a row for each window.
+        self._value: Array = np.empty((0, len(rules)))
+        self._doubt, self._load = self._value, self._value
+        self._running: Mask = np.empty((0, len(rules)), dtype=bool)
+        self._raw: Array = np.empty((0, len(plant.tags)))
         self._restore(saved)
 
     def read(self, results: Results) -> None:

@@ -181,7 +181,7 @@ class Pipeline:
         return cleared
 
     def calibrate(self, tag: str, found: AsFound) -> Calibration:
-        """Samples it, closes its order and resets the meter, all in one commit."""
+        """Records it, closes its order and resets the meter, all in one commit."""
         alarms, tx = self.alarms, Transaction()
         meter = alarms.latest.meter(self.plant.tag_index[tag])
         calibration = alarms.service.calibrate(

@@ -11,7 +11,7 @@ from adapters.store.store import Store, Transaction
 from monitor.plant.model import Plant
 from monitor.service.ingest.bindings import held_tags
 from monitor.service.ingest.intake import Arrival, LinkChange
-from monitor.service.ingest.timeline import SAMPLE, Samples, Timeline
+from monitor.service.ingest.timeline import SAMPLE, SampleArray, Timeline
 from monitor.service.operations.health import Tally
 from monitor.service.operations.logs import moment
 from monitor.service.recompute.late import LateSamples
@@ -64,7 +64,7 @@ class SampleFlow:
         self._commit(tx)
         self._report_refusals()
 
-    def take(self) -> list[Samples]:
+    def take(self) -> list[SampleArray]:
         """The samples that the engine has yet to get. They wait until the start is chosen."""
         if not self.timeline.started:
             return []
@@ -101,7 +101,7 @@ class SampleFlow:
         """For a new engine, which needs all the samples of the open windows."""
         self.timeline.started, self._ready = True, [self._stored(closed)]
 
-    def _keep(self, samples: Samples, tx: Transaction) -> None:
+    def _keep(self, samples: SampleArray, tx: Transaction) -> None:
         if len(samples):
             self._ready.append(samples)
         for start in range(0, len(samples), _BATCH):
@@ -109,7 +109,7 @@ class SampleFlow:
             batch["tag"] = self._record.numbers[batch["tag"]]
             tx.add_samples(batch.tobytes(), float(batch["time"].max()))
 
-    def _stored(self, closed: float | None) -> Samples:
+    def _stored(self, closed: float | None) -> SampleArray:
         """Those of open windows, with their tags at the plant file's positions."""
         samples = self.late.unpack(self._store.samples())
         return samples[samples["time"] >= (closed or -inf)]

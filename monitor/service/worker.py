@@ -82,7 +82,7 @@ class Worker:
 
     def load(self, plant: Plant) -> None:
         self.pipeline = Pipeline(plant, self._store, self._tally, self.commit, self.pipeline)
-        self._store.set_max_size(plant.settings.storage.max_size)
+        self._store.max_size = plant.settings.storage.max_size
         self._now = self._next_poll = self._next_tick = self._next_warning = 0.0
         self._next_expiry = 0.0
         self.skews = {}

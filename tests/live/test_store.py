@@ -135,7 +135,7 @@ def test_the_cap_holds_and_costs_the_oldest_results_first(store):
     assert kept == list(range(dropped, 300))
     assert len(kept) > 60
     assert payloads(store, "journal") == [b"an alarm"]
-    store.set_max_size(10**6)
+    store.max_size = 10**6
     store.shrink("results", {})
     assert store.size() <= 10**6
 

@@ -18,7 +18,7 @@ from monitor.plant.model import Plant
 from monitor.service.ingest.source_clock import SourceClock, TagTimes
 
 SAMPLE = np.dtype([("tag", "<i4"), ("time", "<f8"), ("value", "<f8"), ("status", "i1")])
-Samples = NDArray[np.void]
+SampleArray = NDArray[np.void]
 Row = tuple[int, float, float, int]
 
 MAX_WAITING = 5_000_000  # samples that may wait for a source that is behind
@@ -84,7 +84,7 @@ class Timeline:
         self.refused: Counter[tuple[str, str]] = Counter()  # by source and reason
         self.examples: dict[tuple[str, str], tuple[str, float]] = {}  # a tag and a time
 
-    def restore(self, samples: Samples) -> None:
+    def restore(self, samples: SampleArray) -> None:
         """Takes note of samples that were stored before a restart."""
         tracks = {
             track.position: (track, self.clocks[source])
@@ -119,7 +119,7 @@ class Timeline:
                 due = track.trusted + min(track.interval, self._analysis.step)
                 self._doubts[source].setdefault(tag, max(present, due))
 
-    def admit(self, source: str, samples: Iterable[Sample], now: float, wall: float) -> Samples:
+    def admit(self, source: str, samples: Iterable[Sample], now: float, wall: float) -> SampleArray:
         tracks, clock, doubts = self._tracks[source], self.clocks[source], self._doubts[source]
         if all(now - other.arrived > other.wait for other in self.clocks.values()):
             self._patience_from = now  # after a general silence, the others get time to return
@@ -192,7 +192,7 @@ class Timeline:
             del self._waiting[index]
         return self._waiting.total()
 
-    def losses(self, watermark: float) -> Samples:
+    def losses(self, watermark: float) -> SampleArray:
         """Ends the held values whose link has not come back in time."""
         rows: list[Row] = []
         for source, doubts in self._doubts.items():
@@ -210,7 +210,7 @@ class Timeline:
             self.closed = median_high(seconds) - max_skew
         return bool(seconds)
 
-    def start(self, samples: Samples) -> Samples:
+    def start(self, samples: SampleArray) -> SampleArray:
         """The first samples, without the stray times that would set the first window long ago.
 
         A constant value carries the time of its last change, and holds from the start.
@@ -268,6 +268,6 @@ class Timeline:
         self.refused[source, reason] += 1
         self.examples[source, reason] = tag, time
 
-    def _count(self, samples: Samples) -> None:
+    def _count(self, samples: SampleArray) -> None:
         steps, counts = np.unique(samples["time"] // self._analysis.step, return_counts=True)
         self._waiting.update(dict(zip(steps.tolist(), counts.tolist(), strict=True)))

@@ -19,7 +19,7 @@ from monitor.core.record import ENTRY, TICKS, Record, join_records
 from monitor.engine.record.recording import merge_late, record_of
 from monitor.engine.record.samples import SampleStatus
 from monitor.plant.model import Plant
-from monitor.service.ingest.timeline import SAMPLE, Samples
+from monitor.service.ingest.timeline import SAMPLE, SampleArray
 from monitor.service.storage.record_store import RecordStore
 
 SERIES, RECENT = "late", "recent"
@@ -36,7 +36,7 @@ class LateSamples:
         self.waiting = sum(extent.size for extent in store.extents(SERIES)) // SAMPLE.itemsize
         self._first = self._last = 0.0
 
-    def keep(self, samples: Samples, now: float, tx: Transaction) -> None:
+    def keep(self, samples: SampleArray, now: float, tx: Transaction) -> None:
         if len(samples):
             numbered = samples.copy()
             numbered["tag"] = self._record.numbers[samples["tag"]]
@@ -92,20 +92,20 @@ class LateSamples:
         self._record.overlay([merged], tx)
         return merged.start, {plant.tags[n].equipment for n in np.flatnonzero(changed.any(axis=0))}
 
-    def unpack(self, packed: bytes) -> Samples:
+    def unpack(self, packed: bytes) -> SampleArray:
         """Stored samples, with their tags at the plant file's positions."""
         samples = np.frombuffer(packed, SAMPLE).copy()
         samples["tag"] = self._record.positions(samples["tag"])
         return samples[samples["tag"] >= 0]
 
 
-def _summary(plant: Plant, samples: Samples, like: Record | None = None) -> Record:
+def _summary(plant: Plant, samples: SampleArray, like: Record | None = None) -> Record:
     """With exactly the steps of `like`, if there is one."""
     record = record_of(plant, *(samples[name] for name in ("tag", "time", "value", "status")))
     return record if like is None else _on_steps_of(like, [record])
 
 
-def _without_breaks(timely: Samples, late: Record) -> Samples:
+def _without_breaks(timely: SampleArray, late: Record) -> SampleArray:
     """Without the marks of a lost link that late samples of the same step have made good."""
     step, offset = np.divmod(timely["time"], late.step)
     entry = late.entries[np.searchsorted(late.steps, step), timely["tag"]]
