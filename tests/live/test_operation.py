@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.support import servers
-from tests.support.live_plant import FAULTY, Steamwarden, influx_kpis, steamwarden
+from tests.support.live_plant import FAULTY, Steamwarden, in_process, influx_kpis, steamwarden
 from tests.support.peers import Publisher
 
 
@@ -82,7 +82,7 @@ def test_reset_whether_or_not_it_is_running(recording, plant, publish, tmp_path)
         service.wait_closed(recording.rows[360][0])
         assert service.metric("findings_open") == 1
         assert_one_message(steamwarden("run", service.plant_file), 2, "already running", "state")
-        done = steamwarden("reset", service.plant_file, FAULTY)
+        done = in_process("reset", service.plant_file, FAULTY)
         assert (done.returncode, done.stdout.count("Cleared:")) == (0, 1), done.stderr
         assert service.metric("findings_open") is None
         publish(360, None)
@@ -93,7 +93,7 @@ def test_reset_whether_or_not_it_is_running(recording, plant, publish, tmp_path)
     with service:
         assert service.metric("findings_open") is None
         assert service.metric("kpi", kpi="efficiency")
-    assert_one_message(steamwarden("reset", service.plant_file, "FT104"), 2, f"mean '{FAULTY}'")
+    assert_one_message(in_process("reset", service.plant_file, "FT104"), 2, f"mean '{FAULTY}'")
 
     (service.directory / "state" / "steamwarden.db").write_bytes(b"not a database" * 1000)
     assert_one_message(steamwarden("run", service.plant_file), 2, "steamwarden.db is corrupt")

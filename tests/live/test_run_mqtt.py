@@ -3,7 +3,7 @@
 import signal
 
 from tests.support import servers
-from tests.support.live_plant import FAULTY, Steamwarden, influx_kpis, steamwarden, victoria_kpis
+from tests.support.live_plant import FAULTY, Steamwarden, in_process, influx_kpis, victoria_kpis
 from tests.support.peers import Publisher
 
 
@@ -52,7 +52,7 @@ def test_history_streamed_tag_by_tag_without_a_pause(recording, mosquitto, influ
     live = influxdb.query("SELECT * FROM kpi")
     influxdb.query("DROP MEASUREMENT kpi")
     history = recording.folder / "history.csv"
-    done = steamwarden(
+    done = in_process(
         "replay", service.plant_file, history, "--out", tmp_path / "out", "--backfill"
     )
     assert done.returncode == 0, done.stderr

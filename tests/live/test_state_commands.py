@@ -6,11 +6,8 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from typer.testing import CliRunner
 
-from monitor.cli.main import build_app
-from monitor.core.errors import InputError
-from tests.support.live_plant import FAULTY, Steamwarden, influx_kpis
+from tests.support.live_plant import FAULTY, Steamwarden, in_process, influx_kpis
 from tests.support.peers import Publisher
 from tests.support.servers import wait_until
 
@@ -25,9 +22,8 @@ def plant(recording, mosquitto, influxdb):
 
 
 def succeeds(*arguments):
-    """In this process, which saves a start each time."""
-    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
+    done = in_process(*arguments)
+    assert done.returncode == 0, done.stderr
     return done.stdout
 
 
@@ -55,8 +51,7 @@ def test_run_goes_on_from_a_replay_and_can_be_corrected_and_moved(
         assert service.get(f"/api/v1/meters/{FAULTY}").json()["status"] == "suspect"
 
         assert f"Still open: {FAULTY}" in succeeds("recompute", path)
-        with pytest.raises(InputError, match="stop the service first"):
-            succeeds(*learn)
+        assert "stop the service first" in in_process(*learn).stderr
         succeeds("backup", path, tmp_path / "backup")
 
     # On another machine, with a new and empty database.
@@ -67,8 +62,8 @@ def test_run_goes_on_from_a_replay_and_can_be_corrected_and_moved(
     succeeds("recompute", moved.plant_file, "--from", "1999-12-31")
     rows = influxdb.query("SELECT * FROM kpi", "second")
     recording.assert_as_replayed([(row["time"], row["kpi"], row["value"]) for row in rows])
-    with pytest.raises(InputError, match="'yesterday' is not a time"):
-        succeeds("recompute", moved.plant_file, "--from", "yesterday")
+    refused = in_process("recompute", moved.plant_file, "--from", "yesterday")
+    assert refused.returncode == 2 and "'yesterday' is not a time" in refused.stderr
 
 
 def test_a_recomputation_goes_on_after_sigkill(recording, plant, influxdb, tmp_path):

@@ -1,18 +1,22 @@
 """A simulated boiler's history, what `replay` makes of it, and `steamwarden run` as a process."""
 
 import csv
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.cli.main import main
 from tests.support.servers import Server, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -24,6 +28,19 @@ ENVIRONMENT = {"PYTHONPATH": str(ROOT)}
 def steamwarden(*arguments):
     command, environment = [*COMMAND, *map(str, arguments)], os.environ | ENVIRONMENT
     return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
+
+
+def in_process(*arguments):
+    """As `steamwarden`, without the seconds that a start takes. Not for commands that log."""
+    argv, out, err = ["steamwarden", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", argv),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(argv, ended.value.code, out.getvalue(), err.getvalue())
 
 
 def _table(path):
@@ -41,7 +58,7 @@ class Recording:
     def __init__(self, folder):
         self.folder = folder
         options = "--days", 0.5, "--seed", 1, "--scenario", "steady"
-        done = steamwarden(
+        done = in_process(
             "simulate", *options, "--fault", f"step:{FAULTY}:+8%,at=2h", "--out", folder
         )
         assert done.returncode == 0, done.stderr
@@ -62,7 +79,7 @@ class Recording:
     def replayed(self):
         """Each KPI's value by its time in milliseconds and its name."""
         folder = self.folder
-        done = steamwarden(
+        done = in_process(
             "replay", folder / "plant.yaml", folder / "history.csv", "--out", folder / "out"
         )
         assert done.returncode == 0, done.stderr

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.live_plant import steamwarden
+from tests.support.live_plant import in_process
 from tests.support.servers import Mosquitto
 from tests.support.site import TOKEN, Site
 
@@ -34,12 +34,12 @@ def test_on_the_page(page, site):
 
 
 def test_by_the_command_while_the_service_runs(site):
-    done = steamwarden("confirm", site.path, "FT-203", "--note", "Seen on site.")
+    done = in_process("confirm", site.path, "FT-203", "--note", "Seen on site.")
     assert done.returncode == 0 and "is released" in done.stdout, done.stderr
     site.restart()
     site.run(1)
     assert site.get("meters/FT-203")["findings"][0]["confirmed"]
     (line,) = site.get("journal", subject="FT-203")["entries"]
     assert line["note"] == "Seen on site." and line["by"].endswith("command line)")
-    again = steamwarden("confirm", site.path, "FT-203")
+    again = in_process("confirm", site.path, "FT-203")
     assert again.returncode == 2 and "confirmed already" in again.stderr
