@@ -8,7 +8,7 @@ import yaml
 
 from adapters.sources.sparkplug_payload import Payload
 from adapters.store.backup import back_up, restore
-from monitor.engine.diagnosis.area import Diagnosis
+from monitor.engine.diagnosis.area import AreaDiagnosis
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
 from monitor.service.recompute import late
@@ -282,7 +282,7 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
         (stored,) = site.portal.call(site.service.results, unit, time)
         return np.isfinite(stored.kpis.value[:, stored.kpis.index("efficiency")]).sum()
 
-    site, sound = EditedSite(tmp_path, broker, boilers=2), Diagnosis.follow
+    site, sound = EditedSite(tmp_path, broker, boilers=2), AreaDiagnosis.follow
     site.edit(part_the_boilers)
     with site:
         site.run(10)
@@ -290,7 +290,7 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
         site.run(4)
         (fault,) = site.service.findings
         with monkeypatch.context() as patch:
-            patch.setattr(Diagnosis, "follow", follow)
+            patch.setattr(AreaDiagnosis, "follow", follow)
             since = site.service.closed_until
             site.run(2)
             alarms = wait_until(lambda: [a for a in site.get("alarms")["alarms"] if not a["tags"]])

@@ -13,6 +13,7 @@ from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Column
 from monitor.core.units import difference_unit, parse_unit
 from monitor.core.wording import difference, level, listed, sentence
+from monitor.engine.tag_names import in_plain_words, named
 from monitor.estimation.functions import Array
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant, Tag
@@ -55,14 +56,6 @@ class Error(NamedTuple):
     def is_known(self) -> bool:
         """An error has no size in a window where its tag is not read, or nothing flows."""
         return self.size != 0 and isfinite(self.size + self.half_width)
-
-
-def named(tag: Tag) -> str:
-    return f"{tag.name} ({tag.description or _plain(tag.variable)})"
-
-
-def _plain(name: str) -> str:
-    return name.replace(".", " ").replace("_", " ").replace("o2", "O2")
 
 
 class Wording:
@@ -251,13 +244,13 @@ class Wording:
             f"the value assumed for {area.variables[s.owner].name}" for s in own if not self._tag(s)
         ]
         unit = parse_unit(variable.quantity.unit)
-        needed = f"They need a value of {_plain(variable.name)} that is impossible."
+        needed = f"They need a value of {in_plain_words(variable.name)} that is impossible."
         if isfinite(value):
             # A variable in K is a difference: temperatures are in degC.
             kind = {"difference": unit.text == "K", "electric": is_electric(variable.name)}
             amount = level(unit.from_si(value), unit, "+", **kind)
             needed = say(
-                "They need {} to be {}, which is impossible.", _plain(variable.name), amount
+                "They need {} to be {}, which is impossible.", in_plain_words(variable.name), amount
             )
         doubt = ": the data cannot tell which" if len(names) > 1 else ""
         wrong = f"{listed(names, 'or')} is wrong{doubt}."

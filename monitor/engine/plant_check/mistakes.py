@@ -11,7 +11,7 @@ import numpy as np
 from monitor.core.arrays import Array
 from monitor.core.units import Unit, parse_unit
 from monitor.core.wording import listed
-from monitor.engine.diagnosis.wording import named
+from monitor.engine.tag_names import named
 from monitor.equipment.firing.fuel_settings import GasFuel
 from monitor.equipment.firing.typical_fuels import TYPICAL_FUELS
 from monitor.equipment.usual import typical_accuracy

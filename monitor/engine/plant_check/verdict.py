@@ -7,11 +7,11 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.wording import difference, level, listed
-from monitor.engine.diagnosis.wording import named
 from monitor.engine.plant_check.fit import PlantFileFit
 from monitor.engine.plant_check.mistakes import Edit
 from monitor.engine.plant_check.oddities import IMPOSSIBLE, Oddity
 from monitor.engine.plant_check.trial import Candidate, TrialOutcome
+from monitor.engine.tag_names import named
 from monitor.plant.model import Plant, Tag
 from rules.text import Prose, Text, joined, say
 

@@ -8,10 +8,11 @@ import numpy as np
 from monitor.core.finding_book import FindingBook
 from monitor.core.findings import SIGNAL_KINDS, Finding, FindingKind
 from monitor.core.results import State
-from monitor.engine.diagnosis.wording import listed, named
+from monitor.core.wording import listed
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.signal_words import WORDS, evidence, failure_words
 from monitor.engine.screening.windows import Mask, Windows
+from monitor.engine.tag_names import named
 from monitor.plant.model import Plant
 from rules.signals.carry import Carried
 from rules.signals.health import Signal
