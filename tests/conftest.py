@@ -1,5 +1,6 @@
 """Fixtures for real servers, and the seeding of property-based tests."""
 
+import gc
 import os
 
 import pytest
@@ -7,7 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import servers
 
+# As the command line sets them: see `main`. Tests that run in this process need them as much.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000)
 
 settings.register_profile(
     "seeded",
