@@ -16,8 +16,7 @@ from benchmarks.plants import FAULTY, Site, write_plant
 _PARSE = "import pandas, sys; pandas.read_csv(sys.argv[1], parse_dates=['time'])"
 
 
-def _replay(folder: Path, site: Site, days: int) -> tuple[Cost, Cost, str]:
-    """What the replay costs, what pandas needs to parse the file, and the file's size."""
+def _replay(folder: Path, site: Site, days: int) -> Cost:
     plant, out = write_plant(folder / "plant.yaml", site.document()), folder / "out"
     history = site.write_history(folder / "history.csv", days, fault_day=days * 2 / 3)
     shutil.rmtree(out, ignore_errors=True)
@@ -25,8 +24,14 @@ def _replay(folder: Path, site: Site, days: int) -> tuple[Cost, Cost, str]:
     with (out / "findings.csv").open(encoding="utf-8") as file:
         if not any(FAULTY in row["tags"].split(";") for row in csv.DictReader(file)):
             raise WrongAnswer(f"the replay did not find that {FAULTY} reads high")
+    return ours
+
+
+def _parse(folder: Path, days: int) -> tuple[Cost, str]:
+    """What pandas needs to parse the history that was last replayed, and that file's size."""
+    history = folder / "history.csv"
     parse = cost(sys.executable, "-c", _PARSE, history)
-    return ours, parse, f"{days} days, {history.stat().st_size / 1e6:,.0f} MB"
+    return parse, f"{days} days, {history.stat().st_size / 1e6:,.0f} MB"
 
 
 def _long_format(folder: Path, wide: Cost) -> Figure:
@@ -81,7 +86,8 @@ def _report(path: Path) -> Iterator[Figure]:
 
 def run(folder: Path, quick: bool) -> Iterator[Figure]:
     days = 1 if quick else 90
-    one, parse, size = _replay(folder, Site(1), days)
+    one = _replay(folder, Site(1), days)
+    parse, size = _parse(folder, days)
     ratio = one.seconds / parse.seconds
     yield Figure(
         f"One boiler, {size}",
@@ -91,11 +97,12 @@ def run(folder: Path, quick: bool) -> Iterator[Figure]:
         ratio <= 8,
     )
     yield _long_format(folder, one)
-    short = days if quick else 30
-    tenfold = (_replay(folder, Site(1), length)[0] for length in (short, 10 * short))
-    yield _growth(f"One boiler, {short} days and {10 * short}", *tenfold)
+    short, first = (days, one) if quick else (30, _replay(folder, Site(1), 30))
+    tenfold = _replay(folder, Site(1), 10 * short)
+    yield _growth(f"One boiler, {short} days and {10 * short}", first, tenfold)
     boilers = 2 if quick else 6
-    six, parse, size = _replay(folder, Site(boilers, boilers), days)
+    six = _replay(folder, Site(boilers, boilers), days)
+    parse, size = _parse(folder, days)
     yield Figure(
         f"{boilers} boilers on one header, {size}",
         f"{six.seconds:.1f} s ({six.processor:.1f} s of processor), {six.megabytes:.0f} MB",
@@ -105,5 +112,5 @@ def run(folder: Path, quick: bool) -> Iterator[Figure]:
     )
     yield from _report(folder / "out" / "report.html")
     if not quick:
-        tenth, _, _ = _replay(folder, Site(boilers, boilers), days // 10)
+        tenth = _replay(folder, Site(boilers, boilers), days // 10)
         yield _growth(f"{boilers} boilers, {days // 10} days and {days}", tenth, six)

@@ -50,7 +50,9 @@ class Terminal:
                 continue
             for line in block.text.replace("\\\n", "").splitlines():
                 words = shlex.split(self.local(line), comments=True)
-                if words[:2] in (["steamwarden", "run"], ["steamwarden", "demo"]):
+                if words == ["steamwarden", "demo"]:
+                    continue  # it is slow to start, and the tests of the wheel and the demo run it
+                if words[:2] == ["steamwarden", "run"]:
                     printed.append(self.serve(words))
                 elif words:
                     printed.append(self.run(["sh", "-ec", self.local(line)], f"{block}: {line}"))
@@ -64,9 +66,7 @@ class Terminal:
 
     def serve(self, words):
         """Runs a command that does not end by itself, until it is ready and shows its page."""
-        port = self.page_port
-        command = [*words, "--port", str(port)] if "demo" in words else words
-        log = self.folder / "terminal.log"
+        port, log = self.page_port, self.folder / "terminal.log"
 
         def get(path):
             assert process.poll() is None, log.read_text()
@@ -76,7 +76,7 @@ class Terminal:
                 return False
 
         with log.open("w") as file:
-            process = subprocess.Popen(command, stdout=file, stderr=file, **self.options)
+            process = subprocess.Popen(words, stdout=file, stderr=file, **self.options)
         try:
             servers.wait_until(lambda: get("/readyz") and get("/"), 120, words)
             process.terminate()

@@ -12,7 +12,7 @@ from tests.support.manual import ROOT
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return done
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +32,7 @@ def test_it_holds_every_file_of_the_packages(installed):
         for path in (ROOT / package).rglob("[!.]*")
         if path.is_file() and "__pycache__" not in path.parts
     ]
+    assert len(files) > 400
     assert [file for file in files if not (installed / file).exists()] == []
 
 
@@ -39,14 +40,20 @@ def test_init_replay_and_demo_run_from_it(installed, tmp_path):
     # PYTHONPATH comes before the editable install, which then gives only the dependencies.
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(installed)}}
     origin = run(sys.executable, "-c", "import monitor; print(monitor.__file__)", **away)
-    assert origin.startswith(str(installed))
+    assert origin.stdout.startswith(str(installed))
 
     def steamwarden(line):
-        return run(sys.executable, installed / "bin" / "steamwarden", *line.split(), **away)
+        done = run(sys.executable, installed / "bin" / "steamwarden", *line.split(), **away)
+        assert done.stderr == ""
+        return done.stdout
 
     (metadata,) = installed.glob("*.dist-info")
     assert steamwarden("--version").split() == metadata.stem.split("-")
     steamwarden("init")
     assert "FT-105" in steamwarden("replay plant.yaml history.csv --out results")
     assert "FT-105" in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
-    assert "Open http://127.0.0.1:" in steamwarden("demo --port 0 --seconds 0")
+
+    (temporary := tmp_path / "temporary").mkdir()
+    away["env"]["TMPDIR"] = str(temporary)
+    assert "Open http://127.0.0.1:" in steamwarden("demo --port 0 --seconds 0.2")
+    assert list(temporary.iterdir()) == []  # it has stopped by itself, and left nothing

@@ -5,7 +5,6 @@ import pytest
 from adapters.history.formats import text as text_reader
 from adapters.history.model import ReadOptions
 from monitor.engine.loader import load_plant
-from monitor.replay import job
 from monitor.replay.job import run_job
 from tests.history.exports import plant_file, read, samples_of, write
 from tests.history.forms import CLEAN, FORMS, ROWS
@@ -29,12 +28,25 @@ def clean(plant, tmp_path_factory):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_form(form, plant, clean, tmp_path, monkeypatch):
-    monkeypatch.setattr(job, "write_report", lambda run, path: None)
-    assert results(plant, tmp_path, FORMS[form]) == clean
+def test_form(form, tmp_path):
     samples, record = read(tmp_path, FORMS[form])
     assert samples == samples_of(ROWS)
     assert [w for w in record.warnings if "no tag of the plant file heads" not in w] == []
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "long by tag",
+        "tags stacked in one file",
+        "a file per tag",
+        "time per tag, serials",
+        "xlsx with a sheet per tag",
+    ],
+)
+def test_the_order_in_which_samples_are_read_changes_no_result(form, plant, clean, tmp_path):
+    """Equal samples give equal results, so the whole job is run on one form of each layout."""
+    assert results(plant, tmp_path, FORMS[form]) == clean
 
 
 @pytest.mark.parametrize(

@@ -44,11 +44,14 @@ def demo(tmp_path, *arguments):
 
 
 def test_a_meter_goes_wrong_by_itself_and_another_at_a_click(tmp_path):
-    chromium = require("chromium")
+    chromium, busy = require("chromium"), free_port()
     with (
-        demo(tmp_path, "--port", "0", "--speed", "1200") as (process, line),
+        socket.create_server(("127.0.0.1", busy)),
+        demo(tmp_path, "--port", str(busy), "--speed", "1200") as (process, line),
         sync_playwright() as playwright,
     ):
+        line(f"Port {busy} is not free")
+        assert f":{busy}/" not in line("Open http://127.0.0.1:")
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.goto(line("Open http").split()[-1])
         assert "FT-204" in line("Found:")
@@ -62,13 +65,3 @@ def test_a_meter_goes_wrong_by_itself_and_another_at_a_click(tmp_path):
         page.get_by_role("button", name="Mend").last.click()
         line("Cleared:", "TT-314")
         process.send_signal(signal.SIGINT)
-
-
-def test_it_takes_another_port_and_stops_by_itself(tmp_path):
-    port = free_port()
-    with (
-        socket.create_server(("127.0.0.1", port)),
-        demo(tmp_path, "--port", str(port), "--seconds", "1") as (_, line),
-    ):
-        line(f"Port {port} is not free")
-        assert f":{port}/" not in line("Open http://127.0.0.1:")
