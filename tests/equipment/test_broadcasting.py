@@ -44,4 +44,5 @@ def results(kind, factors):
 @pytest.mark.parametrize("kind", EQUIPMENT)
 def test_two_sizes_at_once_give_what_each_gives_alone(kind):
     alone = np.hstack([results(kind, 1.0), results(kind, 0.9)])
+    assert np.isfinite(alone).mean() > 0.5  # NaN is equal to NaN below
     np.testing.assert_allclose(results(kind, np.array([1.0, 0.9])), alone, rtol=1e-9, atol=1e-6)

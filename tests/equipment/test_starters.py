@@ -59,6 +59,7 @@ def test_any_one_tag_may_drop_out(name):
     rows = np.where(np.eye(len(sample.plant.tags)), np.nan, sample.values[60])
     results = reconcile_rows(sample.plant, np.arange(len(rows)), rows)
     assert not results.findings
+    assert np.isfinite(results.sensors.value).mean() > 0.7
     assert all("that are left" in reason for reason in results.reason.ravel() if reason)
 
 
@@ -101,4 +102,6 @@ def test_meters_that_rest_a_little_off_zero_in_a_shutdown_are_not_accused(name):
     flows = [tag.quantity in ("flow", "power") for tag in sample.plant.tags]
     values = sample.values.copy()
     values[360:, flows] *= np.random.default_rng(0).uniform(0, 0.015, sum(flows))
-    assert not replay(sample.plant, sample.times, values).findings
+    results = replay(sample.plant, sample.times, values)
+    assert State.STEADY in results.state[:70] and State.OFF in results.state[-1]
+    assert not results.findings

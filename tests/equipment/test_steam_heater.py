@@ -66,7 +66,7 @@ def test_a_steam_meter_is_checked_by_the_water():
     readings, duty, given = feedwater_heater()
     flow = 3600 * duty / given
     readings |= FEED | {"H.drain.flow": f"{flow} t/h 2 %"}
-    assert not solve(HEATER, readings | {"H.steam.flow": f"{flow} t/h 2 %"}).findings
+    assert solve(HEATER, readings | {"H.steam.flow": f"{flow} t/h 2 %"}).closes
     point = solve(HEATER, readings | {"H.steam.flow": f"{1.12 * flow} t/h 2 %"})
     assert point.suspects == {"H.steam.flow"}
 

@@ -50,7 +50,7 @@ def test_a_header_mixes_its_inlets():
 
 def test_a_headers_thermometers_may_differ_a_little_and_a_shut_line_may_be_cold():
     outlets = {"c.temperature": "401 degC 2", "d.temperature": "60 degC 2"}
-    assert not solve(HEADER, mixing(outlets | {"HP.temperature": "412 degC 2"})).findings
+    assert solve(HEADER, mixing(outlets | {"HP.temperature": "412 degC 2"})).closes
 
 
 def test_a_header_finds_a_thermometer_that_is_far_out():
@@ -239,7 +239,7 @@ def small_turbine(flow, no_load):
 @pytest.mark.parametrize("flow", [15, 30, 45])
 def test_a_no_load_loss_is_the_same_at_every_load(flow):
     text = TURBINE % ", rated_power: 3 MW"
-    assert not solve(text, small_turbine(flow, 0.12)).findings
+    assert solve(text, small_turbine(flow, 0.12)).closes
     point = solve(text, small_turbine(flow, 0.32) | {"T1.no_load_loss": "0.32 MW"})
     assert not point.findings and point["T1.isentropic_efficiency"] == approx(60, abs=0.1)
 

@@ -2,7 +2,7 @@
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from adapters.history.model import HistoryError, WantedTag
@@ -102,8 +102,8 @@ def test_a_number_is_read_rightly_or_asked_about(
     numbers = [round(number / 10**4, places) for number in numbers]
     cells = [f"{n:,.{places}f}".translate({44: marks[0], 46: marks[1]}) for n in numbers]
     folder = tmp_path_factory.mktemp("numbers")
-    if separator == "," and marks[0] == "." and not places:
-        return  # in a file with commas between its cells, 1.234 is taken as written
+    # In a file with commas between its cells, 1.234 is taken as written.
+    assume(not (separator == "," and marks[0] == "." and not places))
     try:
         found = values(folder, cells, separator)
     except HistoryError:

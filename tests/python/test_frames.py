@@ -63,7 +63,7 @@ def test_every_form_of_one_history_gives_the_same_results(form, tmp_path):
     plant = steamwarden.load_plant(plant_file(tmp_path, BERLIN))
     frame = frame_of(record(datetime(2026, 10, 24, 22, tzinfo=UTC)))
     expected = steamwarden.replay(plant, frame).sensors
-    assert expected.time.min() > frame.index[0]
+    assert expected.time.min() > frame.index[0] and expected.reconciled.count() > 100
     pd.testing.assert_frame_equal(steamwarden.replay(plant, form(frame)).sensors, expected)
 
 
@@ -71,7 +71,8 @@ def test_a_tag_is_found_by_its_own_name_or_by_its_column(tmp_path):
     renamed = PLANT.replace("{measures: a.flow", "{column: A.PV, file: a.csv, measures: a.flow")
     plant, frame = plant_file(tmp_path, renamed), frame_of(record())
     for data in (frame, frame.rename(columns={"FT-101": "A.PV"})):
-        assert steamwarden.replay(plant, data).sensors.measured.notna().all()
+        means = steamwarden.replay(plant, data).sensors.groupby("tag").measured.mean()
+        assert means.tolist() == pytest.approx([1234, 56, 1290], rel=1e-3)
 
 
 def test_a_missing_tag_is_a_warning(plant):

@@ -44,7 +44,8 @@ def test_each_kind_of_sensor_fault_is_found(fault, kinds):
 
 
 def test_fouling_is_not_blamed_on_a_meter():
-    assert accusations(rehearse("fouling:B1:25,over=12h", days=2.5, at=1.5)) == []
+    run = rehearse("fouling:B1:25,over=12h", days=2.5, at=1.5)
+    assert [finding.kind for finding in run.findings] == ["fouling"]
 
 
 @pytest.mark.parametrize("leak", ["steam-leak:B1:3", "tube-leak:B1:3"])

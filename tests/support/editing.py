@@ -96,6 +96,7 @@ def assert_as_replayed(pipeline, samples):
     engine = Engine(pipeline.plant)
     engine.add(*samples)
     expected = engine.advance(pipeline.closed_until)
+    assert np.isfinite(expected.kpis.value).any()  # NaN is equal to NaN below
     for place, unit in enumerate(expected.equipment):
         stored = join_results(pipeline.archive.between(unit, -inf, inf))
         np.testing.assert_array_equal(stored.end, expected.end)

@@ -16,6 +16,7 @@ from CoolProp.CoolProp import PropsSI
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
 from monitor.engine.static.rows import reconcile_rows
+from tests.support.failures import without_failures
 
 
 def load(sections, readings):
@@ -29,7 +30,7 @@ def load(sections, readings):
             values.append(float(value))
         else:
             assumed.append(f"  {name}: {{value: {value}, unit: '{unit}'}}")
-    lines = ["version: 1", sections, *["assumed:"] * bool(assumed), *assumed, "tags:", *tags]
+    lines = ["version: 1", sections, *(["assumed:", *assumed] if assumed else []), "tags:", *tags]
     with TemporaryDirectory() as folder:
         path = Path(folder, "plant.yaml")
         path.write_text("\n".join(lines))
@@ -40,7 +41,7 @@ class Point:
     """Looks up a KPI (`B1.efficiency`), or failing that a variable."""
 
     def __init__(self, plant, results):
-        self.plant, self.results, self.findings = plant, results, results.findings
+        self.plant, self.results, self.findings = plant, without_failures(results), results.findings
         self.reasons = dict(zip(results.equipment, results.reason[0], strict=True))
 
     def _cell(self, name):
@@ -59,6 +60,11 @@ class Point:
         return table.uncertainty[0, column]
 
     @property
+    def closes(self):
+        """Whether balances were tested, and held. A point that gave no result has no finding."""
+        return np.isfinite(self.results.balances.value).any() and not self.findings
+
+    @property
     def suspects(self):
         return {tag for finding in self.findings for tag in finding.tags}
 
@@ -72,7 +78,7 @@ def replay(plant, times, values):
     engine = Engine(plant)
     rows, columns = np.nonzero(~np.isnan(values))
     engine.add(columns, times[rows], values[rows, columns])
-    return engine.finish()
+    return without_failures(engine.finish())
 
 
 def enthalpy(bar, celsius=None, quality=None):

@@ -4,6 +4,7 @@ import numpy as np
 import yaml
 
 from monitor import load_plant, reconcile_rows
+from tests.support.failures import without_failures
 
 
 def plant_from(folder, **sections):
@@ -19,7 +20,8 @@ def one_row(folder, readings, **sections):
         for name, (_, unit, accuracy) in readings.items()
     }
     plant = plant_from(folder, tags=tags, **sections)
-    return reconcile_rows(plant, [0.0], np.array([[value for value, _, _ in readings.values()]]))
+    row = [value for value, _, _ in readings.values()]
+    return without_failures(reconcile_rows(plant, [0.0], np.array([row])))
 
 
 def value(table, name, row=0):
