@@ -5,6 +5,8 @@ import pytest
 
 from monitor import Engine, load_plant
 from monitor.core.results import Quality, Status
+from monitor.engine.diagnosis.impossible import ImpossibleValues
+from monitor.engine.diagnosis.wording import Wording
 from monitor.engine.static.survey import survey
 from tests.support.boiler import (
     DAY,
@@ -86,3 +88,13 @@ def test_an_error_that_follows_the_density_points_to_dp_design(tmp_path, orifice
     (finding,) = latest(engine.finish().findings)
     assert finding.tags == ("FT-gas",)
     assert ("dp_design" in finding.action, finding.confirmed) == (orifice, not orifice)
+
+
+def test_an_impossible_value_is_due_only_in_a_block_that_gives_it(plant):
+    (area,) = plant.areas
+    follower, streaks = ImpossibleValues(area, Wording(plant, area), persistence=3), {}
+    unsolved = np.full(len(area.variables), np.nan)
+    impossible = np.where(np.arange(len(unsolved)) == 0, -1.0, np.nan)
+    blocks = impossible, impossible, impossible, unsolved, impossible
+    due = [follower.follow(streaks, value, ~np.isnan(value), 0.0, False) for value in blocks]
+    assert [len(each) for each in due] == [0, 0, 1, 0, 1]

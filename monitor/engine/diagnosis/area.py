@@ -261,10 +261,10 @@ class AreaDiagnosis:
         now: float,
     ) -> None:
         first, old = attribution.suspects[0], self._book[report.finding] if report else None
-        if report is not None:
-            fading = fault.stage == Stage.FADING or abs(first.error) < HALF_WIDTH
-            if fading or seen.unit[first.source] == 0:
-                return  # it is about to end or its unit is at rest: there is nothing new to say
+        if seen.unit[first.source] == 0:
+            return  # its tag is not read or its unit is at rest, so the error has no size
+        if report and (fault.stage == Stage.FADING or abs(first.error) < HALF_WIDTH):
+            return  # it is about to end, so there is nothing new to say
         accused = old is not None and old.kind == FindingKind.SENSOR_BIAS
         patient = attribution.certain or now - fault.opened >= tuning.PATIENCE
         needed = tuning.ACCUSED if accused else tuning.LIKELIER if patient else tuning.CERTAIN

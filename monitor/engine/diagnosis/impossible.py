@@ -64,7 +64,8 @@ class ImpossibleValues:
                 streak.blocks = streak.blocks - 1 if streak.finding else 0
             if not streak.blocks:
                 del streaks[name]
-            if streak.blocks == (0 if streak.finding else self._persistence):
+            lasted = streak.blocks == self._persistence and not np.isnan(value[column])
+            if (streak.finding and not streak.blocks) or (lasted and not streak.finding):
                 due.append((column, streak))
         return due
 
