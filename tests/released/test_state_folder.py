@@ -5,6 +5,7 @@ import json
 import sqlite3
 import zipfile
 from contextlib import closing
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
@@ -12,7 +13,6 @@ import numpy as np
 import pytest
 import yaml
 
-from monitor.core.codec import to_json
 from monitor.engine.loader import load_plant
 from monitor.service.commands.offline import finish_recomputing
 from monitor.service.service import Service, opened
@@ -70,7 +70,7 @@ async def test_it_opens_whole_and_its_fault_keeps_its_one_order(tmp_path, mosqui
             assert (len(stored), stored.end[-1]) == (126, CLOSED)
             assert len(await service.finding_history()) == 2
             journal = list((await service.journal()).values())[::-1]
-            kept = [json.loads(to_json(line)) for line in journal[: len(old_journal)]]
+            kept = [asdict(line) for line in journal[: len(old_journal)]]
             assert kept == [{"alarm": None} | line for line in old_journal]
             # Its sink had been down from the start.
             await until(lambda: len(influxdb.query('SELECT * FROM "window"')) == 3 * len(stored))
