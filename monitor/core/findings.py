@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from rules.failure_modes import FailureMode
 from rules.text import Prose
 
 
@@ -38,7 +39,7 @@ SIGNAL_KINDS = METER_KINDS - {FindingKind.SENSOR_BIAS} | {FindingKind.DATA_LOSS}
 
 @dataclass(frozen=True)
 class Finding:
-    """One episode as it stood at `updated`. Later versions carry the same `id`."""
+    """One fault as it stood at `updated`. Later versions carry the same `id`."""
 
     id: str
     kind: FindingKind
@@ -59,6 +60,9 @@ class Finding:
     efficiency_effect: float | None = None  # points that the error adds to the raw efficiency
     from_start: bool = False  # there since the first window, so only a person can confirm it
     withdrawn: bool = False  # cleared because it was shown to be false, not because it was mended
+    mode: FailureMode = FailureMode.UNKNOWN
+    episodes: int = 1  # how often it has come
+    returned: float | None = None  # when it began again, if it had been cleared before
 
     @property
     def accuses_meter(self) -> bool:
