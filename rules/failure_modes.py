@@ -1,6 +1,7 @@
 """The ways in which an instrument fails, by the shape of its error."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class FailureMode(StrEnum):
@@ -14,3 +15,30 @@ class FailureMode(StrEnum):
     SLUGGISH = "sluggish"  # r follows q late, or not at all
     SATURATED = "saturated"  # r follows q only up to the end of its range
     INTERMITTENT = "intermittent"  # wrong at times, and right in between
+
+
+class ModeWords(NamedTuple):
+    alone: str  # as a sentence, without its full stop
+    after_tag: str = ""  # in the place of a size, for an error that no one size describes
+
+
+MODE_WORDS = {
+    FailureMode.UNKNOWN: ModeWords(""),
+    FailureMode.GAIN: ModeWords("It is out by the same share at every load"),
+    FailureMode.OFFSET: ModeWords("It is out by the same amount at every load"),
+    FailureMode.ZERO_SHIFT: ModeWords(
+        "Its zero has shifted, so it is out most at low flow", "has a shifted zero"
+    ),
+    FailureMode.SQUARE_ROOT: ModeWords(
+        "The square root is taken twice or never", "has its square root taken twice or never"
+    ),
+    FailureMode.SLUGGISH: ModeWords(
+        "It follows the process late, or not at all", "follows the process late or not at all"
+    ),
+    FailureMode.SATURATED: ModeWords(
+        "It stops at the end of its range", "stops at the end of its range"
+    ),
+    FailureMode.INTERMITTENT: ModeWords(
+        "It is wrong at times, and right in between", "is wrong at times"
+    ),
+}

@@ -19,6 +19,7 @@ from monitor.performance.pricing import misstated_fuel_cost
 from monitor.performance.scales import GIGAJOULE
 from monitor.plant.model import Plant
 from rules.alarms.work_orders import Order, Request
+from rules.failure_modes import MODE_WORDS
 from rules.text import FOUR_DIGITS, formatted, joined, say
 
 _WORDS = ("title", "evidence", "size", "cost", "check")
@@ -44,16 +45,16 @@ def describe(
 ) -> Request:
     (tag,) = finding.tags
     settings = plant.settings.tags[tag]
-    fault = _FAULTS.get(finding.kind, "is faulty")
+    shape = MODE_WORDS[finding.mode].after_tag
+    fault = shape or _FAULTS.get(finding.kind, "is faulty")
     size = f"No error can be stated: the meter {fault}."
     if finding.bias and isfinite(finding.bias):
         meter, side = plant.tags[plant.tag_index[tag]], "high" if finding.bias > 0 else "low"
         fault = say("reads {} {}", meter.error_text(abs(finding.bias), finding.unit, ".3g"), side)
-        size = say("It {}.", fault)
+        amount = say("It {}", fault)
         if (spread := finding.bias_uncertainty) and isfinite(spread):
-            size = say(
-                "It {}, give or take {}.", fault, meter.error_text(spread, finding.unit, ".2g")
-            )
+            amount += say(", give or take {}", meter.error_text(spread, finding.unit, ".2g"))
+        size = say("{}, but its error varies." if shape else "{}.", amount)
     what = settings.description or settings.measures
     return Request(
         key=_key(plant, finding, taken),
@@ -64,7 +65,7 @@ def describe(
         ne107=finding.ne107,
         urgent=urgent,
         began=finding.began,
-        title=say("{} {} ({})", tag, fault, what),
+        title=say("{} {} ({})", tag, shape or fault, what),
         evidence=joined([finding.headline, finding.evidence]),
         size=size,
         cost=_cost(plant, finding, duty),
@@ -74,6 +75,8 @@ def describe(
         efficiency_effect=finding.efficiency_effect,
         bias_uncertainty=finding.bias_uncertainty,
         finding=finding.id,
+        mode=finding.mode,
+        episodes=finding.episodes,
     )
 
 
@@ -100,9 +103,12 @@ def ticket_for(plant: Plant, order: Order) -> Ticket:
     began = iso(request.began) if display.zone is UTC else display.when(request.began)
     asset = f", asset {request.asset}" if request.asset else ""
     approval = (f"Approved by {order.by}. {order.note}".strip(),) if order.by else ()
+    mode = (f"Failure mode: {MODE_WORDS[request.mode].alone}.",) if request.mode else ()
+    episodes = f" It has come {request.episodes:,} times." if request.episodes > 1 else ""
     lines = (
         f"Steamwarden {request.key}: tag {request.tag}{asset}, on {request.equipment} at {site}.",
-        f"Size: {request.size} Since {began}.",
+        f"Size: {request.size} Since {began}.{episodes}",
+        *mode,
         f"Check: {request.check}",
         f"Cost: {request.cost}",
         f"Evidence: {request.evidence}",

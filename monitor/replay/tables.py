@@ -18,11 +18,12 @@ HEADERS = {
     "sensors": "time tag measured reconciled uncertainty unit status start",
     "balances": "time equipment balance imbalance uncertainty unit status",
     "findings": "raised cleared kind equipment tags bias unit message began "
-    "bias_uncertainty efficiency_effect ne107 id confirmed",
+    "bias_uncertainty efficiency_effect ne107 id confirmed mode episodes",
     "totals": "start end equipment quantity measured corrected uncertainty unit covered metered",
 }
-# Columns are only ever added at the end, so these last ones come after `row`, where there is one.
-_AFTER_ROW = {"kpis": 1, "sensors": 1, "findings": 1}
+# Columns are only ever added at the end, so this many come after `row` and after `label`.
+_AFTER_ROW = {"kpis": 1, "sensors": 1, "findings": 3}
+_AFTER_LABEL = {"findings": 2}
 UNCERTAINTY_DIGITS = 5
 Picks = NDArray[Any] | None
 
@@ -62,10 +63,10 @@ class ResultTables(ABC):
     def _with_row(self, name: str, columns: Sequence[Any], row: Any, label: Any) -> list[Any]:
         if name == "totals":
             return list(columns)
-        place, record = len(columns) - _AFTER_ROW.get(name, 0), self._record
-        rows = [] if record.timed else [row]
-        labels = [label] if record.labels else []
-        return [*columns[:place], *rows, *columns[place:], *labels]
+        first, second = (len(columns) - after.get(name, 0) for after in (_AFTER_ROW, _AFTER_LABEL))
+        rows = [] if self._record.timed else [row]
+        labels = [label] if self._record.labels else []
+        return [*columns[:first], *rows, *columns[first:second], *labels, *columns[second:]]
 
     def _write(self, name: str, ends: NDArray[Any], rows: NDArray[Any], *columns: Any) -> None:
         record, row, label = self._record, None, None
@@ -162,6 +163,8 @@ class ResultTables(ABC):
             self.words(each("ne107")),
             self.words(each("id")),
             self.exact(np.array(each("confirmed"), bool)),
+            self.words([str(mode) for mode in each("mode")]),
+            self.exact(np.array(each("episodes"), np.int64)),
         )
 
     def write_totals(self, totals: Iterable[Total]) -> None:

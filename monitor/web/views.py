@@ -25,6 +25,7 @@ from rules.alarms.calibrations import Calibration
 from rules.alarms.order_states import OrderEvent, OrderState
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmEvent, AlarmState
 from rules.alarms.work_orders import Order
+from rules.failure_modes import MODE_WORDS
 
 Json = dict[str, Any]
 Shown = Literal["site"] | None  # the query `display`, which asks for the units of `site.display`
@@ -161,7 +162,8 @@ class View:
 
     def finding(self, finding: Finding) -> Json:
         plain, records = asdict(self.display.finding(finding)), self.records
-        times = {key: iso_or_none(plain[key]) for key in ("raised", "updated", "began", "cleared")}
+        moments = ("raised", "updated", "began", "cleared", "returned")
+        times = {key: iso_or_none(plain[key]) for key in moments}
         sizes = {k: number(plain[k]) for k in ("bias", "bias_uncertainty", "efficiency_effect")}
         del plain["certain"]
         tag = finding.tags[0] if finding.confirmed and finding.cleared is None else ""
@@ -169,6 +171,7 @@ class View:
         alarms = (alarm.id for alarm in records.alarms if alarm.condition.finding == finding.id)
         return (plain | times | sizes) | {
             "confirmed": finding.confirmed,
+            "mode_text": MODE_WORDS[finding.mode].alone,
             "confirmed_by": given.by if given else None,
             "alarm": next(alarms, None),
             "order": self._order_of(finding.id, tag),

@@ -6,6 +6,7 @@ from typing import Any
 
 from rules.alarms.order_states import TRANSITIONS, OrderEvent, OrderState, next_state
 from rules.alarms.states import RefusedError
+from rules.failure_modes import FailureMode
 from rules.text import Prose
 
 
@@ -31,6 +32,8 @@ class Request:
     efficiency_effect: float | None = None
     bias_uncertainty: float | None = None
     finding: str = ""
+    mode: FailureMode = FailureMode.UNKNOWN
+    episodes: int = 1  # when the order was raised
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,8 @@ def finding_point(site: str, finding: Finding) -> Point:
         "confirmed": finding.confirmed,
         "from_start": finding.from_start,
         "withdrawn": finding.withdrawn,
+        "mode": str(finding.mode),
+        "episodes": finding.episodes,
     }
     return Point("finding", tags, fields, finding.raised)
 
