@@ -22,7 +22,8 @@ Faults = Annotated[
         "--fault",
         metavar="KIND:TARGET:SIZE",
         help="Such as step:FT-104:+5% or fouling:B1,at=2d,over=3d. The kinds are step, drift, "
-        "frozen, noisy, lost, fouling, steam-leak, tube-leak and fuel. May be repeated.",
+        "intermittent, zero-shift, root-twice, root-never, saturated, sluggish, dead, frozen, "
+        "noisy, lost, fouling, steam-leak, tube-leak, blowdown, fuel and stop. May be repeated.",
     ),
 ]
 
@@ -54,6 +55,9 @@ def simulate(
     air_in_percent: Annotated[
         bool, Option("--air-in-percent", help="Show the air flow only as a signal in %.")
     ] = False,
+    fuel: Annotated[
+        str | None, Option(help="What the boilers burn: refinery_gas, or else natural_gas.")
+    ] = None,
 ) -> None:
     """Simulate a plant: write its plant file, history and truth, or serve it live."""
     from monitor.simulation import request
@@ -67,7 +71,7 @@ def simulate(
     every = request.read_interval(interval or ("5s" if speed < 12 else "60s"))
     duration = request.read_duration(7 if days is None and serve is None else days)
     wanted = request.read_scenario(
-        plant, boilers, scenario, analyser, faults or (), duration, air_in_percent
+        plant, boilers, scenario, analyser, faults or (), duration, air_in_percent, fuel
     )
     if serve is None:
         _write(wanted, seed, out, request.read_start(start or _FIRST_DAY), duration, every)

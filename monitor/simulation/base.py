@@ -76,7 +76,8 @@ class Simulation(ABC):
                 self._change_weather()
                 self._apply_faults()
             self._run(self._load.at(self.time) * (1 + self._wander["load"]), self._seen)
-            self._seen = self._instruments.sense(self._true_values())
+            true = self._true_values()
+            self._seen = self._instruments.sense(true, self._standing(true))
             self._steps += 1
         swings = bool(self.scenario.field)
         return Sample(
@@ -120,6 +121,10 @@ class Simulation(ABC):
 
     def _loads(self) -> dict[str, float]:
         """Each boiler's share of its rated steam, which bends its instruments' errors."""
+        return {}
+
+    def _standing(self, true: list[float]) -> dict[int, float]:
+        """The true values that a stop changes, by position. The model runs on unseen meanwhile."""
         return {}
 
     @abstractmethod

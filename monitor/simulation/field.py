@@ -5,11 +5,18 @@ from itertools import pairwise, takewhile
 from math import exp, gcd, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from monitor.core.arrays import Array, Number
-from monitor.simulation.faults import DAY, SENSOR_KINDS, InjectedFault
-from monitor.simulation.instruments import NOISE_MEMORY, OwnErrors
+from monitor.simulation.faults import (
+    DAY,
+    DISTORTING_KINDS,
+    ERROR_KINDS,
+    SENSOR_KINDS,
+    InjectedFault,
+)
+from monitor.simulation.instruments import DEAD_NOISE, NOISE_MEMORY, OwnErrors, distorted
 from monitor.simulation.model import controls, design, flue
 from monitor.simulation.model.boiler import SURFACES, BoilerConditions
 from monitor.simulation.model.design import RATED_STEAM
@@ -22,8 +29,9 @@ from monitor.simulation.steam_plant import (
     as_built,
     measured_values,
     shifted,
+    while_stopped,
 )
-from monitor.simulation.tags import HEADER, as_shown
+from monitor.simulation.tags import HEADER, SimulatedTag, as_shown
 
 MOST_STEPS = 1_100_000  # of all boilers together, which is two years of one; it bounds the memory
 
@@ -65,6 +73,11 @@ def field_history(
     )
 
 
+def _last_before(in_force: Array) -> NDArray[np.intp]:
+    """For each step, the latest one at which a fault was not in force, or else the first."""
+    return np.maximum.accumulate(np.where(in_force, 0, np.arange(len(in_force))))
+
+
 class _Run:
     def __init__(self, scenario: Scenario, seed: int, time: Array, step: float) -> None:
         self.time, self._step, self._scenario, self._tags = time, step, scenario, scenario.tags
@@ -81,7 +94,7 @@ class _Run:
         leak = self._share("steam-leak", HEADER)
         demand = RATED_STEAM * sum(self._loads.values())
         self._loads = {name: load + leak for name, load in self._loads.items()}
-        composition = design.FUEL_GAS
+        composition = scenario.composition
         for species in dict.fromkeys(f.target for f in scenario.faults if f.kind == "fuel"):
             composition = shifted(composition, species, 100 * self._share("fuel", species))
         fuel, pressure = flue.fuel_gas(composition), self._header_pressure()
@@ -93,8 +106,7 @@ class _Run:
             self._surround(name, given, habits[name])
             boiler = QuasiSteadyBoiler(given, self._demands(name, pressure), step)
             self._true += measured_values(boiler)
-            if scenario.analyser:
-                self._true += [composition[gas] / 100 + 0 * time for gas in design.FUEL_GAS]
+            self._true += [composition[gas] / 100 + 0 * time for gas in scenario.analysed]
             self.states |= {
                 f"{name}.efficiency": 100 * boiler.efficiency,
                 f"{name}.blowdown.flow": 3.6 * np.asarray(given.blowdown),
@@ -103,6 +115,21 @@ class _Run:
             }
         if len(built) > 1:
             self._true.append(demand)
+        for name in built:
+            self._stop(name)
+
+    def _stop(self, boiler: str) -> None:
+        """Puts the values of a standing boiler in the place of those that it would have run at."""
+        stops = [f for f in self._scenario.faults if (f.kind, f.target) == ("stop", boiler)]
+        if not stops:
+            return
+        stands = np.any([stop.in_force(self.time) for stop in stops], axis=0)
+        since = self.time - self.time[_last_before(stands)] - self._step
+        for at, value in while_stopped(self._tags, self._true, boiler, since).items():
+            self._true[at] = np.where(stands, value, self._true[at])
+        for name, values in self.states.items():
+            if name.startswith(f"{boiler}."):
+                self.states[name] = np.where(stands, np.nan, values)
 
     def _scheduled(self, random: np.random.Generator) -> Array:
         schedule = self._scenario.schedule(random)
@@ -130,14 +157,14 @@ class _Run:
         for surface in SURFACES:
             fouled = self._share("fouling", f"{name}.{surface}")
             given.cleanliness[surface] = np.maximum(1 - fouled, 0.1)
-        given.follow(habits, time, given.blowdown)
+        given.follow(habits, time, given.blowdown + RATED_STEAM * self._share("blowdown", name))
 
     def _error(self, position: int) -> tuple[Array, Array]:
         """A tag reads its true value in SI, times the first, plus the second."""
         tag = self._tags[position]
         gain, offset = self._errors.of_tag(position, self._loads.get(tag.equipment, 0 * self.time))
         for fault in self._scenario.faults:
-            if fault.target == tag.name and fault.kind in ("step", "drift"):
+            if fault.target == tag.name and fault.kind in ERROR_KINDS:
                 if fault.unit == "%":
                     gain = gain + self._size(fault) / 100
                 else:
@@ -194,10 +221,28 @@ class _Run:
         gain, offset = self._error(position)
         readings = sensed * gain + offset + sigma * noise
         for fault in faults:
+            if fault.kind in DISTORTING_KINDS:
+                readings = self._distorted(fault, tag, readings, sigma * noise)
+        for fault in faults:
             if fault.kind == "frozen":
-                last = max(int(np.searchsorted(time, fault.start)) - 1, 0)
-                readings[fault.in_force(time)] = readings[last]
+                readings = readings[_last_before(fault.in_force(time))]
         for fault in faults:
             if fault.kind == "lost":
                 readings[fault.in_force(time)] = np.nan
         return readings
+
+    def _distorted(
+        self, fault: InjectedFault, tag: SimulatedTag, readings: Array, noise: Array
+    ) -> Array:
+        in_force = fault.in_force(self.time)
+        last = _last_before(in_force)
+        if fault.kind == "dead":
+            wrong = readings[last] + DEAD_NOISE * noise
+        elif fault.kind == "sluggish":
+            # The lag starts from the last sound reading, not from where it would have got to.
+            lag = 60 * fault.size
+            slow = lagged(readings, lag, self._step)
+            wrong = slow + (readings - slow)[last] * np.exp((self.time[last] - self.time) / lag)
+        else:
+            wrong = distorted(fault.kind, self._size(fault), tag, readings, readings[last])
+        return np.where(in_force, wrong, readings)

@@ -6,10 +6,11 @@ from math import exp, sqrt
 import numpy as np
 
 from monitor.core.arrays import Array, Number
-from monitor.simulation.faults import InjectedFault
+from monitor.simulation.faults import DISTORTING_KINDS, InjectedFault
 from monitor.simulation.tags import SimulatedTag, as_shown
 
 NOISE_MEMORY = 120.0  # s
+DEAD_NOISE = 0.3  # the share of its usual noise that a dead instrument keeps
 
 _MID_LOAD, _LOAD_SPAN = 0.75, 0.3  # an error that bends is drawn at 45, 75 and 105 % load
 _BENDING = (".flow", ".o2_wet", ".stack.temperature", "_gas_inlet.temperature")
@@ -23,6 +24,20 @@ def within_accuracy(random: np.random.Generator, count: int) -> Array:
     while (outside := np.abs(errors) > 1).any():
         errors[outside] = random.standard_normal(int(outside.sum())) / 1.96
     return errors
+
+
+def distorted(kind: str, size: Number, tag: SimulatedTag, reading: Number, last: Number) -> Number:
+    """A reading under a fault that has no memory. `last` is the one before the fault. Both are SI.
+
+    A differential pressure goes with the square of the flow, and the flowmeter takes its root.
+    """
+    if kind == "saturated":
+        return np.minimum(reading, np.where(size, tag.scale.zero + size * tag.scale.size, last))
+    span = tag.span * tag.scale.size
+    share = np.maximum(reading, 0.0) / span
+    if kind == "zero-shift":
+        return span * np.sqrt(np.maximum(share**2 + size / 100, 0.0))
+    return span * (np.sqrt(share) if kind == "root-twice" else share**2)
 
 
 class OwnErrors:
@@ -92,7 +107,7 @@ class Instruments:
         perfect: bool,
         field: Collection[str],
     ) -> None:
-        self._tags = tags
+        self._tags, self._step = tags, step
         self._equipment = [tag.equipment for tag in tags]
         self._index = {tag.name: position for position, tag in enumerate(tags)}
         self._size = np.array([tag.scale.size for tag in tags])
@@ -106,6 +121,7 @@ class Instruments:
         self._lagged = self._true.copy()
         self._readings = self._true.copy()
         self._frozen: dict[int, float] = {}
+        self._held: dict[InjectedFault, float] = {}  # the reading that each distortion remembers
         self.apply((), 0.0, {})
 
     def apply(
@@ -117,6 +133,8 @@ class Instruments:
         percent = np.abs(self._lagged - self._zero) / 100
         sigma = self._own_noise * np.where(self._relative, percent, self._size)
         frozen: dict[int, float] = {}
+        held: dict[InjectedFault, float] = {}
+        self._time = time
         self._lost: list[int] = []
         self._on_standby: list[int] = []
         for fault in faults:
@@ -129,6 +147,8 @@ class Instruments:
                 frozen[at] = self._frozen.get(at, self._readings[at])
                 if time - fault.start >= _FREEZE_NOTICED:
                     self._on_standby.append(at)
+            elif fault.kind in DISTORTING_KINDS:
+                held[fault] = self._held.get(fault, self._readings[at])
             elif fault.kind == "noisy":
                 extra = size * (percent[at] if fault.unit == "%" else self._size[at])
                 sigma[at] = np.hypot(sigma[at], extra)
@@ -136,21 +156,46 @@ class Instruments:
                 gain[at] += size / 100
             else:
                 offset[at] += size * self._size[at]
-        self._frozen = frozen
+        self._frozen, self._held = frozen, held
         # A gain acts on the reading, which for a gauge pressure does not start at nothing.
         self._gain, self._offset, self._sigma = gain, offset - (gain - 1) * self._zero, sigma
 
-    def sense(self, true: list[float]) -> list[float]:
-        """One step. Returns what the controllers see."""
+    def sense(self, true: list[float], standing: Mapping[int, float] | None = None) -> list[float]:
+        """One step. Returns what the controllers see.
+
+        `standing` has the true values, by position, that a stop puts in the place of `true`.
+        """
         self._true = np.array(true)
         self._lagged += self._follow * (self._true - self._lagged)
-        self._readings = self._lagged * self._gain + self._offset + self._sigma * self._noise()
+        noise = self._sigma * self._noise()
+        self._readings = self._lagged * self._gain + self._offset + noise
         seen: list[float] = self._readings.tolist()
+        for at, value in (standing or {}).items():
+            if self._relative[at]:
+                noise[at] *= (value - self._zero[at]) / (self._lagged[at] - self._zero[at] or 1.0)
+            self._true[at] = value
+            self._readings[at] = value * self._gain[at] + self._offset[at] + noise[at]
+        for fault in self._held:
+            self._distort(fault, noise)
         for at, value in self._frozen.items():
             self._readings[at] = value
-            if at not in self._on_standby:  # the standby transmitter reads as this one used to
+            # The standby transmitter reads as this one used to.
+            if at not in self._on_standby and at not in (standing or {}):
                 seen[at] = float(value)
         return seen
+
+    def _distort(self, fault: InjectedFault, noise: Array) -> None:
+        at, held = self._index[fault.target], self._held[fault]
+        reading = self._readings[at]
+        if fault.kind == "dead":
+            reading = held + DEAD_NOISE * noise[at]
+        elif fault.kind == "sluggish":
+            keep = exp(-self._step / (60 * fault.size))
+            reading = self._held[fault] = keep * held + (1 - keep) * reading
+        else:
+            size = fault.size * fault.strength(self._time)
+            reading = distorted(fault.kind, size, self._tags[at], reading, held)
+        self._readings[at] = reading
 
     def settle(self, true: list[float]) -> list[float]:
         """Like `sense`, but as if the values had stood for long."""

@@ -4,15 +4,30 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from monitor.simulation.faults import EXAMPLES, SENSOR_KINDS, InjectedFault, parse_fault, targets
+from monitor.simulation.faults import (
+    EXAMPLES,
+    SENSOR_KINDS,
+    WITHOUT_SIZE,
+    InjectedFault,
+    parse_fault,
+    targets,
+)
 from monitor.simulation.live import LivePlant
 from monitor.web.panels import Field, Form, Panel, Row
 
 _MOST_FAULTS = 20
 _GROWTH = 6 * 3600.0  # s; the usual two days are too long to watch
+_SIZE_HINT = "Optional. %, K or points of O2; minutes of lag; or the top of the range"
 _SENSOR_WORDS = {
     "step": "Reads wrong from now on",
     "drift": "Drifts over six hours",
+    "intermittent": "Reads wrong for six hours a day",
+    "zero-shift": "Shifts its zero (flowmeters)",
+    "root-twice": "Takes the square root twice (flowmeters)",
+    "root-never": "Takes no square root (flowmeters)",
+    "saturated": "Reaches the top of its range",
+    "sluggish": "Turns sluggish",
+    "dead": "Goes flat, with a little noise",
     "frozen": "Freezes",
     "noisy": "Turns noisy",
     "lost": "Loses its signal",
@@ -21,7 +36,9 @@ _PROCESS_WORDS = {
     "fouling": "Fouling of {}",
     "steam-leak": "Steam leak from {}",
     "tube-leak": "Tube leak in {}",
+    "blowdown": "Open blowdown valve on {}",
     "fuel": "More {} in the fuel gas",
+    "stop": "Stop {} for eight hours",
 }
 
 
@@ -51,7 +68,7 @@ class FaultPanel:
         meter = (
             Field("target", "Meter", choices=meters),
             Field("kind", "Fault", choices=tuple(_SENSOR_WORDS.items())),
-            Field("size", "Size", hint="Optional. % of a flow or pressure, K, or points of O2"),
+            Field("size", "Size", hint=_SIZE_HINT),
         )
         process = (
             Field("upset", "Upset", choices=upsets),
@@ -98,7 +115,7 @@ class FaultPanel:
         simulation = self._simulation
         if "," in size:
             raise ValueError("Write the size with a decimal point, such as 2.5.")
-        if what.startswith(("frozen:", "lost:")):
+        if what.partition(":")[0] in WITHOUT_SIZE:
             size = ""  # left in the form by the fault before
         try:
             fault = parse_fault(f"{what}:{size}", simulation.tags, simulation.time)

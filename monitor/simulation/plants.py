@@ -22,7 +22,7 @@ def _boilers(scenario: Scenario) -> Sections:
     names = [f"B{n + 1}" for n in range(scenario.boilers)]
     rated = f"{3.6 * design.RATED_STEAM:g} t/h"
     equipment: Sections = {
-        name: {"type": "boiler", "rated_steam": rated, "fuels": {"gas": "refinery_gas"}}
+        name: {"type": "boiler", "rated_steam": rated, "fuels": {"gas": scenario.fuel}}
         for name in names
     }
     if len(names) > 1:
@@ -34,7 +34,7 @@ def _boilers(scenario: Scenario) -> Sections:
         "air.humidity": (design.HUMIDITY, "kg/kg", design.HUMIDITY / 2),
     }
     return {
-        "fuels": {"refinery_gas": {"kind": "gas", "composition": design.FUEL_GAS}},
+        "fuels": {scenario.fuel: {"kind": "gas", "composition": scenario.composition}},
         "equipment": equipment,
         "assumed": {
             f"{name}.{variable}": {"value": round(value, 6), "unit": unit, "accuracy": accuracy}

@@ -1,13 +1,13 @@
 """From the words on the command line to a scenario, or to a message that says what is wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from math import inf
 
 from monitor.core.errors import InputError, nearest
 from monitor.simulation.faults import DAY, InjectedFault, parse_fault, seconds
-from monitor.simulation.model.design import STEP
+from monitor.simulation.model.design import FUEL_GAS, FUELS, STEP
 from monitor.simulation.plants import PLANTS
 from monitor.simulation.scenario import HOUR, SCHEDULES, Scenario
 from monitor.simulation.tags import MOST_BOILERS, SimulatedTag
@@ -53,12 +53,16 @@ def read_start(text: str) -> float:
 
 
 def read_faults(
-    texts: Sequence[str], tags: tuple[SimulatedTag, ...], start: float, duration: float = inf
+    texts: Sequence[str],
+    tags: tuple[SimulatedTag, ...],
+    start: float,
+    duration: float = inf,
+    gas: Mapping[str, float] = FUEL_GAS,
 ) -> tuple[InjectedFault, ...]:
     faults = []
     for text in texts:
         try:
-            fault = parse_fault(text, tags, start)
+            fault = parse_fault(text, tags, start, gas)
         except ValueError as error:
             raise InputError(f"--fault {text}: {str(error).rstrip('.')}.") from None
         if fault.start >= duration:
@@ -78,6 +82,7 @@ def read_scenario(
     faults: Sequence[str],
     duration: float,
     air_in_percent: bool = False,
+    fuel: str | None = None,
 ) -> Scenario:
     """A fault begins halfway through, or after two hours of a run without end."""
     if _one_of("--plant", plant, list(PLANTS)) != "boilers" and (boilers != 1 or analyser):
@@ -86,13 +91,23 @@ def read_scenario(
         )
     if air_in_percent and plant != "boilers":
         raise InputError(f"--air-in-percent is for boilers, not --plant {plant}: leave one out.")
+    if fuel and plant != "boilers":
+        raise InputError(f"--fuel is for boilers, not --plant {plant}: leave one out.")
+    fuel = _one_of("--fuel", fuel or Scenario.fuel, list(FUELS))
     within("--boilers", boilers, 1, MOST_BOILERS)
     moves = SCHEDULES[_one_of("--scenario", schedule, list(SCHEDULES))]
     if schedule == "field" and plant != "boilers":
         raise InputError(f"--scenario field is for boilers, not --plant {plant}: leave one out.")
     field = tuple(f"B{n + 1}" for n in range(boilers)) if schedule == "field" else ()
     scenario = Scenario(
-        plant, boilers, moves, analyser=analyser, field=field, air_in_percent=air_in_percent
+        plant,
+        boilers,
+        moves,
+        analyser=analyser,
+        field=field,
+        air_in_percent=air_in_percent,
+        fuel=fuel,
     )
     start = 2 * HOUR if duration == inf else duration / 2 // 60 * 60
-    return replace(scenario, faults=read_faults(faults, scenario.tags, start, duration))
+    injected = read_faults(faults, scenario.tags, start, duration, scenario.composition)
+    return replace(scenario, faults=injected)

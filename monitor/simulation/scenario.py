@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.simulation.faults import InjectedFault
+from monitor.simulation.model.design import FUELS
 from monitor.simulation.model.habits import HOUR
 from monitor.simulation.tags import SimulatedTag, preheat_tags, steam_tags
 
@@ -67,12 +68,22 @@ class Scenario:
     ideal: bool = False  # exact instruments, no weather and no ripple in the demand
     field: tuple[str, ...] = ()  # the boilers that have the habits of habits.py
     air_in_percent: bool = False  # each boiler's only air measurement is a signal in %
+    fuel: str = "refinery_gas"  # of FUELS; all the boilers burn it
+
+    @property
+    def composition(self) -> dict[str, float]:
+        """Of the fuel gas in mol %, until a fault changes it."""
+        return FUELS[self.fuel]
+
+    @property
+    def analysed(self) -> tuple[str, ...]:
+        return tuple(self.composition) if self.analyser else ()
 
     @property
     def tags(self) -> tuple[SimulatedTag, ...]:
         if self.plant == "exchangers":
             return preheat_tags()
-        return steam_tags(self.boilers, self.analyser, self.air_in_percent)
+        return steam_tags(self.boilers, self.analysed, self.air_in_percent)
 
 
 class Load:

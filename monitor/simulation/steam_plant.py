@@ -1,6 +1,6 @@
 """The steam plant: boilers on a common header, under their controls."""
 
-from math import pi
+from math import nan, pi
 from statistics import median
 from typing import Any, ClassVar
 
@@ -17,10 +17,13 @@ from monitor.simulation.model.design import RATED_FUEL, RATED_STEAM, Trip
 from monitor.simulation.model.habits import Habits
 from monitor.simulation.model.header import SimulatedHeader
 from monitor.simulation.scenario import Scenario
-from monitor.simulation.tags import HEADER
+from monitor.simulation.tags import FLOW, HEADER, PRESSURE, SimulatedTag
 
 _FIRING_BIAS = (1.0, 0.95, 1.04)  # operators never load boilers quite alike
 _PRESSURE_TAG = 7  # among a boiler's tags; those before it feed the boiler's own loops
+_COOLING = 3 * 3600.0  # s: the time constant with which a stopped boiler loses heat and pressure
+_COLD = 295.0  # K
+_O2_IN_AIR = 0.207  # wet
 
 
 def measured_values(boiler: Any) -> list[Number]:
@@ -44,6 +47,31 @@ def measured_values(boiler: Any) -> list[Number]:
         given.air_temperature,
         given.fuel_temperature,
     ]
+
+
+def while_stopped(
+    tags: tuple[SimulatedTag, ...], true: list[Number], boiler: str, since: Number
+) -> dict[int, Number]:
+    """The true values that change, by position, when a boiler has stood for `since` seconds.
+
+    The process does without its steam, so the other boilers run as they would have.
+    """
+    warmth = np.exp(-np.maximum(since, 0.0) / _COOLING)
+    changed: dict[int, Number] = {}
+    for at, tag in enumerate(tags):
+        if tag.equipment != boiler:
+            continue
+        _, port, quantity = tag.variable.split(".")
+        if tag.scale is FLOW:
+            changed[at] = 0.0
+            if port == "steam" and tags[-1].equipment == HEADER:
+                changed[len(tags) - 1] = np.maximum(true[-1] - true[at], 0.0)
+        elif quantity == "o2_wet":
+            changed[at] = _O2_IN_AIR
+        elif port not in ("air", "gas"):
+            cold = PRESSURE.zero if tag.scale is PRESSURE else _COLD
+            changed[at] = cold + warmth * (true[at] - cold)
+    return changed
 
 
 def as_built(scenario: Scenario, random: np.random.Generator) -> dict[str, BoilerConditions]:
@@ -125,7 +153,8 @@ class SteamPlant(Simulation):
         self._habits = {name: Habits(random) for name in self.scenario.field}
         self._blowdown = {name: given.blowdown for name, given in self._given.items()}
         self._header_leak = 0.0
-        self._fire(design.FUEL_GAS)
+        self._stops: dict[str, float] = {}  # when each boiler that stands was stopped
+        self._fire(self.scenario.composition)
 
     def _start(self, load: float) -> None:
         biases = (1.0,) if self.scenario.ideal else _FIRING_BIAS
@@ -167,8 +196,19 @@ class SteamPlant(Simulation):
             values.append(self.demand)
         return values
 
+    def _standing(self, true: list[float]) -> dict[int, float]:
+        changed: dict[int, float] = {}
+        for name, began in self._stops.items():
+            values = [changed.get(at, value) for at, value in enumerate(true)]
+            changed |= while_stopped(self.tags, values, name, self.time - began)
+        return changed
+
     def _states(self) -> dict[str, float]:
-        states = {name: value for unit in self.units for name, value in unit.states().items()}
+        states = {
+            name: nan if unit.name in self._stops else value
+            for unit in self.units
+            for name, value in unit.states().items()
+        }
         return states | {f"{HEADER}.temperature": self.header.temperature - ZERO_CELSIUS}
 
     def _set_weather(self, wander: dict[str, float]) -> None:
@@ -181,6 +221,7 @@ class SteamPlant(Simulation):
             given.feedwater_temperature = feedwater
 
     def _set_process_faults(self, shares: Shares) -> None:
+        self._stops = {f.target: f.start for f in self._in_force if f.kind == "stop"}
         self._header_leak = RATED_STEAM * len(self._given) * shares.get(("steam-leak", HEADER), 0.0)
         for name, given in self._given.items():
             given.steam_leak = RATED_STEAM * shares.get(("steam-leak", name), 0.0)
@@ -188,9 +229,11 @@ class SteamPlant(Simulation):
             for surface in SURFACES:
                 fouled = shares.get(("fouling", f"{name}.{surface}"), 0.0)
                 given.cleanliness[surface] = max(1 - fouled, 0.1)
+            opened = RATED_STEAM * shares.get(("blowdown", name), 0.0)
+            given.blowdown = self._blowdown[name] + opened
             if name in self._habits:
-                given.follow(self._habits[name], self.time, self._blowdown[name])
-        composition = design.FUEL_GAS
+                given.follow(self._habits[name], self.time, given.blowdown)
+        composition = self.scenario.composition
         for (kind, species), share in shares.items():
             if kind == "fuel":
                 composition = shifted(composition, species, 100 * share)
@@ -202,13 +245,12 @@ class SteamPlant(Simulation):
         fuel = flue.fuel_gas(composition)
         for given in self._given.values():
             given.fuel = fuel
-        analysed = design.FUEL_GAS if self.scenario.analyser else {}
-        self._analysis = [composition[species] / 100 for species in analysed]
+        self._analysis = [composition[species] / 100 for species in self.scenario.analysed]
 
 
 def shifted(composition: dict[str, Number], species: str, points: Number) -> dict[str, Number]:
     """One species moves by so many mol %; the others make room in proportion."""
     before = composition.get(species, 0.0)
-    after = np.clip(before + points, 0.0, 90.0)
+    after = np.clip(before + points, 0.0, design.MOST_OF_A_SPECIES)
     room = (100 - after) / (100 - before)
     return {name: share * room for name, share in composition.items()} | {species: after}

@@ -1,5 +1,6 @@
 """The instruments that the simulated plant has."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ EXCHANGERS = ("E1", "E2")
 # not say so.
 _SIGNAL_AT_REST, _SIGNAL_SPAN, _SIGNAL_POWER = 12.0, 70.0, 1.4
 _RATED_AIR = 18 * design.RATED_FUEL
+# The top of each flowmeter's range in t/h, by its port. Most are a quarter over the rated flow.
+_SPANS = {"gas": 28.0, "air": 480.0, "feedwater": 425.0, "steam": 425.0, "spray": 20.0}
+_EXCHANGER_SPAN = 260.0
 
 
 class Scale(NamedTuple):
@@ -46,6 +50,7 @@ class SimulatedTag:
     noise: float  # standard deviation
     lag: float  # s
     in_percent: bool = False  # an air flow that is shown only as a signal with no set scale
+    span: float = 0.0  # the top of a flowmeter's range, in t/h
 
     @property
     def unit(self) -> str:
@@ -89,27 +94,29 @@ _BOILER = (
 
 
 def steam_tags(
-    boilers: int, analyser: bool = False, air_in_percent: bool = False
+    boilers: int, analysed: Collection[str] = (), air_in_percent: bool = False
 ) -> tuple[SimulatedTag, ...]:
     """FT-101 and onwards for B1, FT-201 for B2; the header's outlet, if there is one, is last."""
     rows: list[tuple] = list(_BOILER)
-    if analyser:
-        rows += [
-            ("AT", f"gas.x_{gas}", f"{gas} in the fuel gas", PERCENT, True, 2.0, 0.2, 120.0)
-            for gas in design.FUEL_GAS
-        ]
+    rows += [
+        ("AT", f"gas.x_{gas}", f"{gas} in the fuel gas", PERCENT, True, 2.0, 0.2, 120.0)
+        for gas in analysed
+    ]
     tags = [
         SimulatedTag(f"{letters}-{n}{row:02}", f"B{n}", f"B{n}.{variable}", f"B{n} {words}", *rest)
         for n in range(1, boilers + 1)
         for row, (letters, variable, words, *rest) in enumerate(rows, 1)
     ]
+    tags = [
+        replace(tag, span=_SPANS[tag.variable.split(".")[1]]) if tag.scale is FLOW else tag
+        for tag in tags
+    ]
     if air_in_percent:
         tags = [replace(tag, in_percent=tag.variable.endswith(".air.flow")) for tag in tags]
     if boilers > 1:
         figures = (FLOW, True, 2.0, 0.4, 2.0)
-        tags.append(
-            SimulatedTag("FT-001", HEADER, f"{OUTLET}.flow", "Steam to the process", *figures)
-        )
+        outlet = SimulatedTag("FT-001", HEADER, f"{OUTLET}.flow", "Steam to the process", *figures)
+        tags.append(replace(outlet, span=boilers * _SPANS["steam"]))
     return tuple(tags)
 
 
@@ -130,9 +137,10 @@ def preheat_tags() -> tuple[SimulatedTag, ...]:
         ("TT-206", "E2", "cold_out", "crude outlet", temperature),
         ("FT-207", "E2", "cold_out", "crude outlet", flow),
     )
-    return tuple(
+    tags = (
         SimulatedTag(
             name, unit, f"{unit}.{port}.{quantity}", f"{unit} {words} {quantity}", *figures
         )
         for name, unit, port, words, (quantity, *figures) in rows
     )
+    return tuple(replace(tag, span=_EXCHANGER_SPAN) if tag.scale is FLOW else tag for tag in tags)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from monitor.simulation.faults import DP_KINDS
 from monitor.simulation.live import LivePlant
 from monitor.simulation.panel import FaultPanel
 from monitor.simulation.plants import build
@@ -40,6 +41,7 @@ def test_every_choice_on_offer_is_accepted(plant):
         ("meter", {"target": meter, "kind": kind})
         for meter, _ in meters.choices
         for kind, _ in kinds.choices
+        if meter.startswith("FT") or kind not in DP_KINDS
     ]
     for action, values in asked:
         panel.act(action, values)
