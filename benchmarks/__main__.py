@@ -23,6 +23,7 @@ NAMES = (
     "month",
     "simulator",
     "detection",
+    "random_faults",
     "declines",
     "totals",
 )
