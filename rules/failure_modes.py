@@ -16,10 +16,15 @@ class FailureMode(StrEnum):
     SATURATED = "saturated"  # r follows q only up to the end of its range
     INTERMITTENT = "intermittent"  # wrong at times, and right in between
 
+    @property
+    def varies(self) -> bool:
+        """Whether the error changes with the load or the hour, so that no one size describes it."""
+        return self not in (FailureMode.UNKNOWN, FailureMode.GAIN, FailureMode.OFFSET)
+
 
 class ModeWords(NamedTuple):
     alone: str  # as a sentence, without its full stop
-    after_tag: str = ""  # in the place of a size, for an error that no one size describes
+    after_tag: str = ""  # in the place of a size, for an error that varies
 
 
 MODE_WORDS = {

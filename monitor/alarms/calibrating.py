@@ -79,6 +79,8 @@ def record(
         # A drift has grown since its order, but a mended meter's finding has shrunk.
         if len(finding.tags) == 1 and abs(finding.bias or 0.0) > abs(bias or 0.0):
             bias, spread, unit = finding.bias, finding.bias_uncertainty, finding.unit
+    if any(said and said.mode.varies for said in (finding, order and order.request)):
+        bias = spread = None  # a bench test may find any size, and either sign
     return Calibration(
         tag=tag.name,
         time=time,

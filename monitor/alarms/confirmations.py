@@ -13,12 +13,16 @@ class Confirmation(NamedTuple):
     time: float
     by: str
     note: str
+    finding: str = ""  # its id, which outlasts a change of kind
+
+    def covers(self, finding: Finding) -> bool:
+        return finding.kind == self.kind or finding.id == self.finding
 
 
 def as_confirmed(finding: Finding, confirmations: Mapping[str, Confirmation]) -> Finding:
     """The finding as it stands once people have had their say. `confirmations` is by tag."""
-    for tag in () if finding.confirmed else finding.tags:
-        if tag in confirmations and confirmations[tag].kind == finding.kind:
+    for tag in finding.tags if finding.accuses_meter and not finding.confirmed else ():
+        if tag in confirmations and confirmations[tag].covers(finding):
             finding = replace(finding, certain=True, from_start=False)
             if len(finding.tags) == 1:
                 return finding

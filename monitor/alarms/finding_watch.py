@@ -13,6 +13,7 @@ from monitor.plant.model import Plant
 from monitor.plant.sections.response import DefaultSettings
 from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import Alarm, Condition, RefusedError
+from rules.failure_modes import FailureMode
 from rules.text import joined, say
 
 _O2_VARIABLES = (".o2_dry", ".o2_wet")
@@ -92,7 +93,10 @@ class FindingWatch:
         """Returns the finding as it was last known, and as it now stands."""
         finding = before = as_confirmed(finding, self.confirmations)
         if item := self._followed.get(finding.id):
-            before, item.finding = item.finding, finding
+            before = item.finding
+            if before.cleared is not None and finding.cleared is None:  # it has returned
+                item.alarm, item.o2_high = self._alarm_for(finding, alarms), False
+            item.finding = finding
         elif finding.cleared is None:
             self._followed[finding.id] = FollowedFinding(finding, self._alarm_for(finding, alarms))
         return before, finding
@@ -104,14 +108,17 @@ class FindingWatch:
         if all(finding.confirmed for finding in naming):
             raise RefusedError(f"the fault of {tag} is confirmed already")
         finding = min(naming, key=lambda finding: (finding.confirmed, len(finding.tags)))
-        self.confirmations = {**self.confirmations, tag: Confirmation(finding.kind, time, by, note)}
+        given = Confirmation(finding.kind, time, by, note, finding.id)
+        self.confirmations = {**self.confirmations, tag: given}
         return self.take(finding, {})[1]
 
     def settle(self) -> list[str]:
         """After a round of changes. Returns the alarms that only withdrawn findings had."""
-        standing = {(tag, finding.kind) for finding in self.open for tag in finding.tags}
         self.confirmations = {
-            tag: given for tag, given in self.confirmations.items() if (tag, given.kind) in standing
+            tag: given
+            for tag, given in self.confirmations.items()
+            # An imbalance may name no tag for a while, and then name this one again.
+            if any(given.covers(f) and (tag in f.tags or not f.tags) for f in self.open)
         }
         false = [key for key, item in self._followed.items() if item.finding.withdrawn]
         alarms = {self._followed.pop(key).alarm for key in false}
@@ -191,7 +198,7 @@ class FindingWatch:
             return _RULE_OF_KIND.get(finding.kind, "equipment")
         confirmed = finding.confirmed
         if self._probes.intersection(finding.tags):
-            if finding.kind == FindingKind.SENSOR_STUCK:
+            if finding.kind == FindingKind.SENSOR_STUCK or finding.mode == FailureMode.SLUGGISH:
                 return "o2_probe_doubtful"
             if finding.kind == FindingKind.SENSOR_BIAS:
                 known = len(finding.tags) == 1 and finding.bias is not None
@@ -200,19 +207,31 @@ class FindingWatch:
         return "meter_fault" if confirmed else "meter_suspects"
 
     def _alarm_for(self, finding: Finding, alarms: Mapping[str, Alarm]) -> str:
+        # An alarm that speaks for another open finding would hide this one.
+        taken = {
+            item.alarm
+            for item in self._followed.values()
+            if item.finding.cleared is None and not _same_cause(item.finding, finding)
+        }
         for item in self._followed.values():
-            if _same_cause(item.finding, finding):
+            if item.alarm not in taken and _same_cause(item.finding, finding):
                 return item.alarm
         for alarm in alarms.values():  # shelved, or not yet acknowledged
             before = alarm.condition
-            same = (before.equipment, before.tags) == (finding.equipment, finding.tags)
-            if same and before.finding and not alarm.active:
+            alike = (before.equipment, before.tags) == (finding.equipment, finding.tags)
+            same = before.finding == finding.id or (alike and before.finding)
+            if same and not alarm.active and alarm.id not in taken:
                 return alarm.id
-        digest = hashlib.sha256(finding.id.encode()).hexdigest()
-        return f"{finding.equipment}.finding-{digest[:8]}"
+        name = finding.id
+        while True:
+            name = f"{finding.equipment}.finding-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+            if name not in taken:
+                return name
 
 
 def _same_cause(before: Finding, finding: Finding) -> bool:
+    if before.id == finding.id:
+        return True
     kinds = {before.kind, finding.kind}
     if before.equipment != finding.equipment or FindingKind.DATA_LOSS in kinds:
         return False

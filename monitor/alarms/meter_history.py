@@ -31,10 +31,12 @@ class MeterHistories:
 
     def take(self, findings: Iterable[Finding]) -> None:
         for finding in findings:
-            for tag in finding.tags if finding.accuses_meter else ():
+            accused = finding.tags if finding.accuses_meter else ()
+            # One that returns is past for no meter, whichever it names now.
+            for tag in accused if finding.returned is None else {*accused, *self.by_tag}:
                 history = self.of(tag)
                 faults = [fault for fault in history.faults if fault.id != finding.id]
-                if finding.cleared is not None:
+                if finding.cleared is not None and tag in accused:
                     faults.append(finding)
                 if (kept := tuple(faults[-FAULTS_KEPT:])) != history.faults:
                     self._put(tag, replace(history, faults=kept))

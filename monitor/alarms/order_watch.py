@@ -48,6 +48,8 @@ class OrderWatch:
             and finding.tags[0] in plant.tag_index
             and not self._data.covers(lost, finding.equipment, finding.tags)
         }
+        for tag, finding in confirmed.items():
+            self.planner.cases.setdefault(tag, Case()).finding = finding.id
         for equipment in {finding.equipment for finding in findings}:
             self._note_duty(results, window, equipment)
         states = dict(zip(results.equipment, results.state[window].tolist(), strict=True))
@@ -69,7 +71,7 @@ class OrderWatch:
             float(results.end[window]),
             seconds,
             confirmed,
-            _suspects(findings),
+            self._suspects(findings),
             running,
             lambda tag: self._request(confirmed[tag]),
             mended,
@@ -81,8 +83,8 @@ class OrderWatch:
         `changes` are findings, each as it was and as it is.
         """
         for before, finding in changes:
-            dropped = _suspects([before]) - (set() if finding.withdrawn else _suspects([finding]))
-            for tag in dropped - _suspects(self._findings.open):
+            standing = [*self._findings.open, *([] if finding.withdrawn else [finding])]
+            for tag in self._suspects([before]) - self._suspects(standing):
                 self.planner.withdraw(tag, time)
 
     def order_now(self, finding: Finding, time: float) -> None:
@@ -105,6 +107,12 @@ class OrderWatch:
             self._parts[order.request.key] = order, part
         return part
 
+    def _suspects(self, findings: Collection[Finding]) -> set[str]:
+        """A confirmed meter is not cleared by its finding's turning into a bare imbalance."""
+        unexplained = {f.id for f in findings if f.kind == FindingKind.IMBALANCE}
+        held = {tag for tag, case in self.planner.cases.items() if case.finding in unexplained}
+        return held | {tag for f in findings if f.accuses_meter for tag in f.tags}
+
     def _request(self, finding: Finding) -> Request:
         urgent = self._findings.is_urgent(finding)
         duty = self._duty.get(finding.equipment)
@@ -112,7 +120,7 @@ class OrderWatch:
 
     def _looks_mended(self, results: Results, window: int, finding: Finding) -> bool:
         """A finding outlasts its fault by the hours that it takes to be sure of the cure."""
-        case = self.planner.cases.setdefault(finding.tags[0], Case())
+        case = self.planner.cases[finding.tags[0]]
         at = window, self._plant.tag_index[finding.tags[0]]
         measured, true = float(results.measured[at]), float(results.sensors.value[at])
         if finding.kind in (FindingKind.SENSOR_STALE, FindingKind.SENSOR_BAD):
@@ -146,7 +154,3 @@ class OrderWatch:
                 heat_shares(self._plant, equipment, flows),
             )
             self._duty[equipment] = Duty(heat * MEGAWATT, efficiency, basis, shares)
-
-
-def _suspects(findings: Iterable[Finding]) -> set[str]:
-    return {tag for f in findings if f.accuses_meter for tag in f.tags}

@@ -6,12 +6,14 @@ from math import inf
 from types import MappingProxyType
 from typing import NamedTuple
 
-from monitor.core.findings import Finding, FindingKind
+from monitor.core.findings import METER_KINDS, Finding, FindingKind
 
 # What the balances find may be reported as any of these, as the evidence or the plant file changes.
 _OF_BALANCES = frozenset(
     {FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE, FindingKind.CONFIGURATION}
 )
+# One instrument's fault may be any of these by turns.
+_OF_A_METER = METER_KINDS | {FindingKind.IMBALANCE}
 
 
 class Matched(NamedTuple):
@@ -57,13 +59,15 @@ def match_findings(
 
 def _closeness(old: Finding, new: Finding, now: float) -> tuple[float, ...] | None:
     """Greater for a likelier pair, and None for two different faults."""
-    if old.kind != new.kind and not {old.kind, new.kind} <= _OF_BALANCES:
+    kinds = {old.kind, new.kind}
+    of_one_meter = kinds <= _OF_A_METER and (old.id == new.id or old.tags == new.tags)
+    if len(kinds) > 1 and not (of_one_meter or kinds <= _OF_BALANCES):
         return None
     shared = set(old.tags) & set(new.tags)
     if old.tags and new.tags and old.kind != FindingKind.DATA_LOSS:
         if not shared:
             return None
-    elif not shared and (old.equipment != new.equipment or old.kind != new.kind):
+    elif not shared and (old.equipment != new.equipment or not (of_one_meter or len(kinds) == 1)):
         return None
     starts = [min(f.began, f.raised) for f in (old, new)]
     ends = [inf if f.cleared is None else f.cleared for f in (old, new)]

@@ -207,12 +207,12 @@ class Pipeline:
             self.samples.close(engine.closed_until, tx)
         self.alarms.take(results, tx)
         self.alarms.commit(tx)
-        known = {finding.id: finding.tags for finding in self.findings}
+        known: dict[str, tuple[str, ...] | None] = {f.id: f.tags for f in self.findings}
         self.latest, self.findings = self.latest | latest, self.ledger.open
         self.closed_until = engine.closed_until
         self.activity.windows += len(results)
         for finding in results.findings:
             if finding.cleared is not None or known.get(finding.id) != finding.tags:
-                known[finding.id] = finding.tags
+                known[finding.id] = finding.tags if finding.cleared is None else None
                 name = "finding" if finding.cleared is None else "finding_cleared"
                 event(logging.INFO, name, finding.headline, equipment=finding.equipment)

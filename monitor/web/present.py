@@ -20,7 +20,9 @@ def corrected(latest: LatestValues, position: int, findings: Iterable[Finding]) 
     reading, unit = latest.present(position), latest.plant.tags[position].unit.text
     for finding in findings:
         if finding.confirmed and finding.kind != FindingKind.SENSOR_NOISY:
-            if finding.bias is None or (finding.unit == "%" and finding.bias <= -100):
+            if finding.bias is None or finding.mode.varies:
+                return nan
+            if finding.unit == "%" and finding.bias <= -100:
                 return nan
             share = finding.unit == "%" and unit != "%"
             return reading / (1 + finding.bias / 100) if share else reading - finding.bias

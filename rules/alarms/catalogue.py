@@ -75,7 +75,8 @@ FINDING_RULES = {
     ),
     "imbalance": FindingRule(
         Priority.MEDIUM,
-        "Mass or heat is unaccounted for: there may be a leak. The unit's KPIs are uncertain.",
+        "Mass or heat is unaccounted for: there may be a leak, or the fuel may have changed. "
+        "The unit's KPIs are uncertain.",
         explains=("efficiency_low",),
     ),
     "equipment": FindingRule(

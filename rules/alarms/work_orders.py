@@ -58,6 +58,7 @@ class Case:
     faulty: float = 0.0  # seconds confirmed
     healthy: float = 0.0  # seconds since it was last under suspicion
     order: str | None = None
+    finding: str = ""  # the one that last confirmed it
     # How the meter has shown itself while confirmed, to tell when it has been mended.
     first_error: float | None = None
     last_error: float | None = None
@@ -121,8 +122,9 @@ class Planner:
         self._move(order, event, by=by, note=note)
 
     def raise_now(self, time: float, request: Request) -> None:
-        """Unless the meter has an order already."""
+        """Unless the meter has an order already, or this finding has one that was never closed."""
         case = self.cases.setdefault(request.tag, Case())
+        case.order = case.order or self._earlier_order(request)
         if case.order is not None:
             self._fault_returns(self.orders[case.order])
             return
@@ -161,6 +163,13 @@ class Planner:
     def take_changes(self) -> list[tuple[OrderEvent, Order]]:
         changes, self._changes = self._changes, []
         return changes
+
+    def _earlier_order(self, request: Request) -> str | None:
+        for key, order in self.orders.items():
+            same = (order.request.tag, order.request.finding) == (request.tag, request.finding)
+            if same and request.finding and order.state is not OrderState.CLOSED:
+                return key
+        return None
 
     def _fault_returns(self, order: Order) -> None:
         if order.cleared is not None:

@@ -91,7 +91,8 @@ def finding(identity, tags, began=0.0, cleared=None, kind="sensor_bias", equipme
         (finding("new", "ab"), True),
         (finding("new", "a", kind="configuration"), True),
         (finding("new", "b"), False),
-        (finding("new", "a", kind="sensor_stuck"), False),
+        (finding("new", "a", kind="sensor_stuck"), True),
+        (finding("new", "a", kind="fouling"), False),
         (finding("new", "a", began=-90, cleared=-50), False),
         (finding("new", "", kind="imbalance", equipment="B2"), False),
     ],
@@ -103,6 +104,11 @@ def test_a_finding_keeps_its_id_or_is_withdrawn(new, same):
     assert matched.ids == ({"new": "old"} if same else {})
     gone = replace(old, updated=100.0, cleared=100.0, withdrawn=True)
     assert matched.withdrawn == (() if same else (gone,))
+
+
+def test_a_meters_finding_that_is_now_an_imbalance_is_not_withdrawn():
+    now = finding("one", "", kind="imbalance")
+    assert match_findings([finding("one", "a")], [now], 100.0) == ((now,), (), {})
 
 
 def test_the_open_part_of_a_fault_that_splits_keeps_the_id():

@@ -72,7 +72,8 @@ def finding_point(site: str, finding: Finding) -> Point:
         "bias_uncertainty": finding.bias_uncertainty,
         "unit": finding.unit,
         "updated": finding.updated,
-        "cleared": finding.cleared,
+        # A write cannot delete a field, so 0 replaces the time at which it had cleared.
+        "cleared": finding.cleared if finding.returned is None else finding.cleared or 0.0,
         "confirmed": finding.confirmed,
         "from_start": finding.from_start,
         "withdrawn": finding.withdrawn,

@@ -1,6 +1,7 @@
 """Results in the store: a message for each unit, so that one unit's trend is quick to read."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from math import inf, nextafter
 from typing import Any, NamedTuple
@@ -61,9 +62,12 @@ class Archive:
             tx.append(RESULTS, payload, end, name)
             latest[name] = layout.unpack([payload], end, end)
         # A finding's versions overwrite each other everywhere: only the last need be kept.
-        for finding in {finding.id: finding for finding in results.findings}.values():
+        for latest_version in {finding.id: finding for finding in results.findings}.values():
+            finding = latest_version
             for message in self._store.newest(FINDINGS, finding.id, limit=1):
                 old, now = from_json(Finding, message.payload), finding.updated
+                if finding.returned is not None:  # it takes up the point that it had in the sinks
+                    finding = replace(finding, raised=old.raised)
                 if (old.equipment, old.raised) != (finding.equipment, finding.raised):
                     # A sink will take it for another, and would keep this one open.
                     old = old.ended(now, withdrawn=True)
