@@ -49,7 +49,8 @@ class DataWatch:
         self._tags: dict[str, list[int]] = {}
         self._units: dict[str, list[str]] = {}  # by source
         for position, tag in enumerate(plant.tags):
-            self._tags.setdefault(tag.equipment, []).append(position)
+            if not tag.is_shared:  # such a tag goes on reading when a unit's own data is lost
+                self._tags.setdefault(tag.equipment, []).append(position)
             units = self._units.setdefault(self.source_of(tag.name), [])
             if tag.equipment not in units:
                 units.append(tag.equipment)

@@ -138,7 +138,7 @@ class LatestValues:
     def status(self, position: int, findings: Iterable[Finding] = ()) -> Status:
         if kinds := [finding.kind for finding in findings]:
             return Status.BAD if any(kind in _DEAD for kind in kinds) else Status.SUSPECT
-        if self.state(self._tags.columns[position].equipment)[0] is State.OFF:
+        if all(self.state(unit)[0] is State.OFF for unit in self.plant.tags[position].serves):
             return Status.UNCHECKED
         if position in self._newest and self._newest[position][2] == Status.BAD:
             return Status.BAD

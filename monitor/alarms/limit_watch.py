@@ -83,7 +83,8 @@ class LimitWatch:
                 value, self._doubt[lagging, row] = np.where(lagging, np.nan, value), 0.0
             self._value[:, row] = value
             if limit.equipment in units:
-                self._running[:, row] = running[:, units[limit.equipment]]
+                own = [units[name] for name in watched.serves or [limit.equipment]]
+                self._running[:, row] = running[:, own].any(axis=1)
             if limit.rule.by_load and limit.equipment in loads:
                 self._load[:, row] = results.kpis.value[:, loads[limit.equipment]]
 
@@ -100,9 +101,10 @@ class LimitWatch:
         for row in np.flatnonzero(np.isnan(value)).tolist():
             value[row] = self._measured(window, row, accused)
         for unit in idle:
-            value[[row for row in self._rows.get(unit, ()) if not self.limits[row].while_off]] = (
-                np.nan
-            )
+            for row in self._rows.get(unit, ()):
+                limit = self.limits[row]
+                if not limit.while_off and all(name in idle for name in limit.watched.serves):
+                    value[row] = np.nan
         usual, spread = self._usual.at(load)
         margin = np.maximum(self._margin + self._share * np.abs(usual), SPREADS * spread)
         threshold = np.where(self._learnt, usual + self._side * margin, self._fixed)

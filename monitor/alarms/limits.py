@@ -33,6 +33,7 @@ class Watched:
     position: int
     column: Column
     meters: tuple[Meter, ...] = ()
+    serves: tuple[str, ...] = ()  # for a shared tag: it is watched while any of these units runs
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ def build_limits(plant: Plant) -> list[Limit]:
 def _watchable(plant: Plant) -> dict[str, Watched]:
     names: dict[str, Watched] = {}
     for position, (tag, column) in enumerate(zip(plant.tags, plant.sensor_columns, strict=True)):
-        names[tag.name] = Watched("sensors", position, column, (Meter(position, column.unit),))
+        serves = tag.serves if tag.is_shared else ()
+        own = (Meter(position, column.unit),)
+        names[tag.name] = Watched("sensors", position, column, own, serves)
     for position, column in enumerate(plant.variable_columns):
         if column.unit:
             meters = _meters(plant, plant.tags_on.get(column.name, []), parse_unit(column.unit))

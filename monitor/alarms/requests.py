@@ -55,7 +55,7 @@ def describe(
         if (spread := finding.bias_uncertainty) and isfinite(spread):
             amount += say(", give or take {}", meter.error_text(spread, finding.unit, ".2g"))
         size = say("{}, but its error varies." if shape else "{}.", amount)
-    what = settings.description or settings.measures
+    what = settings.description or ", ".join(settings.listed)
     return Request(
         key=_key(plant, finding, taken),
         tag=tag,

@@ -4,7 +4,8 @@ from monitor.plant.model import Tag
 
 
 def named(tag: Tag) -> str:
-    return f"{tag.name} ({tag.description or in_plain_words(tag.variable)})"
+    what = in_plain_words(tag.measures.removeprefix("fuels."))
+    return f"{tag.name} ({tag.description or what})"
 
 
 def in_plain_words(name: str) -> str:

@@ -37,7 +37,12 @@ class Part:
             if name.startswith(f"{self.name}.")
         ]
         tags = (self.plant.tags[tag] for tag in self.plant.tags_of[self.name])
-        return facts + [[tag.variable, tag.unit.scale, tag.unit.offset] for tag in tags]
+        return facts + [
+            [variable, tag.unit.scale, tag.unit.offset]
+            for tag in tags
+            for variable, owner in zip(tag.variables, tag.serves, strict=True)
+            if owner == self.name
+        ]
 
     def holds_under(self, basis: list[Any]) -> bool:
         """Whether a memory that was stored with this basis still holds."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,7 @@ MOST_VARIABLES = 400
 def connected_groups(sheet: Flowsheet) -> Iterator[list[str]]:
     users = defaultdict(list)
     for unit, functions in sheet.functions.items():
-        for name in functions.variables:
+        for name in functions.variables.keys() - sheet.shared_aliases:
             users[name].append(unit)
     neighbours = {
         unit: list(dict.fromkeys(u for name in own.variables for u in users[name] if u != unit))
@@ -72,6 +73,10 @@ class Area:
         self.variables = [sheet.variables[name] for name in used if name not in self.constants]
         self.index = {variable.name: n for n, variable in enumerate(self.variables)}
         self.links = [link for own in functions for link in own.links]
+        shared = [link for link in self.links if link.alias in sheet.shared_aliases]
+        for link in reversed(shared):  # here it is of the first unit that it serves in this area
+            column, owner = self.index[link.alias], sheet.variables[link.variable].owner
+            self.variables[column] = replace(self.variables[column], owner=owner)
         self._describe_variables()
         self.unit_uses = np.array([[n in own.variables for n in self.index] for own in functions])
         self.unit_stops = np.array(
@@ -91,6 +96,10 @@ class Area:
         self.objections = self._functions([own.objection for own in functions])
         self.link_guesses = self._functions([trace(k.guess, sheet.variables) for k in self.links])
         self._describe_results(links)
+        # For each link of a shared instrument: its place among the balances, and its alias's.
+        first = balances.size - len(self.links)
+        self.shared_balances = np.array([first + self.links.index(k) for k in shared], np.intp)
+        self.shared_aliases = np.array([self.index[link.alias] for link in shared], np.intp)
 
     def density_gains(self, x: Array) -> Array:
         """What each flowmeter would read over the truth if it were an uncompensated orifice.

@@ -32,7 +32,7 @@ class DpMeter:
         if variable.density is None:
             raise SettingError(self._path, f"needs the density of {variable.name}: none is known.")
         self._variable, self._density, self._layout = variable, variable.density, layout
-        self._stream = settings.measures.strip().rpartition(".")[0]
+        self._stream = settings.listed[0].rpartition(".")[0]
         self._fluid = layout.wiring.fluid(self._stream)
         self._design, self._reads = design, self._inputs(variable.density)
         self._pressure = design.pascals(layout.settings.site.conventions)

@@ -11,7 +11,7 @@ from monitor.equipment.base import Equipment, Formula, Layout, StandIns, Values,
 from monitor.equipment.quantities import FLOW
 from monitor.equipment.table import EQUIPMENT
 from monitor.estimation.functions import Block
-from monitor.plant import bases, links, readings
+from monitor.plant import bases, links, readings, sharing
 from monitor.plant.dp_meters import DpMeter
 from monitor.plant.links import Link, Linked
 from monitor.plant.readings import Tag, canonical
@@ -37,8 +37,8 @@ class UnitFunctions:
 
 class Flowsheet:
     def __init__(self, settings: PlantSettings) -> None:
-        given = [canonical(tag.measures) for tag in settings.tags.values()]
-        layout = Layout(settings, [*given, *map(canonical, settings.assumed)])
+        measured = settings.expanded(*(n for tag in settings.tags.values() for n in tag.listed))
+        layout = Layout(settings, [*map(canonical, (*measured, *settings.assumed))])
         self.equipment = _build_equipment(settings, layout)
         self.wiring = layout.wiring
         self.variables = layout.variables
@@ -49,8 +49,9 @@ class Flowsheet:
         self.observer: dict[str, int] = {}  # for a variable, the tag that reads it directly
         self.tags: list[Tag] = []
         self.density_gains: dict[str, Formula] = {}  # see Area.density_gains
+        self.shared_aliases: set[str] = set()  # of the tags that serve several variables
         self._read_tags(settings, layout)
-        self._metered = {tag.variable for tag in self.tags}
+        self._metered = {name for tag in self.tags for name in tag.variables}
         self.correlations = _read_correlations(settings)
 
     def _read_assumptions(self, settings: PlantSettings, layout: Layout) -> None:
@@ -97,27 +98,39 @@ class Flowsheet:
         for name, tag in settings.tags.items():
             if not name or not name.isprintable() or ";" in name:
                 raise SettingError(("tags", name), "a tag's name must be printable, with no ';'.")
-            variable = readings.find_variable(layout, tag.measures, ("tags", name, "measures"))
+            variables = sharing.variables_of(name, layout)
+            variable = variables[0]
             unit = readings.read_unit(tag.unit, variable, site, ("tags", name, "unit"))
             self.functions[variable.owner].variables[variable.name] = None
-            linked = self._link_for(name, tag, variable, unit, layout)
-            if linked and tag.point:
-                points.setdefault(variable.name, {}).setdefault(tag.point, []).append(linked)
-            elif linked:
-                self._add(linked)
-            observed = linked.alias if linked else variable
+            ties = self._links_for(name, tag, variables, unit, layout)
+            for linked in ties:
+                if tag.point:
+                    points.setdefault(variable.name, {}).setdefault(tag.point, []).append(linked)
+                else:
+                    self._add(linked)
+            observed = ties[0].alias if ties else variable
+            if len(variables) > 1:
+                self._share(observed.name, variables)
             if variable.density and not tag.dp_design and unit.basis in FLOW.bases:
                 factor = variable.mass_per(unit.basis)
                 self.density_gains[observed.name] = _density_gain(variable.density, factor)
             self.observer[observed.name] = len(self.tags)
-            self.tags.append(readings.read_tag(name, tag, variable, unit, observed))
+            self.tags.append(readings.read_tag(name, tag, variables, unit, observed))
         for name, own in points.items():
             self._add_points(self.variables[name], own)
 
-    def _link_for(
-        self, name: str, tag: TagSettings, variable: Variable, unit: Unit, layout: Layout
-    ) -> Linked | None:
-        """None for a tag that reads its variable directly."""
+    def _share(self, alias: str, variables: list[Variable]) -> None:
+        self.shared_aliases.add(alias)
+        for variable in variables:
+            unit = self.equipment[variable.owner]
+            if variable.name in unit.uncontrolled:
+                unit.uncontrolled += (alias,)
+
+    def _links_for(
+        self, name: str, tag: TagSettings, variables: list[Variable], unit: Unit, layout: Layout
+    ) -> list[Linked]:
+        """Empty for a tag that reads its variable directly."""
+        variable = variables[0]
         factor = bases.factor_of(unit, variable, tag.heating_value, ("tags", name))
         if tag.dp_design and variable.quantity.name == "flow" and unit.basis not in FLOW.bases:
             text = "needs a tag in a unit of flow, by mass or by volume."
@@ -127,14 +140,16 @@ class Flowsheet:
                 text = "is not for a signal in %, which has a curve of its own. Remove it."
                 raise SettingError(("tags", name, "point"), text)
             earlier = self.functions[variable.owner].links
-            return links.relative(name, variable, 1 + sum(not link.raw for link in earlier))
+            return [links.relative(name, variable, 1 + sum(not link.raw for link in earlier))]
         if tag.dp_design:
             meter = DpMeter(name, tag, variable, layout, tag.dp_design)
             meter.check_known(self._solved_or_defaulted())
             factor = meter.factor(unit.basis, factor)
+        if len(variables) > 1:
+            return links.shared(name, variables, factor, self.variables)
         if factor or tag.point or variable.name in self.observer:
-            return links.converted(name, variable, factor, self.variables)
-        return None
+            return [links.converted(name, variable, factor, self.variables)]
+        return []
 
     def _solved_or_defaulted(self) -> set[str]:
         units = self.functions.values()
@@ -151,7 +166,8 @@ class Flowsheet:
             self._add(linked)
 
     def _add(self, linked: Linked) -> None:
-        link, owner = linked.link, self.functions[linked.alias.owner]
+        link = linked.link
+        owner = self.functions[self.variables[link.variable].owner]
         self.variables[link.alias] = linked.alias
         for variable, half_width in linked.learnt:
             self.variables[variable.name] = variable

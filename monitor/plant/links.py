@@ -29,9 +29,15 @@ class Link(NamedTuple):
     variable: str
     value: Formula  # the variable, by this tag
     raw: Formula | None  # the same from readings alone, unless the tag cannot give it
+    port: str = ""  # tells a tag's balances apart, where it serves one unit twice
+
+    @property
+    def name(self) -> str:
+        """That of its balance."""
+        return f"{self.tag}_{self.port}_agreement" if self.port else f"{self.tag}_agreement"
 
     def balance(self, v: Values) -> dict[str, Number]:
-        return {f"{self.tag}_agreement": self.value(v) - v[self.variable]}
+        return {self.name: self.value(v) - v[self.variable]}
 
     def guess(self, v: Values) -> dict[str, Number]:
         return {self.variable: self.raw(v) if self.raw else np.nan}
@@ -68,6 +74,19 @@ def converted(
     size = float(np.mean(factor(TypicalValues(known)))) if factor else 1.0
     own = Variable(alias, variable.quantity.over(size), variable.owner, variable.typical / size)
     return Linked(Link(tag, alias, variable.name, value, value), own)
+
+
+def shared(
+    tag: str, variables: Sequence[Variable], factor: Formula | None, known: Mapping[str, Variable]
+) -> list[Linked]:
+    """One instrument on several variables: a link for each of them, and one alias for all."""
+    link, alias, _ = converted(tag, variables[0], factor, known)
+    found: list[Linked] = []
+    for position, variable in enumerate(variables):
+        again = any(other.owner == variable.owner for other in variables[:position])
+        port = variable.name.split(".")[-2] if again else ""
+        found.append(Linked(link._replace(variable=variable.name, port=port), alias))
+    return found
 
 
 def relative(tag: str, variable: Variable, ordinal: int) -> Linked:

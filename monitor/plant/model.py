@@ -39,8 +39,16 @@ class Plant:
         self.tags_of: dict[str, list[int]] = {name: [] for name in self.equipment}
         self.tags_on: dict[str, list[int]] = {}  # by the variable that they measure
         for position, tag in enumerate(self.tags):
-            self.tags_of[tag.equipment].append(position)
-            self.tags_on.setdefault(tag.variable, []).append(position)
+            for name in dict.fromkeys(tag.serves):
+                self.tags_of[name].append(position)
+            for name in tag.variables:
+                self.tags_on.setdefault(name, []).append(position)
+        # For each tag that serves several variables, the positions of their units.
+        self.shared_tags = {
+            position: [[*self.equipment].index(name) for name in tag.serves]
+            for position, tag in enumerate(self.tags)
+            if tag.is_shared
+        }
         self.reconciled_kpis: dict[str, set[str]] = {name: set() for name in self.equipment}
         for column in (column for area in self.areas for column in area.kpi_columns):
             self.reconciled_kpis[column.equipment].add(column.name)
@@ -120,7 +128,7 @@ class Plant:
     def variant(self, entries: Mapping[str, Mapping[str, Any]], units: Collection[str]) -> "Plant":
         """Just these units, with these entries put into their sections. Raises SettingError."""
         own, others = self.settings, set(self.equipment) - set(units)
-        tags = {tag.name: own.tags[tag.name] for tag in self.tags if tag.equipment not in others}
+        tags = {tag.name: own.tags[tag.name] for tag in self.tags if set(tag.serves) - others}
         sections: dict[str, Any] = {
             "equipment": {name: own.equipment[name] for name in units},
             "assumed": {k: v for k, v in own.assumed.items() if k.split(".")[0] not in others},
@@ -129,4 +137,8 @@ class Plant:
             "correlations": tuple(c for c in own.correlations if set(c.tags) <= set(tags)),
         }
         sections |= {name: {**sections[name], **more} for name, more in entries.items()}
+        for name, tag in sections["tags"].items():
+            if self.tags[self.tag_index[name]].is_shared:
+                left = (n for n in own.expanded(*tag.listed) if n.split(".")[0] not in others)
+                sections["tags"][name] = tag.model_copy(update={"measures": tuple(left)})
         return Plant(self._document, own.model_copy(update=sections))

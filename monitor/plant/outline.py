@@ -28,8 +28,9 @@ def outlines(plant: Plant) -> list[Outline]:
     tags: dict[str, list[tuple[str, str]]] = {}
     assumed: dict[str, list[str]] = {}
     for name, tag in plant.settings.tags.items():
-        stream, _, quantity = tag.measures.strip().rpartition(".")
-        tags.setdefault(wiring.stream(stream), []).append((name, quantity))
+        for variable in plant.settings.expanded(*tag.listed):
+            stream, _, quantity = variable.rpartition(".")
+            tags.setdefault(wiring.stream(stream), []).append((name, quantity))
     for key in plant.settings.assumed:
         stream, _, quantity = key.strip().rpartition(".")
         assumed.setdefault(wiring.stream(stream), []).append(quantity)

@@ -1,6 +1,7 @@
 """Tags and assumed values: what each is of, and how well it is known."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, isnan
 from typing import NamedTuple
@@ -32,8 +33,9 @@ class Accuracy(NamedTuple):
 @dataclass(frozen=True)
 class Tag:
     name: str
-    variable: str
-    equipment: str
+    variables: tuple[str, ...]  # all that it measures: several, if units or ports share it
+    serves: tuple[str, ...]  # the equipment of each of those
+    measures: str  # for people: its variables, or a fuel's property
     unit: Unit
     quantity: str
     accuracy: Accuracy
@@ -45,6 +47,19 @@ class Tag:
     asset: str
     gain: float = 1.0  # its `scale`: what turns a raw value into one in its unit
     basis: str = ""  # LHV or HHV, for a fuel that is metered as heat
+
+    @property
+    def variable(self) -> str:
+        """The first, under which it is recorded and published."""
+        return self.variables[0]
+
+    @property
+    def equipment(self) -> str:
+        return self.serves[0]
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.variables) > 1
 
     def reading_text(self, value: float) -> Text:
         return level(value, self.unit, electric=is_electric(self.variable), basis=self.basis)
@@ -65,7 +80,7 @@ def canonical(name: str) -> str:
     return f"{stream}{dot}x_{formula}" if formula else name.strip()
 
 
-def find_variable(layout: Layout, name: str, path: tuple[str, ...]) -> Variable:
+def find_variable(layout: Layout, name: str, path: tuple[str | int, ...]) -> Variable:
     if found := layout.find(canonical(name)):
         return found
     shown = [known for known in layout.names if (v := layout.find(known)) and not v.hidden]
@@ -151,10 +166,10 @@ def _accuracy(text: str, unit: Unit, span: tuple[float, float] | None) -> Accura
 
 
 def read_tag(
-    name: str, settings: TagSettings, variable: Variable, unit: Unit, observed: Variable
+    name: str, settings: TagSettings, variables: Sequence[Variable], unit: Unit, observed: Variable
 ) -> Tag:
     """`observed` is what the tag reads directly: its variable, or its alias."""
-    quantity, typical = observed.quantity, observed.typical
+    variable, quantity, typical = variables[0], observed.quantity, observed.typical
     low, high = quantity.low, quantity.high
     if low == 0 and quantity.proportional:
         # A meter at rest may read a little below zero. Where no size is known, flow may reverse.
@@ -165,10 +180,12 @@ def read_tag(
     basis = ""
     if unit.basis == "power" and variable.heating_value:
         basis = "HHV" if is_higher(unit, settings.heating_value) else "LHV"
+    as_written = len(variables) > 1 or settings.listed[0].startswith("fuels.")
     return Tag(
         name,
-        variable.name,
-        variable.owner,
+        tuple(each.name for each in variables),
+        tuple(each.owner for each in variables),
+        ", ".join(settings.listed) if as_written else variable.name,
         unit,
         quantity.name,
         read_accuracy(settings.accuracy, unit, settings.range, ("tags", name, "accuracy")),

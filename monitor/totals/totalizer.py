@@ -53,7 +53,10 @@ class Totalizer(Stage):
         )
         units = {name: at for at, name in enumerate(plant.equipment)}
         self._units = [units[quantity.equipment] for quantity in self._quantities]
-        self._tags = [plant.tags_of[name] or slice(None) for name in plant.equipment]
+        self._tags = [
+            [tag for tag in tags if tag not in plant.shared_tags] or slice(None)
+            for tags in plant.tags_of.values()
+        ]
         flow_accuracies = [t.accuracy if t.quantity == "flow" else (0.0, 0.0) for t in plant.tags]
         self._of_reading, self._absolute = np.transpose(flow_accuracies)
         phase = datetime(2025, 1, 1, tzinfo=self._zone).timestamp() % HOUR

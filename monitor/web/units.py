@@ -57,7 +57,8 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
 def _balances(view: View, name: str) -> list[Json]:
     # A lone volume meter has a balance that only converts its unit, and is never tested.
     plant = view.plant
-    lone = {f"{t.name}_agreement" for t in plant.tags if len(plant.tags_on[t.variable]) == 1}
+    links = (link for area in plant.areas for link in area.links)
+    lone = {link.name for link in links if len(plant.tags_on[link.variable]) == 1}
     return [
         view.cell(cell, difference=True) | {"fails": cell.flag == 1}
         for cell in view.latest.balances(name)
@@ -72,9 +73,10 @@ def _ports(view: View, name: str) -> list[Json]:
     own = {plant.wiring.stream(port): port.removeprefix(f"{name}.") for port in equipment.ports}
     values: dict[str, list[Json]] = {stream: [] for stream in (*roles, *own, name)}
     for position, tag in enumerate(plant.tags):
-        stream, _, quantity = tag.variable.rpartition(".")
-        if stream in values:
-            values[stream].append(view.meter(position) | {"quantity": quantity})
+        for variable in tag.variables:
+            stream, _, quantity = variable.rpartition(".")
+            if stream in values:
+                values[stream].append(view.meter(position) | {"quantity": quantity})
     for stream, found in values.items():
         for quantity in _UNMEASURED:
             variable = f"{stream}.{quantity}"

@@ -23,6 +23,7 @@ _NUMBERS = ("assumed", "assumed_sigma", "typical", "scale")
 _PATTERNS = (
     *("is_read", "is_metered", "is_learnt", "hidden", "proportional", "is_flow", "is_mass_flow"),
     *("low", "high", "unit_uses", "unit_stops", "kpi_unit", "raw_unit", "balance_units"),
+    *("shared_balances", "shared_aliases"),
 )
 
 

@@ -139,6 +139,8 @@ def problem_of(area: Area, meters: Meters, batch: Batch, readings: Readings) -> 
 
     value, typical = _guess(area, raw, twin), of_twins(area.typical, twin)
     active = steady @ area.balance_units.T
+    # Without its reading a shared instrument ties nothing, or defaults would vouch for each other.
+    active[:, area.shared_balances] &= read[:, area.shared_aliases]
     free = (np.isnan(raw) | linked) & (active @ area.balance_uses | steady @ area.unit_uses)
     largest = np.abs(value * area.is_mass_flow).max(axis=1, keepdims=True, initial=1e-9)
     size = np.where(np.isnan(typical), np.where(area.is_flow, largest, 1e-9), typical)

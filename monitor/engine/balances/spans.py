@@ -170,7 +170,9 @@ class Spans(Stage):
         value = np.where(known, value, 0.0)
         # Weighted by load, the mean of a temperature or an O2 gives the mean heat flow.
         load = steps.load[rows[:, :, None], meters.unit[batch.tags][:, None]]
-        plain = meters.is_flow[batch.tags] | (np.isnan(load) & known).any(axis=1)
+        plain = (meters.is_flow | meters.is_shared)[batch.tags] | (np.isnan(load) & known).any(
+            axis=1
+        )
         weight = known * np.where(plain[:, None], 1.0, np.fmax(load, _LEAST_WEIGHT))
         have = known.sum(axis=1)
         total = np.where(have >= _LEAST_COVER * count[:, None], weight.sum(axis=1), np.nan)

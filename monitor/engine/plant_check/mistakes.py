@@ -137,16 +137,17 @@ def swaps(tags: list[Tag], suspects: Collection[str]) -> Iterator[Edit]:
 def oxygen_bases(plant: Plant, tags: list[Tag]) -> Iterator[Edit]:
     for tag in tags:
         own = plant.settings.tags[tag.name]
-        stream, _, quantity = own.measures.strip().rpartition(".")
+        quantity = own.listed[0].rpartition(".")[2]
         if basis := {"o2_dry": "wet", "o2_wet": "dry"}.get(quantity):
-            measures = f"{stream}.o2_{basis}"
+            measures = tuple(f"{name.rpartition('.')[0]}.o2_{basis}" for name in own.listed)
+            written = f"[{', '.join(measures)}]" if tag.is_shared else measures[0]
             yield Edit(
                 "oxygen",
                 _O2_BASIS,
                 (tag.name,),
                 (("tags", tag.name, "measures"),),
                 f"{named(tag)} measures O2 in the {basis} gas",
-                f"write `measures: {measures}`",
+                f"write `measures: {written}`",
                 settings={"tags": {tag.name: own.model_copy(update={"measures": measures})}},
             )
 

@@ -70,7 +70,7 @@ class PlantFileCheck(Stage):
         self._cases = {name: AreaCase() for name in self._areas}
         self._saved = b""  # its cases as last saved; empty once they may have changed
         described = plant.settings.model_dump_json(include={"fuels", "equipment", "assumed"})
-        tags = [(tag.name, tag.variable, tag.unit, tag.accuracy) for tag in plant.tags]
+        tags = [(tag.name, *tag.variables, tag.unit, tag.accuracy) for tag in plant.tags]
         facts = described, tags, plant.settings.analysis.step
         self._fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()
 
@@ -120,11 +120,11 @@ class PlantFileCheck(Stage):
     def forget(self, tag: int, now: float) -> None:
         """A calibration may have mended what was put down to the plant file, so try anew."""
         self.publish_queue()
-        name = self._area_of[self._plant.tags[tag].equipment]
-        finding = self._cases[name].finding
-        if finding and self._plant.tags[tag].name in self._book[finding].tags:
-            self._cases[name], self._saved = AreaCase(), b""
-            self._book.clear(finding, now)
+        for name in (self._area_of[unit] for unit in self._plant.tags[tag].serves):
+            finding = self._cases[name].finding
+            if finding and self._plant.tags[tag].name in self._book[finding].tags:
+                self._cases[name], self._saved = AreaCase(), b""
+                self._book.clear(finding, now)
 
     def _take(self, whole: Hour) -> None:
         self._saved = b""

@@ -133,7 +133,8 @@ def _others(plant: Plant, edits: list[Candidate]) -> str:
 
 def _equipment(fit: PlantFileFit, tags: tuple[str, ...]) -> str:
     if tags:
-        return fit.plant.tags[fit.plant.tag_index[tags[0]]].equipment
+        serves = fit.plant.tags[fit.plant.tag_index[tags[0]]].serves
+        return next((unit.name for unit in fit.area.equipment if unit.name in serves), serves[0])
     owner = fit.area.variables[int(fit.tests.argmax())].owner
     return owner if owner in fit.plant.equipment else fit.area.name
 

@@ -14,6 +14,7 @@ from monitor.engine.balances.estimates import Estimates, left_out
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.balances.twins import Gaps
 from monitor.engine.diagnosis.impossible import impossible
+from monitor.engine.reconcile.shared_tags import SharedTags
 from monitor.engine.screening.windows import Windows
 from monitor.estimation.functions import Array, Mask
 from monitor.plant.areas import Area
@@ -98,7 +99,10 @@ def _own_columns(plant: Plant, area: Area) -> tuple[list[Column | None], list[Co
         for v in area.variables
     ]
     pairs = zip(area.tag.tolist(), variables, strict=True)
-    return variables, [plant.sensor_columns[t] if t >= 0 and own else None for t, own in pairs]
+    return variables, [
+        plant.sensor_columns[tag] if tag >= 0 and own and tag not in plant.shared_tags else None
+        for tag, own in pairs
+    ]
 
 
 class Publisher:
@@ -117,7 +121,7 @@ class Publisher:
         self._balances = _Target(plant, plant.balance_columns, balances, [*units])
         self._variables = _Target(plant, plant.variable_columns, variables, [*units])
         self._sensors = _Target(plant, plant.sensor_columns, sensors, [*units])
-        self._areas = twins.areas
+        self._shared, self._areas = SharedTags(plant, area), twins.areas
         self._wanted = np.ones((1, len(units)), bool)
 
     def of(self, wanted: Mask) -> Self:
@@ -145,6 +149,8 @@ class Publisher:
             (self._sensors, results.sensors),
         ):
             table.value[target.cells(batch)] = table.uncertainty[target.cells(batch)] = np.nan
+        _, cells = self._shared.cells(results, batch, self._wanted)
+        results.sensors.value[cells] = results.sensors.uncertainty[cells] = np.nan
 
     def spans(
         self, results: Results, batch: Batch, mean: Array, length: Array, units: Mask
@@ -155,6 +161,8 @@ class Publisher:
         results.span_start[batch.window[rows], batch.units[rows, which]] = start[rows]
         mean = first_known(mean, results.measured[batch.window[:, None], batch.tags])
         self._sensors.put(results.measured, batch, units, self._sensors.kept(mean))
+        own, cells = self._shared.cells(results, batch, units)
+        results.measured[cells] = mean[own]
 
     def balances(self, results: Results, batch: Batch, gaps: Gaps) -> None:
         table, failing = results.balances, np.abs(gaps.value) > gaps.half_width
@@ -238,6 +246,7 @@ class Publisher:
         status[(status == Status.UNCHECKED) & found.checked & ~np.isnan(x)] = Status.OK
         status[suspects & (status != Status.BAD)] = Status.SUSPECT
         self._sensors.write(results.sensors, batch, self._wanted, x, found.sigma, status)
+        self._shared.write(results, batch, self._wanted, x, found.sigma, status)
 
     def _explain_gaps(self, results: Results, batch: Batch, sound: Mask, found: Estimates) -> None:
         area = self._area

@@ -1,11 +1,12 @@
 """The plant's tags as arrays, and which of them tell of each unit's state."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Array
+from monitor.core.results import State
 from monitor.equipment.base import Equipment
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
@@ -13,6 +14,7 @@ from monitor.plant.readings import HALF_WIDTH
 Indices = NDArray[np.intp]
 
 _LOW_READING = 0.05  # of a flow's usual size; below it, percent of reading stops shrinking
+_BY_ACTIVITY = np.array([State.OFF, State.NO_DATA, State.TRANSIENT, State.STEADY], np.int8)
 
 
 class UnitTags(NamedTuple):
@@ -42,14 +44,14 @@ class Meters:
         self.full_load = np.where(self.typical > 0, self.typical, np.nan)
         units = {name: position for position, name in enumerate(plant.equipment)}
         self.unit = np.array([units[tag.equipment] for tag in tags])
+        self._shared = plant.shared_tags
+        self.is_shared = np.array([tag.is_shared for tag in tags])
         self.basis = np.array([tag.unit.basis for tag in tags])
         self.is_oxygen = np.array([".o2_" in tag.variable for tag in tags])
         self.is_flow = np.array([tag.quantity in ("flow", "power") for tag in tags])
         self.drift, self.proportional = np.zeros(len(tags)), np.zeros(len(tags), bool)
 
-        self._on: dict[str, list[int]] = {}
-        for position, tag in enumerate(tags):
-            self._on.setdefault(tag.variable, []).append(position)
+        self._on = plant.tags_on
         used: dict[str, list[str]] = {}
         for area in plant.areas:
             for tag_at, variable in zip(area.tag, area.variables, strict=True):
@@ -72,6 +74,17 @@ class Meters:
         ]
         keys, vital = self._tags_on(*unit.steady_keys), self._tags_on(*unit.vital_flows)
         return UnitTags(self._tags_on(*used), keys, vital, unit.steady_allowance, usable)
+
+    def by_tag(self, of_units: NDArray[Any]) -> NDArray[Any]:
+        """From a column per unit to one per tag. A shared tag takes the greatest of its units'."""
+        found = of_units[:, self.unit]
+        for tag, units in self._shared.items():
+            found[:, tag] = of_units[:, units].max(axis=1)
+        return found
+
+    def states(self, of_units: NDArray[np.int8]) -> NDArray[np.int8]:
+        """Each tag's unit's state. A shared tag is off only while all of its units are."""
+        return _BY_ACTIVITY[self.by_tag(np.argsort(_BY_ACTIVITY)[of_units])]
 
     def sigma(self, reading: Array, usual: Array, tags: Indices | slice = slice(None)) -> Array:
         """The declared accuracy. `usual` is the size of each flow when its unit runs."""

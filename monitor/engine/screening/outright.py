@@ -98,7 +98,7 @@ class OutrightFailures:
         earlier = self._own.after_tail("values", values)[:-_LAG]
         flows = self._flows.follow(ends, self._of_flows(values, earlier), sampled)
         # Flows come first, so that a dead one does not hide its unit's load from the rest.
-        load = under_load(meters, np.where(flows.doubted, np.nan, values))[:, meters.unit]
+        load = meters.by_tag(under_load(meters, np.where(flows.doubted, np.nan, values)))
         others = self._others.follow(ends, self._of_others(values, earlier, load), sampled)
         return FailedCells._make(
             np.where(meters.is_flow, *pair) for pair in zip(flows, others, strict=True)
@@ -110,7 +110,7 @@ class OutrightFailures:
         unfired = np.zeros((len(values), len(meters.units)), bool)
         load = beside_others(meters, share, self._follower, unfired)
         dead = (share < OFF_BELOW) & load.must_flow & ~load.shared
-        running = under_load(meters, np.where(dead, np.nan, values))[:, meters.unit] > 0
+        running = meters.by_tag(under_load(meters, np.where(dead, np.nan, values))) > 0
         return dead | (running & ((values < self._least) | (values > self._most)))
 
     def _of_flows(self, values: Array, earlier: Array) -> FailureSigns:

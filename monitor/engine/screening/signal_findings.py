@@ -28,7 +28,8 @@ class SignalFindings:
         self._needed = np.full(len(Signal), np.inf)
         for signal, words in WORDS.items():
             self._needed[signal] = max(words.windows * self._steps, 1)
-        self._own = [np.flatnonzero(meters.unit == n) for n in range(len(plant.equipment))]
+        # Tags are reported unit by unit. A shared one stands alone, lest one unit's loss hide it.
+        self._group = np.where(meters.is_shared, len(meters.units) + np.arange(count), meters.unit)
         self.state = Carried({name: np.zeros(count) for name in (*_COUNTS, "sound", "failed_at")})
 
     @property
@@ -36,7 +37,7 @@ class SignalFindings:
         return self._book.drafts(SIGNAL_KINDS)
 
     def follow(self, windows: Windows) -> None:
-        signal, own = windows.signal, windows.state[:, self._meters.unit]
+        signal, own = windows.signal, self._meters.states(windows.state)
         off, usable = own == State.OFF, ~np.isnan(windows.reading)
         wrong = (signal != Signal.GOOD) & (signal != Signal.NONE) & ~off
         state = self.state
@@ -123,8 +124,8 @@ class SignalFindings:
     def _raise(self, due: np.ndarray, windows: Windows, row: int, sound: Mask) -> None:
         """A tag is `sound` if it has ever given a usable reading."""
         now = float(windows.end[row])
-        for unit in np.unique(self._meters.unit[due]).tolist():
-            own, signals = self._own[unit], windows.signal[row]
+        for group in np.unique(self._group[due]).tolist():
+            own, signals = np.flatnonzero(self._group == group), windows.signal[row]
             down = np.isnan(windows.reading[row, own]) | (
                 windows.lasted[row, own] > 4 * self._step * self._steps
             )

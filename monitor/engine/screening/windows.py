@@ -135,7 +135,7 @@ class WindowMaker:
         mean = screened.mean
 
         off = units_off(meters, mean, usual)
-        signal = self._signals(held, mean, off[:, meters.unit], end)
+        signal = self._signals(held, mean, ~meters.by_tag(~off), end)
         dead = failures.dead[ends] & ~np.isnan(latest[ends])
         signal[dead] = Signal.DEAD
         stuck = signal == Signal.STUCK
@@ -144,7 +144,7 @@ class WindowMaker:
         alive = (span.samples[-grid.window :].any(axis=0) | held.resting) & ~np.isnan(reading)
         moving = self._moving(screened, cells, span.level[-1], reading)
         state, reason = self._states(off, alive, moving, signal)
-        steady = (state == State.STEADY)[:, meters.unit] & (signal == Signal.GOOD) & alive
+        steady = meters.by_tag(state == State.STEADY) & (signal == Signal.GOOD) & alive
         noisy = self._noisy(screened, span, usual, steady)
         signal[noisy] = Signal.NOISY
         # So much noise is seldom the kind that averages away.

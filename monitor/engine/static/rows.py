@@ -85,7 +85,9 @@ def reconcile_rows(
         balances = TwinBalances(plant, IdenticalAreas([area]), meters)
         reconciler = Reconciler(plant, balances, performance.containment)
         reconciler.run(windows, {}, results)
-        findings += reconciler.row_findings
+        # Areas that share an instrument may each find its fault.
+        known = {(f.raised, f.kind, f.tags) for f in findings if f.tags}
+        findings += [f for f in reconciler.row_findings if (f.raised, f.kind, f.tags) not in known]
     performance.run(results)
     findings.sort(key=lambda finding: finding.raised)
     results = replace(results, findings=tuple(findings), failures=performance.containment.take())

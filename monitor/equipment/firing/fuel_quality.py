@@ -20,7 +20,8 @@ _NEARLY_HYDROGEN = 0.8  # a gas cannot be made much lighter than this by adding 
 def _by_volume(layout: Layout, name: str) -> bool:
     """Whether the plant file gives this heating value for a standard volume, and not a mass."""
     settings = layout.settings
-    written = [(tag.measures, tag.unit) for tag in settings.tags.values()]
+    tags = settings.tags.values()
+    written = [(name, tag.unit) for tag in tags for name in settings.expanded(*tag.listed)]
     written += [(key, assumption.unit) for key, assumption in settings.assumed.items()]
     for measures, unit in written:
         if layout.wiring.variable(measures.strip()) == layout.wiring.variable(name):

@@ -25,6 +25,7 @@ from monitor.plant.sections.performance import PerformanceSections
 from monitor.plant.sections.response import ResponseSections
 
 FORMAT_VERSION = 1
+_OF_SUPPLY = ("hhv", "lhv", "specific_gravity")  # with its species, what a fuel has at every port
 
 Accuracy = Annotated[str, NUMBER_OR_TEXT]
 
@@ -162,7 +163,10 @@ class DpDesign(Section):
 
 
 class TagSettings(TagLink, TagColumn):
-    measures: str = Field(description="A variable, such as B1.steam.flow.")
+    measures: str | Annotated[tuple[str, ...], Field(min_length=1)] = Field(
+        description="A variable, such as B1.steam.flow; a list of those that one instrument "
+        "serves; or a property of a fuel, such as fuels.refinery_gas.x_H2."
+    )
     unit: str
     accuracy: Accuracy = Field(description="95 % half-width: '2 %' of reading, or in its unit.")
     scale: float = Field(1.0, ge=1e-12, le=1e12, description="Times a raw value is one in `unit`.")
@@ -174,6 +178,20 @@ class TagSettings(TagLink, TagColumn):
     point: str = Field("", description="Such as duct A. The variable is the mean of its points.")
     heating_value: HeatingValue = None
     was: str = Field("", description="Its earlier name, if more than the name was changed.")
+
+    @property
+    def listed(self) -> tuple[str, ...]:
+        """`measures`, as a list whichever way it is written."""
+        names = (self.measures,) if isinstance(self.measures, str) else self.measures
+        return tuple(name.strip() for name in names)
+
+    @field_validator("measures", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        names = given if isinstance(given, list | tuple) else [given]
+        if not names or not all(isinstance(name, str) for name in names):
+            raise ValueError("should be a variable such as B1.air.temperature, or a list of them")
+        return given
 
     @field_validator("range")
     @classmethod
@@ -207,6 +225,30 @@ class PlantSettings(LiveSections, ResponseSections, PerformanceSections):
     assumed: dict[str, Assumption] = Field(default_factory=dict)
     tags: dict[str, TagSettings] = Field(min_length=1)
     correlations: tuple[Correlation, ...] = ()
+
+    def fuel_in(self, name: str) -> str | None:
+        """The fuel in a name such as fuels.refinery_gas.x_H2."""
+        on_fuel = name.startswith("fuels.") and "fuels" not in self.equipment
+        return name.removeprefix("fuels.").rsplit(".", 1)[0] if on_fuel else None
+
+    def ports_of(self, fuel: str) -> list[str]:
+        """Those that burn it."""
+        return [
+            f"{unit}.{port}"
+            for unit, section in self.equipment.items()
+            for port, burnt in getattr(section, "fuels", {}).items()
+            if burnt == fuel
+        ]
+
+    def expanded(self, *names: str) -> list[str]:
+        """These variables, with a fuel's property replaced by that of each port that burns it."""
+        found = []
+        for name in names:
+            fuel, quantity = self.fuel_in(name), name.rpartition(".")[2]
+            of_supply = quantity in _OF_SUPPLY or quantity.startswith("x_")
+            ports = self.ports_of(fuel) if fuel and of_supply else []
+            found += [f"{port}.{quantity}" for port in ports] or [name]
+        return found
 
     @model_validator(mode="after")
     def _gases_by_site_volumes(self) -> Self:

@@ -53,7 +53,7 @@ def _reading(run: Run, tag: Tag, accused: bool) -> tuple[str | Marked, ...]:
         status = Marked("see its finding")
     return (
         tag.name,
-        tag.description or tag.variable,
+        tag.description or tag.measures,
         number(read.mean if read else None),
         interval(true.mean, true.mean_uncertainty) if true else NOTHING,
         run.display.reading(tag.unit.text, tag.variable).unit,

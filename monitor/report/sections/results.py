@@ -13,7 +13,7 @@ MOST_CHARTS = 120
 
 
 def results(run: Run) -> list[Block]:
-    measured = {tag.variable for tag in run.plant.tags}
+    measured = run.plant.tags_on
     units: dict[str, list[Block]] = {}
     room = MOST_CHARTS if run.digest.windows > 1 else 0
     for unit in run.units:

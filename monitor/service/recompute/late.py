@@ -90,7 +90,8 @@ class LateSamples:
             return inf, set()
         merged = merged.take(changed.any(axis=1))
         self._record.overlay([merged], tx)
-        return merged.start, {plant.tags[n].equipment for n in np.flatnonzero(changed.any(axis=0))}
+        tags = np.flatnonzero(changed.any(axis=0))
+        return merged.start, {unit for tag in tags for unit in plant.tags[tag].serves}
 
     def unpack(self, packed: bytes) -> SampleArray:
         """Stored samples, with their tags at the plant file's positions."""

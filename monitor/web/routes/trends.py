@@ -98,7 +98,7 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
         ]
         every += [
             {"kind": "tag", "equipment": t.equipment, "name": t.name}
-            | {"about": t.description or t.variable}
+            | {"about": t.description or t.measures}
             for t in view.plant.tags
         ]
         texts = (" ".join(own.values()).replace("_", " ").casefold() for own in every)
