@@ -79,7 +79,8 @@ class Draw:
             f"{scenario.fuel.replace('_', ' ')}, with {self.instruments} instruments."
         ]
         names = {tag.name: f" ({tag.description})" for tag in scenario.tags}
-        for fault, text in zip(scenario.faults, self.written, strict=True):
+        troubles = zip(scenario.faults, self.written, strict=True)
+        for fault, text in sorted(troubles, key=lambda pair: pair[0].start):
             until = f" to {fault.end / DAY:.2f}" if fault.end < DURATION else ""
             words = fault.describe() + names.get(fault.target, "")
             lines.append(f"  From day {fault.start / DAY:.2f}{until}, {words}.  [{text}]")
