@@ -71,4 +71,5 @@ def test_a_window_changes_little_of_the_saved_spans_and_a_restart_loses_none(tmp
 
     resumed, kept = engine.Engine(plant, saved=after).finish(), own.finish()
     assert (kept.span_start[:, 0] < np.minimum(kept.start, times[400])).any()
+    assert np.isfinite(kept.kpis.value[:, 0]).mean() > 0.9
     np.testing.assert_array_equal(resumed.kpis.value, kept.kpis.value)

@@ -47,7 +47,7 @@ def test_a_healthy_boiler_keeps_its_results_beside_a_failed_one(pair, changed):
 
 def test_a_diagnosis_that_raises_is_reported_and_the_results_go_on(plant, monkeypatch):
     monkeypatch.setattr(Tracker, "evaluate", lambda *_: 1 / 0)
-    results = replay(plant, make_history(0.3))
+    results = replay(plant, make_history(0.3), may_fail=True)
     (failure,) = results.failures
     assert (failure.equipment, failure.error) == ("B1", "ZeroDivisionError: division by zero")
     assert np.isfinite(results.kpis.value[-12:, 0]).any()
@@ -63,7 +63,7 @@ def test_a_solve_that_raises_costs_only_its_windows(plant, monkeypatch):
         return sound(area, meters, batch, readings)
 
     monkeypatch.setattr(twins, "problem_of", fussy)
-    results = replay(plant, history)
+    results = replay(plant, history, may_fail=True)
     lost = np.isnan(results.kpis.value[:, 0]) & np.isfinite(whole.kpis.value[:, 0])
     assert [failure.error for failure in results.failures] == ["LinAlgError: Singular matrix"]
     assert np.flatnonzero(lost).tolist() == [60]

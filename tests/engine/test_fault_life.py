@@ -91,4 +91,5 @@ def test_a_span_goes_on_through_an_edit_that_reorders_the_tags(plant):
     engine.add(*samples(edited, history, start=middle))
     after, rows = engine.finish(), whole.end > middle
     assert (after.span_start[:, 0] < middle - HOUR).any()
+    assert np.isfinite(after.kpis.value[:, 0]).mean() > 0.9
     assert after.kpis.value[:, 0] == pytest.approx(whole.kpis.value[rows, 0], nan_ok=True)

@@ -22,6 +22,7 @@ def identical(one, other):
     for name in ("end", "state", "reason", "spikes", "bad_samples"):
         assert np.array_equal(getattr(one, name), getattr(other, name)), name
     for name in ("measured", "step_mean"):
+        assert np.isfinite(getattr(one, name)).any()  # NaN is equal to NaN below
         np.testing.assert_allclose(getattr(one, name), getattr(other, name), rtol=1e-12)
     assert one.findings == other.findings
     assert one.record == other.record

@@ -20,6 +20,7 @@ def same(one, other):
     assert np.array_equal(one.state, other.state)
     for table in ("kpis", "sensors"):
         a, b = getattr(one, table), getattr(other, table)
+        assert np.isfinite(a.value).any()  # NaN is equal to NaN below
         np.testing.assert_allclose(a.value, b.value, rtol=1e-6, atol=1e-6)
         assert np.array_equal(a.flag, b.flag)
     told = [[(f.id, f.updated, f.headline, f.cleared) for f in r.findings] for r in (one, other)]

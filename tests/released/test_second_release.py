@@ -80,6 +80,7 @@ def test_the_recomputation_ends_and_reaches_the_sink(visited):
 def test_nothing_fails_and_nothing_is_raised_or_ordered_again(runs):
     today, _ = runs
     assert not {"unit_failed", "recompute_failed", "state_created", "finding"} & {*today["events"]}
+    assert "plant_file_changed" in [line["event"] for line in today["opened"]["journal"]]  # ports
     assert today["new_in_maximo"] == []
     assert today["later"]["time"] == "2026-03-02T11:00:00Z"
     assert not [line for line in today["later"]["journal"] if "has changed for" in line["note"]]

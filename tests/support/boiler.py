@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
+from tests.support.failures import without_failures
+
 START = 1772409600.0  # 2026-03-02T00:00:00Z
 DAY = 86400.0
 GAS = {"CH4": 0.9, "C2H6": 0.06, "N2": 0.04}
@@ -231,12 +233,12 @@ def samples(plant, history, start=-np.inf, end=np.inf):
     return positions[columns], history.times[rows], values[rows, columns]
 
 
-def replay(plant, history):
+def replay(plant, history, may_fail=False):
     from monitor.engine.engine import Engine
 
     engine = Engine(plant)
     engine.add(*samples(plant, history))
-    return engine.finish()
+    return engine.finish() if may_fail else without_failures(engine.finish())
 
 
 def latest(findings):

@@ -109,9 +109,12 @@ def assert_as_replayed(pipeline, samples):
             np.testing.assert_allclose(ours.value, theirs.value[:, own], rtol=1e-5, atol=1e-5)
             np.testing.assert_array_equal(ours.flag, theirs.flag[:, own])
 
-    def told(findings):
+    def essentials(findings):
         return sorted(
             (f.kind, f.equipment, f.tags, f.began, f.confirmed, f.headline) for f in findings
         )
 
-    assert told(pipeline.findings) == told(engine.findings), (pipeline.findings, engine.findings)
+    assert essentials(pipeline.findings) == essentials(engine.findings), (
+        pipeline.findings,
+        engine.findings,
+    )
