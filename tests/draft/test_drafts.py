@@ -1,6 +1,7 @@
 """Drafts from exports of a boiler whose truth is known, under the names that plants use."""
 
 from datetime import UTC, datetime
+from math import isnan
 
 import numpy as np
 import pytest
@@ -71,7 +72,10 @@ DECOYS = {
 def table(columns, *more_rows, every=1):
     rows = zip(HISTORY.times.tolist(), *(v.tolist() for v in columns.values()), strict=True)
     body = [
-        [datetime.fromtimestamp(t, UTC).isoformat(), *(f"{v:.5g}" * (v == v) for v in values)]
+        [
+            datetime.fromtimestamp(t, UTC).isoformat(),
+            *("" if isnan(v) else f"{v:.5g}" for v in values),
+        ]
         for t, *values in rows
     ]
     return [["time", *columns], *more_rows, *body[::every]]

@@ -74,7 +74,7 @@ def _relative(name):
 def plant_text(without=(), extra=""):
     lines = [
         f"  {name}: {{measures: B1.{variable}, unit: '{unit}', "
-        f"accuracy: {accuracy}{' %' * _relative(name)}}}"
+        f"accuracy: {accuracy}{' %' if _relative(name) else ''}}}"
         for name, (variable, unit, accuracy, _) in TAGS.items()
         if name not in without
     ]
