@@ -87,6 +87,7 @@ class Engine:
         if state:
             kept = {identity for stage in self._stages for identity in stage.restore(state)}
             book.clear_all_but(kept, state.now)
+            self.plant_file.follow_edit(state.now)
             self._head.unsent += self._publish_findings()
 
     def _close(self, first: int, count: int) -> Results:

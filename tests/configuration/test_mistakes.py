@@ -241,6 +241,31 @@ def test_results_do_not_depend_on_restarts_and_an_edit_ends_the_finding(tmp_path
     assert not mended.findings
 
 
+def _hiding(folder):
+    """A wrong plant file, and its state after hours in which it hid a finding on two suspects."""
+    plant = healthy("boiler")
+    wrong = unit("stack.temperature", "degC", "degF")(without(plant.text, "FT-101"))
+    engine = start(folder, plant, wrong)
+    shown = engine.advance(plant.times[0] + 3600 * 4).findings
+    assert {finding.kind for finding in shown} == {"configuration"}
+    return plant, wrong, engine.save()
+
+
+def test_a_hidden_finding_that_an_edit_ends_is_never_shown(tmp_path):
+    plant, wrong, saved = _hiding(tmp_path)
+    other_fuel = edited(wrong, ("methane: 92", "methane: 91"), ("N2: 2", "N2: 3"))
+    (ended,) = start(tmp_path, plant, other_fuel, saved=saved).advance(0).findings
+    assert ended.kind == "configuration" and ended.cleared
+
+
+def test_a_suspect_of_a_hidden_finding_can_be_taken_out_of_the_plant_file(tmp_path):
+    plant, wrong, saved = _hiding(tmp_path)
+    engine = start(tmp_path, plant, without(wrong, "TT-104"), saved=saved)
+    assert [finding.tags for finding in engine.findings] == [("TT-103", "TT-104")]
+    assert not engine.finish().failures
+    assert [(f.kind, f.tags) for f in engine.findings] == [("configuration", ("TT-107",))]
+
+
 def test_a_tag_that_never_read_well_sends_no_order(tmp_path):
     plant = healthy("boiler")
     engine = start(tmp_path, plant, unit("air.temperature", "degC", "K")(plant.text))

@@ -69,6 +69,7 @@ class PlantFileCheck(Stage):
         self._area_of = {unit.name: area.name for area in plant.areas for unit in area.equipment}
         self._cases = {name: AreaCase() for name in self._areas}
         self._saved = b""  # its cases as last saved; empty once they may have changed
+        self._is_edited = False  # whether the plant file differs from that of the restored state
         described = plant.settings.model_dump_json(include={"fuels", "equipment", "assumed"})
         tags = [(tag.name, *tag.variables, tag.unit, tag.accuracy) for tag in plant.tags]
         facts = described, tags, plant.settings.analysis.step
@@ -240,10 +241,11 @@ class PlantFileCheck(Stage):
         """A doubtful plant file makes its unit's results uncertain, and no meter a suspect."""
         if not self._finding_ids or not len(results.end[rows]):
             return
-        for entry in self._book.entries.values():
-            for tag in entry.draft.tags if entry.shown is None else ():
-                flags = results.sensors.flag[rows, self._plant.tag_index[tag]]
-                flags[flags == Status.SUSPECT] = Status.UNCHECKED
+        hidden = {tag for e in self._book.entries.values() if not e.shown for tag in e.draft.tags}
+        # A finding from before an edit may name a tag that is no longer there.
+        for tag in hidden & self._plant.tag_index.keys():
+            flags = results.sensors.flag[rows, self._plant.tag_index[tag]]
+            flags[flags == Status.SUSPECT] = Status.UNCHECKED
         for verdict in (c.verdict for c in self._cases.values() if c.finding and c.verdict):
             for table in (results.kpis, results.variables):
                 own = [n for n, c in enumerate(table.columns) if c.equipment == verdict.equipment]
@@ -260,11 +262,17 @@ class PlantFileCheck(Stage):
         if stored and stored.fingerprint == self._fingerprint:
             self._cases = stored.cases
             self._hours.state = decode(dict[str, Array], saved.parts[f"{PART}/steps"])
-        else:  # an edit has ended the verdicts, so what they hid or softened is shown as it is
-            for draft in self._book.drafts(_REST_ON_PLANT_FILE):
-                if (entry := self._book.entries[draft.id]).shown != entry.draft:
-                    self._book.revise(draft.id, replace(draft, updated=saved.now))
+        else:
+            self._is_edited = True
         return self._finding_ids
+
+    def follow_edit(self, now: float) -> None:
+        """An edit ends the verdicts, so what they hid or softened is shown as it is.
+
+        The findings that the edit has ended must be cleared first, or they would be shown too.
+        """
+        for area in self._areas.values() if self._is_edited else ():
+            self._review(area, now)
 
 
 def _offer(verdict: PlantFileVerdict, finding: Finding) -> str:
