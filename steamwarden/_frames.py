@@ -19,7 +19,7 @@ class OutputFrames(ResultTables):
         self._parts: dict[str, list[Sequence[NDArray[Any]]]] = {name: [] for name in self.headers}
 
     def words(self, choices: Sequence[str], picks: Picks = None) -> NDArray[Any]:
-        column = np.array(choices, object)
+        column = np.array([str(choice) for choice in choices], object)  # an enum as its text
         return column if picks is None else column[picks]
 
     def times(self, seconds: ArrayLike, picks: Picks = None) -> NDArray[Any]:

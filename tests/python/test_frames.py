@@ -40,6 +40,7 @@ def test_the_frames_are_the_command_lines_files(plant, tmp_path):
         pd.testing.assert_frame_equal(again, theirs, rtol=1e-4, check_dtype=False)
     assert str(results.kpis.time.dt.tz) == "UTC"
     assert results.findings.confirmed.dtype == bool
+    assert {type(results.findings[name][0]) for name in ("kind", "message")} == {str}
     assert "1 problem" in repr(results)
     results.write_report(tmp_path / "report.html")
     assert "FT-103" in (tmp_path / "report.html").read_text("utf-8")
