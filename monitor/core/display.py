@@ -231,6 +231,8 @@ def _converted(amount: Amount, shown: Conversion) -> str:
     else:
         figure = Decimal(amount.figure.replace(",", ""))
         places = -int(figure.as_tuple().exponent) - round(math.log10(shown.scale))
-        sign = "+" if "+" in amount.form else ""
-        converted = f"{shown.value(float(figure)):{sign},.{max(places, 0)}f}"
+        sign, value = "+" if "+" in amount.form else "", shown.value(float(figure))
+        if amount.difference and value and not round(value, max(places, 0)):
+            places = -math.floor(math.log10(abs(value)))  # an error that is there is never 0
+        converted = f"{value:{sign},.{max(places, 0)}f}"
     return converted if amount.bare else f"{converted} {shown.unit}"

@@ -86,6 +86,8 @@ def test_amounts_in_a_sentence_that_an_earlier_release_stored(metric, us):
         (difference(10, "barg"), "10.0 barg", "145 psi"),
         (difference(1.2, "MW", electric=True), "1.2 MW", "1.2 MW"),
         (difference(1.2, "MW", ".2f"), "1.20 MW", "4.1 MMBtu/h"),
+        (difference(0.1, "MW"), "0.1 MW", "0.3 MMBtu/h"),
+        (difference(0.0, "MW"), "0 MW", "0 MMBtu/h"),
         (level(1000, "Nm3/h", ",.0f"), "1,000 Nm3/h", "37.3 kscfh"),
         (level(3000, "rpm"), "3000 rpm", "3000 rpm"),
     ],
