@@ -59,6 +59,7 @@ class Card:
     urgent: bool
     chart: Chart | None = None
     consequence: str = ""  # what it misstates or costs
+    below: Sequence["Block"] = ()  # across its whole width
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ def points(values: Array) -> list[float | None]:
     return [
         None if value != value else value for value in np.round(values, max(places, 0)).tolist()
     ]
+
+
+def clock_time(time: float, zone: tzinfo) -> int:
+    """Plotly knows no zones, so it gets the site's clock reading as if it were UTC, in ms."""
+    return round(1000 * datetime.fromtimestamp(time, zone).replace(tzinfo=UTC).timestamp())
 
 
 def line(name: str, values: Array, colour: str, width: float = 1.5) -> Trace:

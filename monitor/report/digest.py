@@ -12,6 +12,7 @@ from monitor.core.display import Conversion
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Failure, Quality, Results, State, Status, Total
 from monitor.plant.model import Plant
+from monitor.report.pairs import KeptPairs
 
 # Points in a chart: the most for a small plant, and what the units of a large one share.
 MOST_POINTS, FEWEST_POINTS, SHARED_POINTS = 1200, 100, 24_000
@@ -152,6 +153,7 @@ class Digest:
         # Where there is a reconciled value; flagged: unchecked.
         self.measured = Trends(tags, reading)
         self.readings = Trends(tags, reading)  # in every window, steady or not; flagged: bad
+        self.pairs = KeptPairs(len(tags))
         self.findings: dict[str, Finding] = {}
         self.totals: dict[str, Total] = {}
         self.failures: dict[str, Failure] = {}  # each unit's first
@@ -187,6 +189,7 @@ class Digest:
             results.balances,
             results.sensors,
         )
+        self.pairs.add(results)
         end = results.end[:, None]
         paired = np.where(np.isfinite(sensors.value), results.measured, np.nan)
         tables = (

@@ -1,7 +1,6 @@
 """The list of sections, and the page that holds them."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -60,11 +59,9 @@ def _plotly() -> str:
 
 
 def _times(run: Run) -> Sequence[float | None]:
-    """Plotly knows no zones, so it gets the site's clock readings as if they were UTC."""
     if not run.record.timed:
         return charts.points(run.digest.times)
-    clock = (run.display.moment(time).replace(tzinfo=UTC) for time in run.digest.times.tolist())
-    return [round(1000 * moment.timestamp()) for moment in clock]
+    return [charts.clock_time(time, run.display.zone) for time in run.digest.times.tolist()]
 
 
 def write_report(run: Run, path: Path) -> None:

@@ -8,30 +8,19 @@ from monitor.core.findings import Finding, FindingKind
 
 
 class FindingHistory(NamedTuple):
-    """The episodes of one problem."""
+    """One problem: a finding with its episodes, or the findings of several rows."""
 
     latest: Finding
     episodes: int
     first_raised: float
 
+    @classmethod
+    def of(cls, finding: Finding) -> "FindingHistory":
+        return cls(finding, finding.episodes, finding.raised)
+
 
 def _kind(finding: Finding) -> Hashable:
     return finding.kind, finding.equipment, frozenset(finding.tags)
-
-
-def over_time(findings: Iterable[Finding]) -> list[FindingHistory]:
-    """One problem is one kind of finding on the same suspects."""
-    groups: dict[Hashable, list[Finding]] = {}
-    for finding in findings:
-        groups.setdefault(_kind(finding), []).append(finding)
-    return [
-        FindingHistory(
-            max(group, key=lambda finding: (finding.cleared is None, finding.raised)),
-            len(group),
-            min(finding.raised for finding in group),
-        )
-        for group in groups.values()
-    ]
 
 
 def over_rows(findings: Iterable[Finding]) -> list[FindingHistory]:

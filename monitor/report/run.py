@@ -182,9 +182,8 @@ class Run:
     @cached_property
     def histories(self) -> list[FindingHistory]:
         """The open ones first, and among those the ones that distort the efficiency most."""
-        found = map(self.display.finding, self.digest.findings.values())
-        gathered = problems.over_rows if self.by_row else problems.over_time
-        histories = gathered(finding for finding in found if not finding.withdrawn)
+        found = [self.display.finding(f) for f in self.digest.findings.values() if not f.withdrawn]
+        histories = problems.over_rows(found) if self.by_row else map(FindingHistory.of, found)
         return sorted(
             histories,
             key=lambda history: (
@@ -206,7 +205,7 @@ class Run:
         text = (
             f"raised {first}"
             if history.episodes == 1
-            else f"{history.episodes} times since {first}"
+            else f"{history.episodes:,} times since {first}"
         )
         return f"{text}, " + (
             "still open" if latest.cleared is None else f"cleared {self.when(latest.cleared)}"

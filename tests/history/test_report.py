@@ -74,6 +74,7 @@ def test_a_boilers_report_leads_with_the_fault(faulty_boiler, show):
     for title in ("efficiency over time", "efficiency against load"):
         legend = page.locator(f"figure:has-text('{title}') .legendtext").all_text_contents()
         assert {"Raw, direct", "Raw, by losses", "Corrected"} <= set(legend)
+    assert "While suspected" in card.locator(".legendtext").all_text_contents()
     assert "Steam overstated by" in card.inner_text()
     assert not page.locator("#survey table").first.is_visible()
     page.locator("nav a[href='#survey']").click()

@@ -18,6 +18,7 @@ from monitor.report.charts import fitted_scale, line
 from monitor.report.digest import Trends
 from monitor.report.page import write_report
 from monitor.starter.files import write_starter
+from rules.failure_modes import FailureMode
 
 US_PLANT = """\
 version: 1
@@ -154,7 +155,9 @@ def test_each_finding_says_how_far_it_can_be_trusted(us_plant, tmp_path):
     first = replace(next(iter(run.digest.findings.values())), cleared=None, certain=True)
     first = replace(first, kind="sensor_bias", tags=("steam",), from_start=False)
     findings = [
-        replace(first, id="a", headline="Steam is high."),
+        replace(
+            first, id="a", headline="Steam is high.", mode=FailureMode.SQUARE_ROOT, episodes=73
+        ),
         replace(first, id="b", headline="Gas is low.", tags=("gas",), from_start=True),
         replace(first, id="c", headline="A unit is wrong.", kind="configuration"),
         replace(first, id="d", headline="Water is off.", tags=("water",), withdrawn=True),
@@ -170,6 +173,8 @@ def test_each_finding_says_how_far_it_can_be_trusted(us_plant, tmp_path):
     text = read(tmp_path / "report.html")
     assert "In doubt until the plant file is checked" in text
     assert "B1 · Confirmed" in text
+    assert "The square root is taken twice or never" in text
+    assert re.search(r"Steam is high. \(73 times since", said)
     assert "1 finding that later data showed to be false" in text
 
 

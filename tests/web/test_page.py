@@ -42,6 +42,19 @@ def test_every_page_opens_fits_a_phone_and_keeps_markup_as_text(page, site):
         assert page.locator("main img").count() == 0 and page.evaluate("window.ran") is None
 
 
+def test_a_findings_page_plots_its_meter_against_the_others(page, site):
+    page.set_viewport_size({"width": 360, "height": 800})
+    page.goto(f"{site.url}/#/meters/{quote(MARKUP, safe='')}")
+    page.get_by_role("link", name="The shape of the error").click()
+    scatter = page.locator("figure", has_text="against the other meters").locator(".chart")
+    expect(scatter.locator(".trace")).to_have_count(3)
+    before, since, _ = scatter.evaluate("chart => chart.data.map(({x, y}) => y[0] / x[0])")
+    assert (before, since) == pytest.approx((1.0, 1.10), abs=0.03)
+    expect(page.locator("figure").get_by_text("Began", exact=True)).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("main img").count() == 0
+
+
 def test_the_flowsheet_is_drawn_with_its_tags_as_text(page, site):
     page.goto(site.url)
     page.get_by_role("link", name="Flowsheet").click()

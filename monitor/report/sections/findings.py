@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from monitor.core.findings import FindingKind
+from monitor.core.findings import Finding, FindingKind
 from monitor.core.wording import interval, plural, sentence
 from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, TextBlock
 from monitor.report.charts import line
+from monitor.report.comparison import comparison, has_comparison
 from monitor.report.costs import consequences
 from monitor.report.layout import over_time
 from monitor.report.palette import BLUE, ORANGE, RED
@@ -13,6 +14,7 @@ from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
 from monitor.report.sections.balances import balance_chart
 from monitor.report.wording import share, title
+from rules.failure_modes import MODE_WORDS
 
 OPEN_CARDS = 3
 MOST_CARDS = 20
@@ -71,7 +73,7 @@ def findings(run: Run) -> list[Block]:
         blocks.append(Notice("Check the input before you trust the results", run.warnings))
     if cleared:
         blocks.append(Fold(f"{plural(len(cleared), 'problem')} that cleared", _cards(run, cleared)))
-    if withdrawn := [FindingHistory(finding, 1, finding.raised) for finding in run.withdrawn]:
+    if withdrawn := [FindingHistory.of(finding) for finding in run.withdrawn]:
         heading = f"{plural(len(withdrawn), 'finding')} that later data showed to be false"
         blocks.append(Fold(heading, [_table(run, withdrawn)]))
     return blocks
@@ -106,9 +108,13 @@ def _card(run: Run, history: FindingHistory) -> Card:
     if finding.bias is not None:
         error = interval(finding.bias, finding.bias_uncertainty, finding.unit, signed=True)
         facts.append(("Error" if finding.accuses_meter else "Size", error))
+    if finding.mode:
+        facts.append(("How it fails", MODE_WORDS[finding.mode].alone))
     if not run.by_row:
         began = "From the start" if finding.from_start else f"About {run.when(finding.began)}"
         facts.append(("Began", began))
+        if history.episodes > 1:
+            facts.append(("Episodes", f"{history.episodes:,}"))
     elif history.episodes > 1:
         facts.append(("Rows affected", share(history.episodes / run.digest.windows)))
         facts.append(("Figures from", run.when(finding.raised)))
@@ -119,6 +125,7 @@ def _card(run: Run, history: FindingHistory) -> Card:
         else _NE107.get(finding.ne107, finding.ne107)
     )
     label = (finding.equipment, standing(finding), state, run.history_of(history))
+    compared = _comparison(run, finding)
     return Card(
         finding.headline,
         " · ".join(filter(None, label)),
@@ -126,9 +133,19 @@ def _card(run: Run, history: FindingHistory) -> Card:
         finding.evidence,
         facts,
         run.is_open(history),
-        _chart(run, history) if run.digest.windows > 1 else None,
+        _chart(run, history) if run.digest.windows > 1 and not compared else None,
         sentence("; ".join(consequences(run, finding))),
+        compared,
     )
+
+
+def _comparison(run: Run, finding: Finding) -> list[Block]:
+    """Rows that are judged alone have no before and since."""
+    if run.by_row or not has_comparison(finding):
+        return []
+    position, display = run.plant.tag_index[finding.tags[0]], run.display
+    pairs = run.digest.pairs.kept.meter(position)
+    return comparison(finding, run.plant.tags[position], pairs, display, display.zone)
 
 
 def _chart(run: Run, history: FindingHistory) -> Chart | None:

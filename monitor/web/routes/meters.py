@@ -1,16 +1,23 @@
 """The API's routes for meters: their health, their past, and which to calibrate next."""
 
+import asyncio
 from collections import Counter
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse
 
 from monitor.alarms.meter_history import MeterHistory
+from monitor.core.findings import Finding
+from monitor.core.results import Results
+from monitor.report.blocks import Block, kind_of
+from monitor.report.comparison import comparison, has_comparison, shown_span
+from monitor.report.pairs import MeterPairs
 from monitor.web.page import LivePage
 from monitor.web.ranking import ranked
 from monitor.web.routes.queries import Limit, Offset
-from monitor.web.views import Shown, known_tag
+from monitor.web.views import Shown, View, known_tag
 from rules.alarms.calibrations import track_record
 
 _WORST_FIRST = ("bad", "suspect", "ok", "unchecked")
@@ -73,16 +80,31 @@ def add_meters(api: APIRouter, page: LivePage) -> None:
         view = page.view(display)
         return JSONResponse({"findings": [view.finding(finding) for finding in view.findings]})
 
-    @api.get("/findings/{id:path}")
-    async def finding(id: str, display: Shown = None) -> JSONResponse:
-        view = page.view(display)
+    async def known_finding(view: View, id: str) -> Finding:
         kept = [fault for history in view.records.histories.values() for fault in history.faults]
         found = next((f for f in (*view.findings, *kept) if f.id == id), None)
         if found is None:
             found = next((f for f in await page.service.finding_history() if f.id == id), None)
         if found is None:
             raise HTTPException(404, f"There is no finding {id!r}: it may be too old.")
-        return JSONResponse(view.finding(found))
+        return found
+
+    @api.get("/findings/{id:path}")
+    async def finding(id: str, display: Shown = None) -> JSONResponse:
+        view = page.view(display)
+        return JSONResponse(view.finding(await known_finding(view, id)))
+
+    @api.get("/comparison")
+    async def against_the_others(finding: str, display: Shown = None) -> JSONResponse:
+        view = page.view(display)
+        found, plant = await known_finding(view, finding), view.plant
+        blocks = []
+        if has_comparison(found) and found.tags[0] in plant.tag_index:
+            position = plant.tag_index[found.tags[0]]
+            unit = plant.sensor_columns[position].equipment
+            stored = await page.service.results(unit, *shown_span(found))
+            blocks = await asyncio.to_thread(_compare, view, found, position, stored)
+        return JSONResponse({"blocks": [{"kind": kind_of(b), **vars(b)} for b in blocks]})
 
     @api.get("/calibrations")
     async def calibrations(
@@ -107,3 +129,16 @@ def add_meters(api: APIRouter, page: LivePage) -> None:
         found = ranked(view)
         rows = [view.meter(rank.position) | rank.about(view) for rank in found[offset:][:limit]]
         return JSONResponse({"total": len(found), "meters": rows})
+
+
+def _compare(view: View, finding: Finding, position: int, stored: list[Results]) -> list[Block]:
+    plant, column = view.plant, view.plant.sensor_columns[position]
+    parts = [
+        MeterPairs.of(results).meter(results.sensors.columns.index(column))
+        for results in stored
+        if column in results.sensors.columns  # it may be stored under an earlier plant file
+    ]
+    if not parts:
+        return []
+    zone = ZoneInfo(plant.settings.site.timezone)
+    return comparison(finding, plant.tags[position], MeterPairs.joined(parts), view.display, zone)

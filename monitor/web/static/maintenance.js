@@ -4,7 +4,17 @@ import { act, ask, may } from "./actions.js";
 import { get, part } from "./api.js";
 import { h } from "./dom.js";
 import { interval, known, signed, unitText, when, words } from "./format.js";
-import { alarmLink, facts, marked, meterLink, orderLink, panel, table, unitLink } from "./parts.js";
+import {
+  alarmLink,
+  facts,
+  findingLink,
+  marked,
+  meterLink,
+  orderLink,
+  panel,
+  table,
+  unitLink,
+} from "./parts.js";
 
 const VERDICTS = {
   fault_found: "Confirmed, and found faulty",
@@ -83,6 +93,7 @@ export function findingPanel(found, status, tag) {
   const accuses = found.kind.startsWith("sensor_");
   const open = accuses && !found.confirmed && !found.cleared && found.tags.length > 0;
   const links = [
+    tag && found.tags.length === 1 && findingLink(found.id, "The shape of the error"),
     found.alarm && alarmLink(found.alarm),
     found.order && orderLink(found.order),
     (found.from_start || found.kind === "configuration") &&
@@ -105,7 +116,10 @@ export function findingPanel(found, status, tag) {
         others && h(".links", found.tags.map(meterLink)),
       ],
       ["Error", known(found.bias) && error(found.bias, found.unit, found.bias_uncertainty)],
+      ["How it fails", found.mode_text],
       ["Began", when(found.began) + (found.from_start ? ", with the first readings" : "")],
+      ["Episodes", found.episodes > 1 && String(found.episodes)],
+      ["Came back", found.returned && when(found.returned)],
       ["Ended", found.cleared && when(found.cleared)],
       ["Equipment", !tag && unitLink(found.equipment)],
       ["NAMUR NE 107", words(found.ne107)],

@@ -28,9 +28,11 @@ import {
   tile,
   unitLink,
 } from "../parts.js";
+import { blockPanel } from "./performance.js";
 import { trendsHref } from "./trends.js";
 
 const PAGE = 50;
+const SOONEST = 30000; // ms between two fetches of a comparison, which may read months of results
 
 export const meterTabs = (current) =>
   h(
@@ -193,5 +195,15 @@ const pastFaults = (faults) =>
   );
 
 export async function findingPage(state, status, id) {
-  return [heading("Finding"), findingPanel(await get(`findings/${part(id)}`), status)];
+  const [found, last] = [await get(`findings/${part(id)}`), state.comparison];
+  if (last?.id !== id || (last.time !== status.time && Date.now() - last.at > SOONEST)) {
+    const { blocks } = await get("comparison", { finding: id });
+    state.comparison = { id, blocks, time: status.time, at: Date.now() };
+  }
+  const { blocks } = state.comparison;
+  return [
+    heading("Finding"),
+    findingPanel(found, status),
+    blocks.length > 0 && blockPanel("The shape of the error", blocks),
+  ];
 }

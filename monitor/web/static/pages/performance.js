@@ -20,19 +20,20 @@ export async function performancePage(state, status) {
       "Performance",
       time && h("span.quiet", `Over the steady hours of the day to ${when(time)}`),
     ),
-    display.map(({ title, blocks }) =>
-      panel(
-        title,
-        null,
-        h(
-          ".blocks",
-          blocks.map((block) => BLOCKS[block.kind](block)),
-        ),
-      ),
-    ),
+    display.map(({ title, blocks }) => blockPanel(title, blocks)),
     !display.length && empty("Nothing to assess until a unit has been steady."),
   ];
 }
+
+export const blockPanel = (title, blocks) =>
+  panel(
+    title,
+    null,
+    h(
+      ".blocks",
+      blocks.map((block) => BLOCKS[block.kind](block)),
+    ),
+  );
 
 export const chartBlock = (chart) =>
   h(
