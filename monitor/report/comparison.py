@@ -20,6 +20,7 @@ from monitor.report.palette import BLUE, GREY, RED
 MOST_DOTS, MOST_IN_A_LINE = 400, 500
 CLOSE_UP = 5 * DAY  # short enough for a day's pattern to show on a phone
 _INK, _GRID = "#20272e", "#e4e7ea"
+_TICKS = {"tickformat": "%-d %b<br>%H:%M", "tickangle": 0, "nticks": 5}  # these fit a phone
 _NOTE = (
     "While the meter is suspected, the balances leave it out or correct it, so the reconciled "
     "value stands for what the others say. At other times that value can lean on the meter itself "
@@ -115,7 +116,7 @@ class _MeterPlots:
             ("Reading", self.read, RED),
         )
         layout: dict[str, Any] = {
-            "xaxis": axis(f"Times in {self._zone}", type="date", tickangle=0, nticks=5),
+            "xaxis": axis(f"Times in {self._zone}", type="date", **_TICKS),
             "yaxis": axis(self._unit, **fitted_scale(traces)),
             "showlegend": True,
         }
