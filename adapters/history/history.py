@@ -18,6 +18,7 @@ from adapters.history.model import (
     ReadOptions,
     TagRecord,
     WantedTag,
+    copies_among,
 )
 from adapters.history.profile import Profile
 from adapters.history.reader import Reader
@@ -33,6 +34,7 @@ class History:
     def __init__(self, reader: Reader) -> None:
         self.record, self._spool = reader.record, reader.spool
         self._sources, self._wanted = reader.sources, reader.wanted
+        self._copies = copies_among(self._wanted)
         self.spans = self._spool.spans(SPAN_CELLS, SPAN_HOURS)
         self._merger = Merger(self._sources, self._wanted, reader.options.duplicates, self.record)
 
@@ -74,12 +76,26 @@ class History:
                 profile.add(self.samples(span))
         self._merger.report_conflicts()
         profile.describe(self.record.tags)
+        for copy, original in self._copies.items():
+            self.record.tags[copy] = self.record.tags[original]
 
     def samples(self, span: SpoolExtent) -> HistorySamples:
-        return self._merger.merge(list(self._spool.blocks(span)))
+        read = self._merger.merge(list(self._spool.blocks(span)))
+        parts = [read]
+        for copy, original in self._copies.items():
+            own = read.tags == original
+            parts.append(
+                HistorySamples(np.full(own.sum(), copy), read.times[own], read.values[own])
+            )
+        return HistorySamples(*map(np.concatenate, zip(*parts, strict=True)))
 
     def rows(self, span: SpoolExtent) -> tuple[Floats, Floats]:
         """Times and a value per wanted tag. One table's rows stay apart even if times repeat."""
+        times, table = self._rows(span)
+        table[:, list(self._copies)] = table[:, list(self._copies.values())]
+        return times, table
+
+    def _rows(self, span: SpoolExtent) -> tuple[Floats, Floats]:
         blocks = list(self._spool.blocks(span))
         first = blocks[0]
         if first.values.ndim == 2 and all(

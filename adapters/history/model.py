@@ -1,7 +1,7 @@
 """What a caller asks of the history reader, and what it learns besides the samples."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -29,6 +29,14 @@ class WantedTag:
     file: str | None = None
     # Whether text that follows a number is another spelling of its unit.
     is_unit: Callable[[str], bool] = field(default=lambda text: False, compare=False)
+    shares_column: bool = False  # it is meant to read the same column as an earlier tag
+
+
+def copies_among(wanted: Sequence[WantedTag]) -> dict[int, int]:
+    """For each tag that takes its values from an earlier one, that one's position."""
+    first: dict[tuple[str, str | None], int] = {}
+    originals = [first.setdefault((t.column or t.name, t.file), n) for n, t in enumerate(wanted)]
+    return {n: at for n, at in enumerate(originals) if at != n and wanted[n].shares_column}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import NamedTuple
 
-from adapters.history.model import HistoryError, WantedTag, shown
+from adapters.history.model import HistoryError, WantedTag, copies_among, shown
 
 _ROLE_WORDS = {
     "tag": "tag tagname tagid name point pointname pointid item itemid itemname variable sensor "
@@ -81,8 +81,9 @@ class Names:
         self._folded: dict[str, list[int]] = {}
         self._loose: dict[str, list[int]] = {}
         self._seen: dict[str, Match | None] = {}
+        copies = copies_among(wanted)
         for position, tag in enumerate(wanted):
-            if tag.file is None or _matches(tag.file, known_as):
+            if position not in copies and (tag.file is None or _matches(tag.file, known_as)):
                 name = tag.column or tag.name
                 self._exact.setdefault(name, []).append(position)
                 self._folded.setdefault(fold(name), []).append(position)

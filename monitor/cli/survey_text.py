@@ -27,7 +27,7 @@ def _meter(plant: Plant, meter: MeterSurvey, shares: dict[str, float]) -> list[s
     ]
     return [
         meter.tag,
-        plant.tags[plant.tag_index[meter.tag]].variable,
+        plant.tags[plant.tag_index[meter.tag]].measures,
         "checked" if meter.checked else "unchecked",
         *sizes,
         f"{100 * shares[meter.tag]:.0f} %" if shares.get(meter.tag, 0) >= 0.005 else "",

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from monitor.core.display import Display
 from monitor.core.errors import InputError
 from monitor.core.results import Column
+from monitor.core.wording import listed
 from monitor.equipment.roles import Role
 from monitor.plant.areas import Area, connected_groups
 from monitor.plant.document import Document, Keys
@@ -17,6 +18,7 @@ from monitor.plant.doubts import doubts
 from monitor.plant.flowsheet import Flowsheet
 from monitor.plant.readings import Tag
 from monitor.plant.sections.settings import PlantSettings
+from monitor.plant.sharing import copied_tags
 from monitor.plant.unused import unused
 
 __all__ = ["Plant", "Tag"]
@@ -72,6 +74,14 @@ class Plant:
     def warnings(self) -> tuple[str, ...]:
         """Of settings that are valid, but probably not meant."""
         found = doubts(self._document)
+        for group in copied_tags(self.tags, self.settings):
+            variables = ", ".join(name for tag in group for name in tag.variables)
+            text = (
+                f"{listed([tag.name for tag in group])} read one column, but count as separate "
+                "instruments, each with its own error and findings. Keep one tag, with "
+                f"`measures: [{variables}]`, or give each its `file`."
+            )
+            found += (str(self.error(("tags", group[1].name, "column"), text)),)
         if encoding := self._document.guessed_encoding:
             found += (
                 f"{self.path} is not UTF-8, and was read as {encoding}. If its names look wrong, "

@@ -10,7 +10,7 @@ from monitor.core.display import is_electric
 from monitor.core.errors import SettingError, nearest, offer
 from monitor.core.fields import check_size, split_amount
 from monitor.core.units import Conventions, Unit, difference_unit, parse_unit
-from monitor.core.wording import difference, level
+from monitor.core.wording import difference, level, listed
 from monitor.equipment.base import Formula, Layout, Variable
 from monitor.physics import gases
 from monitor.plant.bases import VOLUMES, converts, factor_of, is_higher
@@ -21,6 +21,7 @@ HALF_WIDTH = 1.959964  # sigmas in a 95 % half-width
 # Of an accuracy or an assumed value. The solver multiplies several together, which must not
 # overflow. In a history file, too, a number beyond this is no reading.
 _LARGEST = 1e20
+_MOST_NAMED = 3  # of a shared tag's variables, where people read what it measures
 
 
 class Accuracy(NamedTuple):
@@ -185,7 +186,7 @@ def read_tag(
         name,
         tuple(each.name for each in variables),
         tuple(each.owner for each in variables),
-        ", ".join(settings.listed) if as_written else variable.name,
+        str(listed(settings.listed, most=_MOST_NAMED)) if as_written else variable.name,
         unit,
         quantity.name,
         read_accuracy(settings.accuracy, unit, settings.range, ("tags", name, "accuracy")),

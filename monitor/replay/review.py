@@ -14,6 +14,7 @@ from monitor.core.units import Unit, parse_unit
 from monitor.equipment.ranges import WARNING_CELSIUS, WARNING_SI, WARNING_TIMES_RATED
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant, Tag
+from monitor.plant.sharing import copied_tags
 
 _USUAL_UNITS = {
     "temperature": ("degC", "degF", "K"),
@@ -28,8 +29,16 @@ MOST_HINTS = 50
 
 def wanted_tags(plant: Plant) -> list[WantedTag]:
     settings = plant.settings.tags
+    copies = {tag.name for group in copied_tags(plant.tags, plant.settings) for tag in group[1:]}
     return [
-        WantedTag(tag.name, tag.unit.text, own.column, own.file, partial(_is_spelling, tag))
+        WantedTag(
+            tag.name,
+            tag.unit.text,
+            own.column,
+            own.file,
+            partial(_is_spelling, tag),
+            tag.name in copies,
+        )
         for tag, own in zip(plant.tags, settings.values(), strict=True)
     ]
 

@@ -307,3 +307,28 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
         site.run(2)
         site.assert_as_replayed()
         wait_until(lambda: all(a["tags"] or not a["active"] for a in site.get("alarms")["alarms"]))
+
+
+def test_one_thermometer_takes_over_for_a_second_boiler_and_gives_it_back(tmp_path, broker):
+    def share(plant):
+        del plant["tags"][second]
+        plant["tags"][first]["measures"] = ["B1.air.temperature", "B2.air.temperature"]
+
+    def stop_sharing(plant):
+        plant["tags"]["TT-001"]["measures"] = "B1.air.temperature"
+
+    with EditedSite(tmp_path, broker, boilers=2) as site:
+        tags = site.service.plant.tags
+        first, second = (tag.name for tag in tags if tag.variable.endswith(".air.temperature"))
+        site.run(1.5)
+        site.reload(share)
+        site.assert_as_replayed()
+        site.reload(rename(first, "TT-001"))
+        site.run(0.5)
+        site.assert_as_replayed()
+        (meter,) = site.get("meters", search="air.temperature")["meters"]
+        assert (meter["tag"], meter["variable"]) == ("TT-001", "B1.air.temperature")
+        (air,) = (port for port in site.get("units/B2")["ports"] if port["name"] == "air")
+        assert "TT-001" in [value.get("tag") for value in air["values"]]
+        site.reload(stop_sharing)
+        site.assert_as_replayed()

@@ -36,7 +36,8 @@ def add_meters(api: APIRouter, page: LivePage) -> None:
         labels = {
             position: view.latest.status(position, view.accused.get(tag.name, ())).label
             for position, tag in enumerate(view.plant.tags)
-            if wanted in f"{tag.name} {tag.measures} {tag.description or ''}".casefold()
+            if wanted
+            in " ".join([tag.name, *tag.variables, tag.description, tag.measures]).casefold()
         }
         found = [position for position, label in labels.items() if status in (None, label)]
         found.sort(key=lambda position: _WORST_FIRST.index(labels[position]))
