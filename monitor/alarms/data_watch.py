@@ -52,8 +52,7 @@ class DataWatch:
             if not tag.is_shared:  # such a tag goes on reading when a unit's own data is lost
                 self._tags.setdefault(tag.equipment, []).append(position)
             units = self._units.setdefault(self.source_of(tag.name), [])
-            if tag.equipment not in units:
-                units.append(tag.equipment)
+            units += [unit for unit in dict.fromkeys(tag.serves) if unit not in units]
         state = from_json(StoredDataWatch, saved or b"{}")
         known = plant.equipment.keys()
         # Seconds since a unit was last off, until it is steady again.

@@ -8,6 +8,7 @@ from monitor.alarms.confirmations import Confirmation
 from monitor.alarms.data_watch import DataWatch, Lost, SourceStatus, Trouble
 from monitor.alarms.finding_watch import FindingWatch, condition_for
 from monitor.alarms.limit_watch import LimitWatch
+from monitor.alarms.limits import Limit
 from monitor.alarms.meter_history import MeterHistories
 from monitor.alarms.order_watch import OrderWatch
 from monitor.core.codec import from_json, to_json
@@ -181,7 +182,7 @@ class AlarmManager:
             shown = state in ANNUNCIATED and condition.priority is Priority.HIGH
             if cause and (shown or cause.priority.rank < condition.priority.rank):
                 cause = None
-            excuse = self._excuse(condition, lost, limit is not None and limit.while_off)
+            excuse = self._excuse(condition, lost, limit)
             if reason := excuse or (
                 cause and f"Explained by: {self.plant.display.text(cause.title)}"
             ):
@@ -205,8 +206,11 @@ class AlarmManager:
         sounding = urgent and alarm is not None and alarm.state in ANNUNCIATED
         return -condition.priority.rank, row is not None, not sounding, -reach
 
-    def _excuse(self, condition: Condition, lost: Lost, while_off: bool) -> str:
-        if condition.equipment in self._data.idle and not while_off:
+    def _excuse(self, condition: Condition, lost: Lost, limit: Limit | None) -> str:
+        plant, units = self.plant, {condition.equipment, *(limit.watched.serves if limit else ())}
+        for tag in (plant.tags[plant.tag_index[n]] for n in condition.tags if n in plant.tag_index):
+            units.update(tag.serves if tag.is_shared else ())
+        if units <= self._data.idle.keys() and not (limit and limit.while_off):
             return f"{condition.equipment} is off or starting."
         silence = self._findings.is_about_silence(condition.finding)
         if silence and self._data.covers(lost, condition.equipment, condition.tags):

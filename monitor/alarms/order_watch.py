@@ -57,10 +57,12 @@ class OrderWatch:
         def running(tag: str) -> bool:
             if tag not in plant.tag_index:  # taken out of the plant file
                 return True
-            unit = plant.tags[plant.tag_index[tag]].equipment
             # A dead meter can itself be why its unit has too little data.
-            blind = states.get(unit) == State.NO_DATA and tag not in confirmed
-            return unit not in self._data.idle and not blind
+            return any(
+                unit not in self._data.idle
+                and (states.get(unit) != State.NO_DATA or tag in confirmed)
+                for unit in plant.tags[plant.tag_index[tag]].serves
+            )
 
         mended = {
             tag

@@ -100,6 +100,9 @@ class Area:
         first = balances.size - len(self.links)
         self.shared_balances = np.array([first + self.links.index(k) for k in shared], np.intp)
         self.shared_aliases = np.array([self.index[link.alias] for link in shared], np.intp)
+        # Its reading bears on every balance that its variables do.
+        for alias, link in zip(self.shared_aliases, shared, strict=True):
+            self.balance_uses[:, alias] |= self.balance_uses[:, self.index[link.variable]]
 
     def density_gains(self, x: Array) -> Array:
         """What each flowmeter would read over the truth if it were an uncompensated orifice.

@@ -276,3 +276,19 @@ def test_the_manual_lists_every_default_with_its_priority():
     manual = (Path(__file__).parents[2] / "docs/alarms.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| (high|medium|low) \|", manual, re.M))
     assert listed == {name: rule.priority for name, rule in (FINDING_RULES | LIMIT_RULES).items()}
+
+
+def test_an_instrument_that_serves_a_running_unit_sounds_while_its_first_unit_is_off(tmp_path):
+    shift = Shift(
+        tmp_path,
+        "  B1-AIR: {measures: [B1.air.temperature, B2.air.temperature], unit: degC, accuracy: 2}\n"
+        "alarms: {limits: {hot_air: {watch: B1-AIR, above: 40}}}\n",
+    )
+    assert shift.run(2, state=State.OFF, AIR=50) == ["hot_air"]
+    shift.run(2, state=State.OFF, AIR=20)
+    fault = finding(shift.time, "B1-AIR", kind="sensor_stuck", bias=None)
+    shift.run(9, fault, state=State.OFF, AIR=20)
+    (alarm,) = (a for a in shift.alarm_service.view.alarms if a.condition.tags)
+    assert alarm.condition.rule in shift.sounding
+    assert [order.request.tag for order in shift.alarm_service.view.orders] == ["B1-AIR"]
+    assert shift.run(1, state=State.OFF, everywhere=True, AIR=20) == []

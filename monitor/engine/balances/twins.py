@@ -84,7 +84,9 @@ class TwinBalances:
         problem, linearization = at_readings(area.model, as_read)
         broken = (as_read.active & ~problem.active) @ area.balance_units
         problem = replace(problem, steady=problem.steady & ~broken)
-        value, sigma = imbalances(problem, linearization, area.model.correlation_factor)
+        value, sigma = imbalances(
+            problem, linearization, area.model.correlation_factor, area.shared_balances
+        )
         with np.errstate(invalid="ignore", divide="ignore"):
             misfit = np.nan_to_num(np.abs(value / sigma), posinf=0.0)
         if area.divided:  # these balances are shown as a share of some flow
