@@ -135,6 +135,8 @@ class Equipment:
         # It is off when most of these that are measured are under 5 % of their typical values.
         # The variables of one group are added up.
         self.load_signs: tuple[tuple[str, ...], ...] = ()
+        # A flow and its inlet and outlet temperatures, if they alone give the heat that it adds.
+        self.sensible_duty: tuple[str, ...] = ()
         self.vital_flows: tuple[str, ...] = ()  # it cannot run without any one of them
         self.stopped_flows: tuple[str, ...] = ()  # zero when it is off
         # Those from which its UA is worked out: hot in, hot out, cold in, cold out.

@@ -21,6 +21,10 @@ _LATE = 1.25  # times its mean interval, after which an evenly sampled tag has m
 _SHORTEST_FREEZE = 1800.0
 _FREEZE_INTERVALS = 30
 _LIVELY_REVERSALS = 20
+# A deadband or a coarse resolution lets a sound signal rest. These are times its longest rest.
+_FROZEN_RESTS, _SURELY_FROZEN_RESTS = 3.0, 10.0
+_REST_MEMORY = 30 * 86400.0  # in which that longest rest fades to a third
+_RESTING = 1 / 6  # of the time that would make a signal frozen if it had never rested
 
 
 class Signal(IntEnum):
@@ -32,6 +36,12 @@ class Signal(IntEnum):
     STUCK = 5
     NOISY = 6
     DEAD = 7  # it has failed outright, to a value that its unit cannot have
+    SATURATED = 8  # it is at the end of too small a range
+    FLAT = 9  # it has stopped following the process, though it still has some noise
+    UNRELATED = 10  # it has never followed its unit's load
+
+
+LEFT_OUT = (Signal.STUCK, Signal.DEAD, Signal.SATURATED, Signal.FLAT, Signal.UNRELATED)
 
 
 class CellArrivals(NamedTuple):
@@ -55,6 +65,8 @@ class HeldValues(NamedTuple):
     resting: Mask  # its silence means that it has not changed
     unchanged: Array
     freeze_limit: Array  # infinite for a signal that was never lively
+    surely_frozen: Mask  # unchanged for far longer than a sound signal could be
+    still: Mask  # lively, and yet unchanged for several of its usual intervals
 
 
 class SignalHealth:
@@ -66,7 +78,7 @@ class SignalHealth:
     _LIVELINESS = (
         dict.fromkeys(("good_value", "changed"), np.nan)
         | dict.fromkeys(("direction", "changes", "change_time", "change_sum"), 0.0)
-        | {"moves": 0.0, "reversals": 0.0, "least_change": np.inf}
+        | {"moves": 0.0, "reversals": 0.0, "least_change": np.inf, "log_rest": -np.inf}
     )
 
     def __init__(self, cell: float, window: float, max_age: Array) -> None:
@@ -94,7 +106,9 @@ class SignalHealth:
         signal[expired & ~fresh & (signal == Signal.GOOD)] = Signal.STALE
         silent = ends - sampled[1:]
         overdue = known & (silent > np.where(np.isnan(self._max_age), 2, 1) * hold)
-        liveliness = self._liveliness(ends, arrivals, np.fmin(gap, self._window))
+        # An outage is no rest, unless silence means that the value has not changed.
+        held_until = np.where(resting, arrivals.first, sampled[:-1])
+        liveliness = self._liveliness(ends, arrivals, np.fmin(gap, self._window), held_until)
         return HeldValues(before, waited > due, signal, silent, overdue, resting, *liveliness)
 
     def _hold(
@@ -126,7 +140,9 @@ class SignalHealth:
         due = np.where(known & ~stated & ~compressed, _LATE * mean, np.inf)
         return np.where(stated, self._max_age, hold), due, known, resting
 
-    def _liveliness(self, ends: Array, arrivals: CellArrivals, gap: Array) -> tuple[Array, Array]:
+    def _liveliness(
+        self, ends: Array, arrivals: CellArrivals, gap: Array, held_until: Array
+    ) -> tuple[Array, Array, Mask, Mask]:
         state, good = self.state, ~np.isnan(arrivals.last)
         change = arrivals.last - state.hold("good_value", latest(good), arrivals.last)[:-1]
         change[np.isnan(change)] = 0.0
@@ -148,4 +164,15 @@ class SignalHealth:
         # A signal that moves by one step of its resolution or deadband may rest for hours.
         lively = (reversals >= np.maximum(_LIVELY_REVERSALS, 0.15 * moves)) & (mean > 2.5 * least)
         limit = np.maximum(_FREEZE_INTERVALS * time / changes, _SHORTEST_FREEZE)
-        return ends - changed[1:], np.where(lively, limit, np.inf)
+        # A longer rest may have been a freeze, which must not make the next one look sound.
+        rest = held_until - changed[:-1]
+        rest = np.where(moved & (rest > 1) & (rest < limit), rest, 1.0)
+        faded = ends / _REST_MEMORY
+        longest_rest = np.exp(state.total("log_rest", np.log(rest) + faded, np.maximum)[1:] - faded)
+        unchanged, limit = ends - changed[1:], np.where(lively, limit, np.inf)
+        return (
+            unchanged,
+            np.maximum(limit, _FROZEN_RESTS * longest_rest),
+            unchanged >= _SURELY_FROZEN_RESTS * longest_rest,
+            unchanged >= _RESTING * limit,
+        )

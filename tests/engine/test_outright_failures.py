@@ -181,3 +181,13 @@ def test_a_reset_believes_a_reading_that_has_leapt(plant):
     results = engine.finish()
     assert not results.findings
     assert np.isfinite(results.step_mean).all()
+
+
+@pytest.mark.parametrize(("bar", "minutes"), [(0.02, 1), (1.05, 1), (1.6, 1), (3.0, 1), (1.6, 25)])
+def test_a_steam_gauge_that_falls_to_near_zero_is_named_and_no_other_meter(plants, bar, minutes):
+    history = make_history(1.5, 1)
+    own = history.values[720:, COLUMN["PT-steam"]]
+    own *= np.interp(np.arange(len(own)), [0, minutes], [1, bar / 42])
+    (finding,) = latest(replay(plants["plain"], history).findings)
+    assert (finding.kind, finding.tags, finding.cleared) == ("sensor_bad", ("PT-steam",), None)
+    assert finding.raised - START < (720 + minutes + 40) * 60

@@ -22,7 +22,7 @@ from monitor.engine.screening.running import loads
 from monitor.engine.screening.windows import Windows
 from monitor.plant.sections.settings import AnalysisSettings
 from rules.diagnosis.tuning import SHORTEST_BLOCK, SPAN, STORED_FLOW, WARM_UP
-from rules.signals.health import Signal
+from rules.signals.health import LEFT_OUT, Signal
 
 _HEAD = "spans"
 _PART = 8  # steps that are saved together
@@ -144,7 +144,7 @@ class Spans(Stage):
         stored = in_motion * size * STORED_FLOW / length[:, None]
         noise = np.nan_to_num(windows.error[cells]) * np.sqrt(self._window / count)[:, None]
         error = np.sqrt(stored**2 + noise**2 + gaps**2)
-        mean[np.isin(windows.signal[cells], (Signal.STUCK, Signal.DEAD))] = np.nan
+        mean[np.isin(windows.signal[cells], LEFT_OUT)] = np.nan
         return Readings(mean, self._sigma(windows, batch, mean), error, state), length
 
     def blocks(self, windows: Windows, batch: Batch) -> tuple[Readings, Array]:

@@ -20,7 +20,7 @@ from monitor.estimation.functions import Array, Mask
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
-from rules.signals.health import Signal
+from rules.signals.health import LEFT_OUT, Signal
 
 
 def blank_results(plant: Plant, windows: Windows, bad_samples: Any) -> Results:
@@ -30,7 +30,7 @@ def blank_results(plant: Plant, windows: Windows, bad_samples: Any) -> Results:
         return Table(columns, np.full(shape, np.nan), np.full(shape, np.nan), flags)
 
     status = np.where(np.isnan(windows.measured), Status.BAD, Status.UNCHECKED)
-    status[np.isin(windows.signal, (Signal.STUCK, Signal.NOISY, Signal.DEAD))] = Status.SUSPECT
+    status[np.isin(windows.signal, (*LEFT_OUT, Signal.NOISY))] = Status.SUSPECT
     return Results(
         windows.start,
         windows.end,

@@ -62,18 +62,18 @@ class Meters:
                 used[unit.name] = [area.variables[n].name for n in np.flatnonzero(uses)]
         self.units = [self._of_unit(unit, used[name]) for name, unit in plant.equipment.items()]
 
-    def _tags_on(self, *variables: str) -> Indices:
+    def tags_on(self, *variables: str) -> Indices:
         return np.array(sorted({n for name in variables for n in self._on.get(name, ())}), np.intp)
 
     def _of_unit(self, unit: Equipment, used: list[str]) -> UnitTags:
-        signs = [[self._tags_on(name) for name in sign] for sign in unit.load_signs]
+        signs = [[self.tags_on(name) for name in sign] for sign in unit.load_signs]
         usable = [
             sign
             for sign in signs
             if all(len(tags) and np.isfinite(self.typical[tags]).all() for tags in sign)
         ]
-        keys, vital = self._tags_on(*unit.steady_keys), self._tags_on(*unit.vital_flows)
-        return UnitTags(self._tags_on(*used), keys, vital, unit.steady_allowance, usable)
+        keys, vital = self.tags_on(*unit.steady_keys), self.tags_on(*unit.vital_flows)
+        return UnitTags(self.tags_on(*used), keys, vital, unit.steady_allowance, usable)
 
     def by_tag(self, of_units: NDArray[Any]) -> NDArray[Any]:
         """From a column per unit to one per tag. A shared tag takes the greatest of its units'."""

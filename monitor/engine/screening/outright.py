@@ -24,6 +24,7 @@ _COLD = 318.0  # K; an open thermocouple reads its cold junction, which is no wa
 _COLD_LEAP, _HOT_LEAP = 50.0, 150.0  # K; more than a bias, or than metal moves in minutes
 _GLOWING = 973.0  # K; a thermometer that leaps from cold to less may just have been mended
 _VENTED = 1.3e5  # Pa; a transmitter that is cut off or unpowered reads the atmosphere
+_COLLAPSED = 0.1  # of its usual gauge pressure: no boiler carries load there, even if it slides
 _PRESSURE_LEAP = 1.35  # as a ratio: to the top of a usual range
 _LONE_PRESSURE_LEAP = 2.0  # with no second gauge on the unit, a set point may have been moved
 _FLOW_LEAP = 1.5  # times both its own last value and what the unit's other flows show
@@ -43,6 +44,8 @@ class OutrightFailures:
         quantity = np.array([tag.quantity for tag in tags])
         self._thermal, self._pressure = quantity == "temperature", quantity == "pressure"
         self._analysis = np.array([".x_" in tag.variable for tag in tags])
+        self._atmosphere = atmosphere
+        self._holds_pressure = self._pressure & (ranges[0] > atmosphere)  # steam and drum
         self._follower = np.array([follows_load(*pair) for pair in pairs])
         key = np.array([name in unit.steady_keys for unit, name in pairs])
         passive = np.array([name in unit.uncontrolled for unit, name in pairs])
@@ -72,7 +75,8 @@ class OutrightFailures:
         ]
         self._flows = FailureWatch(cell, meters.is_flow)
         self._others = FailureWatch(cell, meters.is_flow)
-        self._start = dict.fromkeys(("flow_leapt", "flow_side", "leapt", "side"), 0.0) | {
+        zeros = ("flow_leapt", "flow_side", "leapt", "side", "loaded", "log_pressure")
+        self._start = dict.fromkeys(zeros, 0.0) | {
             "flow_threshold": np.nan,
             "threshold": np.nan,
             "in_keeping": np.nan,
@@ -155,7 +159,9 @@ class OutrightFailures:
         meters, running = self._meters, load > 0
         load_before = self._own.after_tail("load", load)[:-_LAG]
         calm = running & (load_before > 0) & (np.abs(load - load_before) < _LOAD_MOVE)
-        leapt = self._leapt("", self._leaps(values, earlier, calm), values, earlier)
+        collapsed, usual = self._collapsed(values, running)
+        leaps = self._leaps(values, earlier, calm) | collapsed
+        leapt = self._leapt("", leaps, values, np.where(collapsed, usual, earlier))
         bottom = self._in_use & (values <= self._low)
         # No state of a unit explains these, but an idle stack is full of air.
         top = (values > self._most) | (self._has_top & (values >= self._high))
@@ -165,6 +171,18 @@ class OutrightFailures:
         high = (values > np.fmin(self._most, self._near[1])) & self._has_top & ~meters.is_oxygen
         telling = (running | high) & ~np.isnan(values)
         return FailureSigns(wrong, inside & ~near & ~leapt, telling)
+
+    def _collapsed(self, values: Array, running: Mask) -> tuple[Mask, Array]:
+        """Steam pressures of next to nothing under load, however they fell; and the usual."""
+        meters, atmosphere = self._meters, self._atmosphere
+        pressure = values * meters.scale + meters.offset
+        loaded = running & self._holds_pressure & (pressure > atmosphere)
+        # A geometric mean, which an absurd reading moves little.
+        logs = self._own.total("log_pressure", np.log(np.where(loaded, pressure, 1.0)))[1:]
+        usual = np.exp(logs / np.maximum(self._own.total("loaded", loaded)[1:], 1))
+        collapsed = pressure - atmosphere < _COLLAPSED * (usual - atmosphere)
+        collapsed &= running & self._holds_pressure & (usual > atmosphere)
+        return collapsed, (usual - meters.offset) / meters.scale
 
     def _leaps(self, values: Array, earlier: Array, calm: Mask) -> Mask:
         """Those to where failed transmitters go, which no like signal of the unit follows."""

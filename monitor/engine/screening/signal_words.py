@@ -6,8 +6,9 @@ from typing import NamedTuple
 from monitor.core.findings import FindingKind
 from monitor.core.wording import roughly
 from monitor.plant.readings import Tag
+from rules.failure_modes import FailureMode
 from rules.signals.health import Signal
-from rules.text import say
+from rules.text import joined, say
 
 _AT_END = 0.02  # of a range
 
@@ -20,6 +21,7 @@ class SignalWording(NamedTuple):
     action: str
     certain: bool = False  # nothing but the instrument can be the cause
     reads: str = ""  # for the second {} of `evidence`; the first is for how long it has lasted
+    mode: FailureMode = FailureMode.UNKNOWN
 
 
 WORDS = {
@@ -53,7 +55,29 @@ WORDS = {
         "frozen",
         "The value has not changed for {}, although it used to move all the time.",
         "Check whether the input is forced or in manual, then the transmitter itself.",
-        certain=True,
+    ),
+    Signal.SATURATED: SignalWording(
+        FindingKind.SENSOR_STUCK,
+        0.0,
+        "too small a range",
+        "It rests again and again at {}, and never reads beyond that, while the load moves.",
+        "Check the range in the transmitter and in the control system, and widen it.",
+        mode=FailureMode.SATURATED,
+    ),
+    Signal.FLAT: SignalWording(
+        FindingKind.SENSOR_STUCK,
+        0.0,
+        "stopped following the process",
+        "It has been nearly flat for {}, while the unit's other signals move as usual.",
+        "Unless a controller now holds it, {}",
+        mode=FailureMode.SLUGGISH,
+    ),
+    Signal.UNRELATED: SignalWording(
+        FindingKind.SENSOR_STUCK,
+        0.0,
+        "never followed its unit's load",
+        "For {} the load has moved again and again by over a tenth, and this flow has not.",
+        "Check that the tag is the flow that the plant file says, then the meter itself.",
     ),
     Signal.NOISY: SignalWording(
         FindingKind.SENSOR_NOISY,
@@ -72,8 +96,41 @@ WORDS = {
 }
 
 
+def tag_words(signal: Signal, tag: Tag, value: float, from_start: bool) -> SignalWording:
+    """`value` is where it has failed or is cut off, or NaN if that is out of its range."""
+    words = WORDS[signal]
+    if signal == Signal.DEAD:
+        return _failure_words(tag, value, from_start)
+    if signal == Signal.SATURATED:
+        return words._replace(evidence=say(words.evidence, tag.reading_text(value)))
+    if signal == Signal.FLAT:
+        return words._replace(action=words.action.format(_flat_check(tag)))
+    if signal == Signal.BAD and from_start:
+        check = "It has never read soundly, so check its unit and range in the plant file."
+        return words._replace(action=f"{check} {words.action}")
+    return words
+
+
+def _flat_check(tag: Tag) -> str:
+    if ".o2_" in tag.variable:
+        return "check the probe's filter, and try its cell with test gas."
+    if tag.quantity == "flow":
+        return "blow down the impulse lines, and check the transmitter's damping."
+    return "check that the element is seated in its pocket, and the transmitter's damping."
+
+
+def with_episodes(said: str, episodes: int, sound_now: bool) -> str:
+    """`said` is the evidence of the latest episode."""
+    count = f"It comes and goes, and has come {episodes} times." if episodes > 1 else ""
+    if sound_now:
+        return joined([count or "It comes and goes.", "It reads soundly now."])
+    return joined([said, count, "It is wrong now."]) if count else said
+
+
 def evidence(words: SignalWording, seconds: float) -> str:
     """For a trouble that has lasted so long."""
+    if "{}" not in words.evidence:
+        return words.evidence
     span = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{roughly(seconds / 3600)} h"
     if 0 < seconds <= 30:
         span = "less than a minute"
@@ -84,8 +141,7 @@ def evidence(words: SignalWording, seconds: float) -> str:
     return say(words.evidence, span, words.reads)
 
 
-def failure_words(tag: Tag, value: float, from_start: bool) -> SignalWording:
-    """For an outright failure. `value` is what the tag reads, or NaN if that is out of range."""
+def _failure_words(tag: Tag, value: float, from_start: bool) -> SignalWording:
     words, flow = WORDS[Signal.DEAD], tag.quantity in ("flow", "power")
     if flow and value < 0.25 * tag.typical:
         return words

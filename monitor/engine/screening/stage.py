@@ -19,7 +19,8 @@ from monitor.plant.model import Plant
 from rules.signals.carry import Carried
 
 _PART = "tags"
-_ON_THE_GRID = ("tail", "noise")  # counted in cells or windows, so meaningless on another grid
+# These are counted in cells or windows, and so are meaningless on another grid.
+_ON_THE_GRID = ("tail", "noise", "flat", "short_block", "long_block")
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Screening(Stage):
         self._signals.forget(tag, now)
 
     def _arrays(self) -> dict[str, Carried]:
-        return {**self._windows.state, "signals": self._signals.state}
+        return {**self._windows.state, **self._signals.states}
 
     def save(self) -> dict[str, bytes]:
         return {_PART: encode(StoredScreening(self._grid, dict(self._arrays())))}

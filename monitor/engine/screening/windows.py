@@ -19,13 +19,16 @@ from monitor.engine.screening.cells import (
     with_held,
     without,
 )
+from monitor.engine.screening.following import Following
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.outright import OutrightFailures
-from monitor.engine.screening.running import main_flows, units_off
+from monitor.engine.screening.running import loads, main_flows, units_off
 from monitor.plant.model import Plant
+from monitor.plant.readings import HALF_WIDTH
 from rules.signals.carry import Carried
-from rules.signals.health import HeldValues, Signal, SignalHealth
+from rules.signals.health import LEFT_OUT, HeldValues, Signal, SignalHealth
 from rules.signals.noise import NoiseWatch
+from rules.signals.saturation import SaturationWatch
 from rules.signals.screening import LEAST_COVERAGE, CellStatistics, Screened, screen
 from rules.signals.steady import together, tolerance_factor, unrest
 
@@ -48,13 +51,15 @@ class Windows:
     sigma: Array  # declared
     error: Array  # of the window's mean
     signal: NDArray[np.int8]
-    lasted: Array  # seconds that a tag has been silent, frozen or dead
+    lasted: Array  # seconds that a tag has been silent, frozen, flat or dead
     state: NDArray[np.int8]
     reason: NDArray[Any]
     spikes: NDArray[np.int64]
     step_mean: Array  # over time, of the window's last step alone; real pulses stay in it
     step_scatter: Array  # standard deviation within that step; NaN with a single sample
     usual: Array  # the size of each flow when its unit runs
+    saturates_at: Array  # the value at which a tag is known to be cut off, or NaN
+    surely_frozen: Mask  # unchanged for far longer than a sound signal could be
 
 
 def no_windows(meters: Meters) -> Windows:
@@ -62,7 +67,8 @@ def no_windows(meters: Meters) -> Windows:
     states = np.empty(units, np.int8), np.empty(units, object)
     spikes = np.zeros(len(meters.names), np.int64)
     signal = tags.astype(np.int8)
-    return Windows(times, times, tags, tags, tags, tags, signal, tags, *states, spikes, *[tags] * 3)
+    rest = spikes, tags, tags, tags, tags, tags > 0
+    return Windows(times, times, tags, tags, tags, tags, signal, tags, *states, *rest)
 
 
 class WindowMaker:
@@ -77,6 +83,8 @@ class WindowMaker:
         self._health = SignalHealth(grid.cell, grid.window * grid.cell, max_age)
         self._outright = OutrightFailures(plant, meters, grid.cell)
         self._noise = NoiseWatch([unit.every for unit in meters.units], main_flows(meters))
+        self._saturation = SaturationWatch(tags)
+        self._following = Following(plant, meters, grid.step)
         self._running = Carried({"last_off": np.full(tags, -np.inf)})
         self._tail = Carried()
         self.skip()
@@ -90,6 +98,8 @@ class WindowMaker:
             "noise": self._noise.state,
             "running": self._running,
             "tail": self._tail,
+            "saturation": self._saturation.state,
+            **self._following.state,
             **self._outright.state,
         }
 
@@ -99,11 +109,14 @@ class WindowMaker:
         self._tail |= {name: np.zeros(shape) for name in CellStatistics._fields}
         self._tail["level"][:] = np.nan
         self._outright.skip()
+        self._following.skip()
 
     def forget(self, tag: int) -> None:
         self._health.forget_liveliness(tag)
         self._outright.forget(tag)
         self._noise.forget(tag)
+        self._saturation.forget(tag)
+        self._following.forget(tag)
 
     def close(self, record: Record) -> tuple[Windows, NDArray[np.int64]]:
         """Takes every cell of some whole steps. Also returns each tag's count of bad samples."""
@@ -128,6 +141,7 @@ class WindowMaker:
         latest = latest_values(cells, held)
         fresh = (cells.arrivals.signal != Signal.NONE) | held.resting
         failures = self._outright.follow(cell_ends, latest, fresh)
+        saturates_at, touched = self._saturations(cell_ends, latest, held.still, cells.usual)
         own, timed = without(failures.doubted, own, timed)
         span, usual = self._spans(own), cells.usual[ends]
         held = HeldValues._make(array[ends] for array in held)
@@ -138,9 +152,25 @@ class WindowMaker:
         signal = self._signals(held, mean, ~meters.by_tag(~off), end)
         dead = failures.dead[ends] & ~np.isnan(latest[ends])
         signal[dead] = Signal.DEAD
-        stuck = signal == Signal.STUCK
-        unusable = stuck | dead
-        reading = np.where(unusable, np.nan, mean)
+        at_end = end[:, None] - touched < grid.window * grid.cell
+        signal[at_end & ~np.isnan(saturates_at)] = Signal.SATURATED
+        step_mean, step_scatter = self._steps(timed, ~np.isin(signal, LEFT_OUT), held.resting)
+        sigma = meters.sigma(mean, usual)
+        flat, unrelated = self._following.follow(
+            end, np.where(~meters.by_tag(~off), np.nan, step_mean), sigma
+        )
+        for since, trouble in ((unrelated, Signal.UNRELATED), (flat, Signal.FLAT)):
+            signal[(signal == Signal.GOOD) & ~np.isnan(since + mean)] = trouble
+        reading, step_mean, step_scatter = np.where(
+            np.isin(signal, LEFT_OUT), np.nan, [mean, step_mean, step_scatter]
+        )
+        lasted = {
+            Signal.DEAD: failures.lasted[ends],
+            Signal.STUCK: held.unchanged,
+            Signal.SATURATED: held.unchanged,
+            Signal.FLAT: end[:, None] - flat,
+            Signal.UNRELATED: end[:, None] - unrelated,
+        }
         alive = (span.samples[-grid.window :].any(axis=0) | held.resting) & ~np.isnan(reading)
         moving = self._moving(screened, cells, span.level[-1], reading)
         state, reason = self._states(off, alive, moving, signal)
@@ -155,17 +185,37 @@ class WindowMaker:
             end,
             np.where(dead & (held.signal == Signal.GOOD), latest[ends], mean),
             reading,
-            meters.sigma(mean, usual),
+            sigma,
             error,
             signal,
-            np.select([dead, stuck], [failures.lasted[ends], held.unchanged], held.silent),
+            np.select([signal == trouble for trouble in lasted], [*lasted.values()], held.silent),
             state,
             reason,
             spikes + cells.glitches,
-            *self._steps(timed, ~unusable, held.resting),
+            step_mean,
+            step_scatter,
             usual,
+            saturates_at,
+            held.surely_frozen,
         )
         return windows, cells.bad
+
+    def _saturations(
+        self, ends: Array, values: Array, still: Mask, usual: Array
+    ) -> tuple[Array, Array]:
+        """At each step's end: the value at which a tag is cut off, and when it last read that."""
+        meters = self._meters
+        rests = still & ~np.isnan(values) & ~self._rests_with_cause(values)
+        margin = HALF_WIDTH * meters.sigma(values, usual)
+        load = meters.by_tag(loads(meters, values))
+        level, touched = self._saturation.follow(ends, values, rests, margin, load)
+        return level[self._ends], touched[self._ends]
+
+    def _rests_with_cause(self, values: Array) -> Mask:
+        """At zero, at a low-flow cut-off or at the bottom of its range."""
+        meters = self._meters
+        at_rest = ((values == 0) & ~meters.is_oxygen) | (values <= self._reader.low)
+        return at_rest | (meters.is_flow & (np.abs(values) < _CUT_OFF * meters.typical))
 
     def _spans(self, cells: CellStatistics) -> CellStatistics:
         """Each array gets a first axis, which runs over the span of each window."""
@@ -205,13 +255,10 @@ class WindowMaker:
         return moving
 
     def _signals(self, held: HeldValues, mean: Array, off: Mask, end: Array) -> NDArray[np.int8]:
-        meters, signal = self._meters, held.signal.copy()
+        signal = held.signal.copy()
         last_off = self._running.total("last_off", np.where(off, end[:, None], -np.inf), np.maximum)
         frozen = np.minimum(held.unchanged, end[:, None] - last_off[1:]) >= held.freeze_limit
-        # A signal rests at zero, at a low-flow cut-off or at the end of its range with good cause.
-        at_rest = (mean == 0) & ~meters.is_oxygen
-        at_rest |= (mean <= self._reader.low) | (mean >= self._reader.high)
-        at_rest |= meters.is_flow & (np.abs(mean) < _CUT_OFF * meters.typical)
+        at_rest = self._rests_with_cause(mean) | (mean >= self._reader.high)
         signal[(signal == Signal.GOOD) & frozen & ~at_rest & ~np.isnan(mean)] = Signal.STUCK
         signal[(signal == Signal.STALE) & ~held.overdue] = Signal.NONE
         signal[((signal == Signal.BAD) | (signal == Signal.LOST)) & ~np.isnan(mean)] = Signal.GOOD

@@ -60,6 +60,8 @@ def as_windows(meters: Meters, times: Array, values: Array, judged: bool = True)
         step_mean=reading,
         step_scatter=np.full(values.shape, np.nan),
         usual=usual,
+        saturates_at=np.full(values.shape, np.nan),
+        surely_frozen=np.zeros(values.shape, bool),
     )
 
 

@@ -92,6 +92,7 @@ class FiredHeater(Furnace):
         self.load_signs, self.stopped_flows = (fuels,), fire.flows
         ends = (self.inlet.temperature, self.outlet.temperature)
         self.steady_keys = (*fuels, self._flow, *ends, fire.stack_temperature)
+        self.sensible_duty = () if self._vapour else (self._flow, *ends)
         self.uncontrolled = (fire.air_temperature, self.inlet.temperature, fire.stack_temperature)
 
     def _offer_vapour(self, layout: Layout, fluid: str) -> str | None:
