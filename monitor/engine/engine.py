@@ -103,6 +103,7 @@ class Engine:
         self.plant_file.run(results)
         findings = self._book.take_changes()
         self._totals.run(results, findings)
+        self.performance.note(findings)
         self._assess(results)
         findings += self._publish_findings()
         in_order = tuple(sorted(findings, key=lambda finding: finding.updated))

@@ -1,5 +1,6 @@
 """The engine's last stage: it reads a batch of results, and adds its own KPIs and findings."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from monitor.core.codec import decode, encode
 from monitor.core.containment import Containment
 from monitor.core.finding_book import FindingBook
+from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.core.stage import SavedState, Stage
 from monitor.performance.assessment import Assessment, assess
@@ -44,6 +46,14 @@ class Performance(Stage):
         self._now = -inf
         self._packed: dict[str, tuple[int, bytes]] = {}
         self._assessment: Assessment | None = None
+
+    def note(self, findings: Iterable[Finding]) -> None:
+        """Takes the changes of findings in the windows that it is about to be given."""
+        for finding in findings:
+            for key, part in self._parts.by_key.items():
+                for track in part.tracks.values():
+                    if track.note(finding):
+                        self._packed.pop(key, None)
 
     def run(self, results: Results) -> None:
         """Fills its columns of the KPIs. The results are in SI."""

@@ -1,7 +1,7 @@
 """One quantity of one unit, followed against its baseline."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil, inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _HOUR = 3600.0
 _REVIEW_EVERY = 3  # points
 _NEW_SIZE = 0.1  # a finding is updated when its size has changed by this share
+# These faults reach the results until they are found. The others are left out from the first.
+_MISLEADING = (FindingKind.SENSOR_BIAS, FindingKind.SENSOR_STUCK)
 
 
 class DeclineWording(NamedTuple):
@@ -36,6 +38,14 @@ class BaselineModel(NamedTuple):
     threshold: float
 
 
+class MisledSpan(NamedTuple):
+    """A meter was wrong from `began`, and the results did not allow for it until `raised`."""
+
+    began: float
+    raised: float
+    known: float  # when a finding said so
+
+
 @dataclass(frozen=True)
 class StoredTrack:
     point_log: StoredPoints
@@ -44,6 +54,8 @@ class StoredTrack:
     seen: int
     started: float
     finding: str | None
+    gains: list[tuple[float, float]] = field(default_factory=list)
+    misled: list[MisledSpan] = field(default_factory=list)
 
 
 def slot_of(plant: "Plant", alone: bool) -> float:
@@ -77,12 +89,22 @@ class Track:
         self._start_anew()
         self.lately = self.point_log.points  # those that the last review judged
         self.finding: str | None = None  # its id
+        self._misled: list[MisledSpan] = []  # that the next review is to discard
 
     def _start_anew(self) -> None:
         model = self.model
         width = DRIVERS + model.drivers
         self.baseline = PerformanceBaseline(model.terms, model.least_noise, self._criteria, width)
         self._seen = 0  # points since the start
+
+    def note(self, finding: Finding) -> bool:
+        """Takes a version of any finding. Returns whether the baseline must allow for it."""
+        span = MisledSpan(finding.began, finding.raised, finding.updated)
+        ours = finding.kind in _MISLEADING and set(finding.tags) & set(self._names.values())
+        if not ours or finding.withdrawn or any(span[:2] == old[:2] for old in self._misled):
+            return False
+        self._misled.append(span)
+        return True
 
     def follow(
         self,
@@ -127,6 +149,9 @@ class Track:
                 self.lately = own[-self._criteria.lasting :].copy()
                 decline = self.baseline.review(own, _REVIEW_EVERY, self.finding is not None)
                 self._report(view, row, decline, now)
+                for span in [span for span in self._misled if span.known <= now]:
+                    self._misled.remove(span)
+                    self.baseline.discard(span.began, span.raised)
             if self.baseline.curve is not before:
                 curves.append((row + 1, self.baseline.curve))
         return curves
@@ -166,10 +191,12 @@ class Track:
     def stored(self) -> StoredTrack:
         reference, level = self.baseline.reference, self.baseline.level
         points = self.point_log.stored()
-        return StoredTrack(points, reference, level, self._seen, self._started, self.finding)
+        own = self._seen, self._started, self.finding
+        return StoredTrack(points, reference, level, *own, self.baseline.gains, self._misled)
 
     def restore(self, stored: StoredTrack) -> None:
         self.point_log.restore(stored.point_log)
         self.baseline.adopt(stored.reference)
         self.baseline.level, self._seen = stored.level, stored.seen
         self._started, self.finding = stored.started, stored.finding
+        self.baseline.gains, self._misled = stored.gains, stored.misled

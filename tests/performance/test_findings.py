@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from monitor.core.finding_book import FindingBook
+from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Quality, join_results
 from monitor.engine.engine import Engine
 from monitor.engine.loader import load_plant
@@ -131,6 +132,21 @@ def test_a_healthy_boiler_gets_no_finding_whatever_its_meters_do(tmp_path, fault
     results = boiler.replay(load_plant(boiler.write_plant(tmp_path)), history)
     assert np.isfinite(kpi(results, "efficiency_deviation")[-200:]).any()
     assert on_equipment(results) == []
+
+
+@pytest.mark.parametrize(("found", "degraded"), [(False, True), (True, False)])
+def test_what_a_meter_taught_before_it_was_found_is_forgotten(tmp_path, found, degraded):
+    """The O2 reads 3.5 points low while the baseline is learnt, and is right from then on."""
+    plant, seconds = plants.load(tmp_path, TEXT), clock(3)
+    truth = plants.fired("B1", spells(seconds, 36, 78, 2), np.where(seconds > 1.5 * DAY, 6.5, 3.0))
+    results = in_si(plants.run(plant, seconds, truth)[1])
+    probe = next(tag.name for tag in plant.tags if ".o2_" in tag.variable)
+    raised = START + 1.5 * DAY
+    finding = Finding("f", FindingKind.SENSOR_BIAS, "B1", (probe,), raised, raised, START, *"????")
+    stage = Performance(plant, book=(book := FindingBook()))
+    stage.note([finding] if found else [])
+    stage.run(results)
+    assert bool(book.drafts([FindingKind.DEGRADATION])) == degraded
 
 
 def test_lasting_excess_air_is_degradation(tmp_path):

@@ -117,3 +117,17 @@ def test_a_unit_that_was_dirty_at_first_is_judged_by_its_clean_state():
     health = np.r_[np.full(60, 0.7), np.ones(100), np.full(30, 0.8)]
     held, decline = _declines(np.full(len(health), 50.0), health)
     assert held[0] > 160 and decline.share == pytest.approx(0.2, abs=0.02)
+
+
+@pytest.mark.parametrize(("hours", "reported"), [(0, False), (100, True)])
+def test_a_gain_is_taken_back_only_if_it_ends_at_a_stroke(hours, reported):
+    """A thermometer that is mended does that. A surface that fouls again does not."""
+    health = np.r_[np.ones(60), np.full(100, 1.4), np.linspace(1.4, 1, hours), np.ones(60)]
+    held, _ = _declines(np.full(len(health), 50.0), health)
+    assert bool(held) == reported
+
+
+def test_a_decline_is_still_found_after_a_gain_was_taken_back():
+    health = np.r_[np.ones(60), np.full(100, 1.4), np.ones(60), np.full(30, 0.8)]
+    held, decline = _declines(np.full(len(health), 50.0), health)
+    assert held[0] > 220 and decline.share == pytest.approx(0.2, abs=0.02)
