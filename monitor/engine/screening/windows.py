@@ -64,11 +64,17 @@ class Windows:
 
 def no_windows(meters: Meters) -> Windows:
     times, tags, units = np.empty(0), np.empty((0, len(meters.names))), (0, len(meters.units))
-    states = np.empty(units, np.int8), np.empty(units, object)
-    spikes = np.zeros(len(meters.names), np.int64)
-    signal = tags.astype(np.int8)
-    rest = spikes, tags, tags, tags, tags, tags > 0
-    return Windows(times, times, tags, tags, tags, tags, signal, tags, *states, *rest)
+    means = "measured", "reading", "sigma", "error", "step_mean", "step_scatter", "usual"
+    return Windows(
+        start=times,
+        end=times,
+        signal=tags.astype(np.int8),
+        state=np.empty(units, np.int8),
+        reason=np.empty(units, object),
+        spikes=np.zeros(len(meters.names), np.int64),
+        surely_frozen=tags.astype(bool),
+        **dict.fromkeys((*means, "lasted", "saturates_at"), tags),
+    )
 
 
 class WindowMaker:
