@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from monitor.core.results import Quality, Status
+from monitor.starter import samples
 from tests.support import boiler
 from tests.support.mistakes import Healthy, edited, healthy, line_with, start, without
 
@@ -293,3 +294,19 @@ def test_a_small_spray_shows_in_a_steam_temperature_that_is_held(tmp_path, facto
     engine = start(tmp_path, plant, text, scaled(FT_feed=0.99 * factor))
     engine.finish()
     assert ["unlisted spray" in finding.headline for finding in engine.findings] == [True] * found
+
+
+def test_thermometers_within_their_accuracy_are_not_taken_to_be_in_fahrenheit(tmp_path):
+    """Each is out by 95 % of its accuracy. Read as degF, all that they disagree by shrinks."""
+    data = samples.generate("preheat", 0.15, 1, faults=(), interval=240.0)
+    random, values = np.random.default_rng(2), data.truth.copy()
+    for column, tag in enumerate(data.plant.tags):
+        if tag.quantity == "temperature":
+            values[:, column] += random.choice([-0.95, 0.95]) * tag.accuracy.absolute
+    names = [tag.name for tag in data.plant.tags]
+    engine = start(
+        tmp_path, Healthy(samples.plant_path("preheat").read_text(), names, data.times, values)
+    )
+    findings = engine.finish().findings
+    assert not engine.plant_file.trial(data.plant.areas[0]).fit.balanced
+    assert not findings

@@ -46,6 +46,7 @@ _SHORTLIST = 8  # edits that are tried at every point, after all were tried at o
 _HOPELESS = 8.0  # log odds behind the best at that one point
 _SCREEN_BATCH = 64
 _BLINDED = 0.3  # of the sharpness that the balances had before an edit
+_BEYOND_SHRINKING = 0.5  # of the misfit that smaller differences would leave in any case
 _MOSTLY = 0.1  # of the misfit: an edit that leaves less is named, though another fault remains
 _GROSS = 200.0  # a misfit that no error in accuracies or load swings gives
 
@@ -142,7 +143,15 @@ class Trial:
         stops = (units_off(self._meters, fit.values)[:, self._area.units] & ~self._off).all(axis=0)
         if stops.any():
             return True
+        if self._only_shrinks(explanation.edit, explanation.left):
+            return True
         return fit.lost > self.fit.lost or fit.sharpness < _BLINDED * self.fit.sharpness
+
+    def _only_shrinks(self, edit: Edit, left: float) -> bool:
+        """Read as degF, all temperature differences are smaller, and so is any misfit in them."""
+        is_thermal = self._plant.tags[self._plant.tag_index[edit.tags[0]]].quantity == "temperature"
+        factor = max(factor for _, factor, _ in edit.readings.values())
+        return is_thermal and factor < 1 and left > _BEYOND_SHRINKING * factor**2 * self.fit.misfit
 
     def _closes(self, explanation: Candidate) -> bool:
         if explanation.left >= self.fit.misfit - 1:
