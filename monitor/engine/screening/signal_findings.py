@@ -11,7 +11,7 @@ from monitor.core.findings import SIGNAL_KINDS, Finding, FindingKind
 from monitor.core.results import State
 from monitor.core.wording import listed
 from monitor.engine.screening.meters import Meters
-from monitor.engine.screening.signal_words import WORDS, evidence, tag_words, with_episodes
+from monitor.engine.screening.signal_words import WORDS, evidence, tag_words
 from monitor.engine.screening.windows import Mask, Windows
 from monitor.engine.tag_names import named
 from monitor.plant.model import Plant
@@ -252,9 +252,7 @@ class SignalFindings:
             now,
             now - lasted,
             headline,
-            with_episodes(
-                evidence(words, lasted), episodes, alone and self._episodes.paused[first]
-            ),
+            evidence(words, lasted, episodes, alone and self._episodes.paused[first]),
             words.action,
             "out_of_specification" if signal == Signal.NOISY else "failure",
             certain=alone and certain,

@@ -119,16 +119,17 @@ def _flat_check(tag: Tag) -> str:
     return "check that the element is seated in its pocket, and the transmitter's damping."
 
 
-def with_episodes(said: str, episodes: int, sound_now: bool) -> str:
-    """`said` is the evidence of the latest episode."""
+def evidence(words: SignalWording, seconds: float, episodes: int, sound_now: bool) -> str:
+    """The evidence, for a trouble whose latest episode has lasted so long."""
+    said = _evidence(words, seconds)
     count = f"It comes and goes, and has come {episodes} times." if episodes > 1 else ""
     if sound_now:
-        return joined([count or "It comes and goes.", "It reads soundly now."])
+        still_true = said if words.mode == FailureMode.SATURATED else ""
+        return joined([still_true, count, "It reads soundly now."])
     return joined([said, count, "It is wrong now."]) if count else said
 
 
-def evidence(words: SignalWording, seconds: float) -> str:
-    """For a trouble that has lasted so long."""
+def _evidence(words: SignalWording, seconds: float) -> str:
     if "{}" not in words.evidence:
         return words.evidence
     span = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{roughly(seconds / 3600)} h"
