@@ -47,3 +47,9 @@ MODE_WORDS = {
         "It is wrong at times, and right in between", "is wrong at times"
     ),
 }
+
+
+# No leak and no change of fuel has these shapes.
+METERS_OWN_MODES = frozenset(
+    {FailureMode.ZERO_SHIFT, FailureMode.SQUARE_ROOT, FailureMode.SLUGGISH, FailureMode.SATURATED}
+)

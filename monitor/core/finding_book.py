@@ -5,6 +5,7 @@ many windows in turn, so the drafts queue up, and are then *published* in the or
 People only ever see what is published. The book keeps these rules:
 
 - A finding keeps its id and the time at which it was raised. No two open ones share an id.
+- The drafts about one instrument are published as one finding: see `cases.py`.
 - A finding is hidden while a mistake in the plant file explains it.
 - No two open findings say the same thing. The later one is hidden for as long as it would.
 - Each finding that people were shown gets a last version, so that nothing stays open for ever.
@@ -15,6 +16,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Self
 
+from monitor.core.cases import Cases
 from monitor.core.findings import Finding, FindingKind
 from rules.text import Amount, Text
 
@@ -34,7 +36,7 @@ class FindingEvent(StrEnum):
     END = "end"  # its stage has cleared or withdrawn it
 
 
-class Notice(StrEnum):
+class FindingNotice(StrEnum):
     """What people are sent."""
 
     NOTHING = "nothing"
@@ -45,29 +47,32 @@ class Notice(StrEnum):
 
 _STATE, _EVENT = FindingState, FindingEvent
 LIFE = {
-    (_STATE.NEW, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
-    (_STATE.NEW, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
-    (_STATE.NEW, _EVENT.REPEAT): (_STATE.REPEATED, Notice.NOTHING),
-    (_STATE.NEW, _EVENT.END): (_STATE.ENDED, Notice.VERSION),  # a recomputation found it, and over
-    (_STATE.OPEN, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
-    (_STATE.OPEN, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.WITHDRAWAL),
-    (_STATE.OPEN, _EVENT.REPEAT): (_STATE.REPEATED, Notice.CLEARANCE),
-    (_STATE.OPEN, _EVENT.END): (_STATE.ENDED, Notice.VERSION),
-    (_STATE.EXPLAINED, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
-    (_STATE.EXPLAINED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
-    (_STATE.EXPLAINED, _EVENT.REPEAT): (_STATE.REPEATED, Notice.NOTHING),
-    (_STATE.EXPLAINED, _EVENT.END): (_STATE.ENDED, Notice.NOTHING),
-    (_STATE.REPEATED, _EVENT.REPORT): (_STATE.OPEN, Notice.VERSION),
-    (_STATE.REPEATED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, Notice.NOTHING),
-    (_STATE.REPEATED, _EVENT.REPEAT): (_STATE.REPEATED, Notice.NOTHING),
-    (_STATE.REPEATED, _EVENT.END): (_STATE.ENDED, Notice.NOTHING),
+    (_STATE.NEW, _EVENT.REPORT): (_STATE.OPEN, FindingNotice.VERSION),
+    (_STATE.NEW, _EVENT.EXPLAIN): (_STATE.EXPLAINED, FindingNotice.NOTHING),
+    (_STATE.NEW, _EVENT.REPEAT): (_STATE.REPEATED, FindingNotice.NOTHING),
+    (_STATE.NEW, _EVENT.END): (
+        _STATE.ENDED,
+        FindingNotice.VERSION,
+    ),  # a recomputation found it, and over
+    (_STATE.OPEN, _EVENT.REPORT): (_STATE.OPEN, FindingNotice.VERSION),
+    (_STATE.OPEN, _EVENT.EXPLAIN): (_STATE.EXPLAINED, FindingNotice.WITHDRAWAL),
+    (_STATE.OPEN, _EVENT.REPEAT): (_STATE.REPEATED, FindingNotice.CLEARANCE),
+    (_STATE.OPEN, _EVENT.END): (_STATE.ENDED, FindingNotice.VERSION),
+    (_STATE.EXPLAINED, _EVENT.REPORT): (_STATE.OPEN, FindingNotice.VERSION),
+    (_STATE.EXPLAINED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, FindingNotice.NOTHING),
+    (_STATE.EXPLAINED, _EVENT.REPEAT): (_STATE.REPEATED, FindingNotice.NOTHING),
+    (_STATE.EXPLAINED, _EVENT.END): (_STATE.ENDED, FindingNotice.NOTHING),
+    (_STATE.REPEATED, _EVENT.REPORT): (_STATE.OPEN, FindingNotice.VERSION),
+    (_STATE.REPEATED, _EVENT.EXPLAIN): (_STATE.EXPLAINED, FindingNotice.NOTHING),
+    (_STATE.REPEATED, _EVENT.REPEAT): (_STATE.REPEATED, FindingNotice.NOTHING),
+    (_STATE.REPEATED, _EVENT.END): (_STATE.ENDED, FindingNotice.NOTHING),
 }
 
 
 @dataclass(frozen=True)
 class BookEntry:
     state: FindingState
-    draft: Finding  # as its stage has it
+    draft: Finding  # as the stages have it
     shown: Finding | None  # as people are to see it; None while the plant file explains it
 
 
@@ -81,10 +86,11 @@ def _statement(finding: Finding) -> Hashable:
 
 
 class FindingBook:
-    def __init__(self, entries: Iterable[BookEntry] = ()) -> None:
+    def __init__(self, entries: Iterable[BookEntry] = (), cases: Cases | None = None) -> None:
+        self.cases = cases or Cases()
         self.entries = {entry.draft.id: entry for entry in entries}
         self.queue: list[Finding] = []  # drafts that have yet to be published
-        self._drafts = {identity: entry.draft for identity, entry in self.entries.items()}
+        self._drafts = {i: d for case in self.cases.by_id.values() for i, d in case.drafts.items()}
         self._changes: list[Finding] = []
 
     @classmethod
@@ -132,8 +138,9 @@ class FindingBook:
             self.clear(identity, now)
 
     def take_queue(self) -> list[Finding]:
-        queue, self.queue = self.queue, []
-        return queue
+        """The drafts that wait, in the order of their times, and merged by instrument."""
+        queue, self.queue = sorted(self.queue, key=lambda draft: draft.updated), []
+        return [version for draft in queue for version in self.cases.merge(draft)]
 
     def publish(self, draft: Finding, shown: Finding | None) -> None:
         """`shown` is the draft as people are to see it, or None if the plant file explains it."""
@@ -144,7 +151,7 @@ class FindingBook:
                 and entry.shown
                 and not self._repeats(entry.shown)
             ):
-                now = draft.updated
+                now = max(draft.updated, entry.draft.updated)
                 self._enter(replace(entry.draft, updated=now), replace(entry.shown, updated=now))
 
     def _enter(self, draft: Finding, shown: Finding | None) -> None:
@@ -156,10 +163,10 @@ class FindingBook:
         else:
             event = FindingEvent.REPEAT if self._repeats(shown) else FindingEvent.REPORT
         state, notice = LIFE[old.state, event]
-        if notice == Notice.VERSION:
+        if notice == FindingNotice.VERSION:
             self._changes.append(shown or draft)
-        elif notice != Notice.NOTHING and old.shown:
-            self._changes.append(old.shown.ended(draft.updated, notice == Notice.WITHDRAWAL))
+        elif notice != FindingNotice.NOTHING and old.shown:
+            self._changes.append(old.shown.ended(draft.updated, notice == FindingNotice.WITHDRAWAL))
         if state == FindingState.ENDED:
             self.entries.pop(draft.id, None)
         else:

@@ -30,7 +30,7 @@ from monitor.engine.record.samples import as_samples
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.stage import Screening
 from monitor.engine.screening.windows import no_windows
-from monitor.engine.state.head import Head, HeadCodec
+from monitor.engine.state.head import HeadCodec, StateHead
 from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 from monitor.totals.totalizer import Totalizer
@@ -63,8 +63,8 @@ class Engine:
         silence = max(_LONGEST_SILENCE, 2 * analysis.window)
         self._silent_steps = min(ceil(silence / self._grid.step - 1e-9), _MOST_SILENT_STEPS)
         self._codec = HeadCodec(plant, self._buffer)
-        self._head, state = self._codec.restore(saved) if saved else (Head(), None)
-        self._book = book = FindingBook(self._head.findings)
+        self._head, state = self._codec.restore(saved) if saved else (StateHead(), None)
+        self._book = book = FindingBook(self._head.findings, self._head.cases)
         self._containment = containment = Containment()
         self._in_published_units = PublishedUnits(plant)
 
@@ -222,7 +222,9 @@ class Engine:
     def _forget(self, tag: str) -> tuple[Finding, ...]:
         for stage in self._stages:
             stage.forget(self.plant.tag_index[tag], self.closed_until or 0.0)
-        return self._publish_findings()
+        changes = self._publish_findings()
+        self._book.cases.forget(tag)
+        return changes
 
     def _reset_before(self, step: int) -> list[Finding]:
         """Carries out the resets that came before this step's window closed."""

@@ -45,7 +45,11 @@ class MeterFaults:
 
     def follow(self, finding: Finding) -> MeterFault | None:
         """Returns the fault if this version names it anew: what came before was misled."""
-        before = self.by_id.pop(finding.id, None)
+        # Each time that it comes back is a fault of its own: the meter was right in between.
+        key = finding.id if finding.returned is None else f"{finding.id} {finding.returned:.0f}"
+        before = self.by_id.pop(key, None)
+        if before and finding.kind in _ABSENT and not finding.withdrawn:  # it was wrong until then
+            self.by_id[key] = before._replace(cleared=finding.cleared)
         tags = sorted(tag for tag in finding.tags if self._misleads.get(tag))
         accuses = finding.accuses_meter and finding.kind not in _ABSENT
         if finding.withdrawn or not (tags and accuses):
@@ -53,8 +57,10 @@ class MeterFaults:
         # A group that only widens has taught nothing new.
         same = before and (set(before.tags) <= set(tags) or finding.cleared is not None)
         known = before.known if before and same else finding.updated
-        fault = MeterFault(tags, max(finding.began, known - REACH), known, finding.cleared)
-        self.by_id[finding.id] = fault
+        fault = MeterFault(
+            tags, max(finding.returned or finding.began, known - REACH), known, finding.cleared
+        )
+        self.by_id[key] = fault
         return None if same else fault
 
     def doubts(self, ledger: HourlySums) -> Doubts:

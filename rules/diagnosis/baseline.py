@@ -2,7 +2,8 @@
 
 A residual is the sum of the errors that the declared accuracies allow, a smooth curve against
 load, the plant's wander, and scatter. All of those are integrated out. A fault is a further
-column: its source's signature times its course in time.
+column: its source's signature times its course in time. This is Gaussian-process regression
+(Rasmussen and Williams 2006, chapter 2), solved by one Cholesky factor that later columns extend.
 """
 
 from collections.abc import Sequence
@@ -53,8 +54,8 @@ class Baseline:
         block: float,
     ) -> None:
         points = [point for segment in segments for point in segment.points]
-        weight, self.time, residual, signature, shape, testable, _, _ = map(
-            np.array, zip(*points, strict=True)
+        weight, self.time, residual, signature, shape, testable = map(
+            np.array, list(zip(*points, strict=True))[:6]
         )
         self.weight = weight
         self.segment = np.repeat(
@@ -108,6 +109,12 @@ class Baseline:
         own = self.signature[:, :, sources] * course[:, None, None]
         return own.reshape(len(self.residual), -1)
 
+    def by_point(self, points: Indices, source: int) -> Array:
+        """A column for each of these points: an error of this source in that point alone."""
+        columns = np.zeros((*self.signature.shape[:2], len(points)))
+        columns[points, :, np.arange(len(points))] = self.signature[points, :, source]
+        return columns.reshape(len(self.residual), -1)
+
     def offsets(self) -> Array:
         """Of a constant in each balance."""
         return self._white.reshape(len(self.residual), -1)
@@ -146,7 +153,7 @@ class Baseline:
         return self._solved
 
     def evidence(self, columns: Array) -> tuple[Array, Array]:
-        """The information and the score of these columns' sizes."""
+        """The information (columns, columns) and the score (columns) of these columns' sizes."""
         explained = self._explained(columns)
         return columns.T @ columns - explained.T @ explained, columns.T @ self.left().ravel()
 
@@ -170,16 +177,17 @@ class Baseline:
         return whole - np.einsum("ij,ij->j", explained, explained).reshape(score.shape), score
 
     def wander(self) -> Array:
-        """Cells by balances."""
+        """(segments, balances)."""
         return self._solution()[: self._sizes[0]].reshape(len(self.starts), -1)
 
     def last_size(self) -> float:
         """Of the last column that was allowed for."""
         return float(self._solution()[-1] * self._scales[-1])
 
-    def fitted(self) -> Array:
-        """The residuals that the model expects of each point, in declared sigmas."""
-        whitened = self.residual.reshape(len(self.time), -1) - self.left()
+    def fitted(self, within: "Baseline") -> Array:
+        """The residuals, (points, balances), by the terms that a narrower model has too."""
+        later = self._design[:, within._design.shape[1] :] @ self._solution()[len(within._root) :]
+        whitened = (self.residual - later).reshape(len(self.time), -1) - self.left()
         back = self._testable @ self._covariance @ self._white.transpose(0, 2, 1)
         return np.einsum("nij,nj->ni", back, whitened)
 

@@ -1,16 +1,18 @@
 """A fault: its course in time, and the stages of its life."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from rules.diagnosis.suspects import Array, Explanation, Indices
-from rules.diagnosis.tuning import CREDIBLE, GROSS, MOST_TURNS, RIVAL, SPLIT
+from rules.diagnosis.trace import Trace
+from rules.diagnosis.tuning import CREDIBLE, GROSS, RIVAL, SPLIT
+from rules.failure_modes import FailureMode
 
 
-class Stage(StrEnum):
+class FaultStage(StrEnum):
     SUSPECTED = "suspected"  # not yet reported
     OPEN = "open"
     FADING = "fading"  # still reported, and weighed again at the next block
@@ -27,25 +29,25 @@ class Event(StrEnum):
 
 
 LIFE = {
-    (Stage.SUSPECTED, Event.PROVEN): Stage.OPEN,
-    (Stage.SUSPECTED, Event.UNDECIDED): Stage.SUSPECTED,
-    (Stage.SUSPECTED, Event.GONE): Stage.DROPPED,
-    (Stage.SUSPECTED, Event.REFUTED): Stage.DROPPED,
-    (Stage.SUSPECTED, Event.CALIBRATED): Stage.DROPPED,
-    (Stage.OPEN, Event.PROVEN): Stage.OPEN,
-    (Stage.OPEN, Event.UNDECIDED): Stage.OPEN,
-    (Stage.OPEN, Event.GONE): Stage.MENDED,
-    (Stage.OPEN, Event.REFUTED): Stage.FADING,
-    (Stage.OPEN, Event.CALIBRATED): Stage.MENDED,
-    (Stage.FADING, Event.PROVEN): Stage.OPEN,
-    (Stage.FADING, Event.UNDECIDED): Stage.OPEN,
-    (Stage.FADING, Event.GONE): Stage.MENDED,
-    (Stage.FADING, Event.REFUTED): Stage.DROPPED,
-    (Stage.FADING, Event.CALIBRATED): Stage.MENDED,
+    (FaultStage.SUSPECTED, Event.PROVEN): FaultStage.OPEN,
+    (FaultStage.SUSPECTED, Event.UNDECIDED): FaultStage.SUSPECTED,
+    (FaultStage.SUSPECTED, Event.GONE): FaultStage.DROPPED,
+    (FaultStage.SUSPECTED, Event.REFUTED): FaultStage.DROPPED,
+    (FaultStage.SUSPECTED, Event.CALIBRATED): FaultStage.DROPPED,
+    (FaultStage.OPEN, Event.PROVEN): FaultStage.OPEN,
+    (FaultStage.OPEN, Event.UNDECIDED): FaultStage.OPEN,
+    (FaultStage.OPEN, Event.GONE): FaultStage.MENDED,
+    (FaultStage.OPEN, Event.REFUTED): FaultStage.FADING,
+    (FaultStage.OPEN, Event.CALIBRATED): FaultStage.MENDED,
+    (FaultStage.FADING, Event.PROVEN): FaultStage.OPEN,
+    (FaultStage.FADING, Event.UNDECIDED): FaultStage.OPEN,
+    (FaultStage.FADING, Event.GONE): FaultStage.MENDED,
+    (FaultStage.FADING, Event.REFUTED): FaultStage.DROPPED,
+    (FaultStage.FADING, Event.CALIBRATED): FaultStage.MENDED,
 }
 
 
-class Turn(NamedTuple):
+class Onset(NamedTuple):
     """Where an error stepped, or began to drift. One that was always there stepped at -inf."""
 
     time: float
@@ -58,34 +60,51 @@ class Turn(NamedTuple):
         return (times > self.time).astype(float)
 
 
-ALWAYS = Turn(-np.inf)
+ALWAYS = Onset(-np.inf)
 
 
 @dataclass(eq=False)
 class Fault:
+    """Once a change has been reported, its size is left free from block to block."""
+
     number: int
-    turns: list[Turn]
+    onset: Onset
     explanations: list[Explanation]  # the likeliest first, with the sizes that they have now
-    stage: Stage = Stage.SUSPECTED
+    stage: FaultStage = FaultStage.SUSPECTED
     sources: list[int] = field(default_factory=list)  # that are allowed for; the likeliest first
-    shares: list[float] = field(default_factory=lambda: [1.0])  # of each turn in the present error
-    weighed: float = 0.0  # when those held
     largest: float = 0.0  # error that it has had
-    parent: int | None = None  # the fault that it was split from
     opened: float = np.inf
     ended: float = np.inf
+    traced: int = -1  # the source whose variable `trace` follows
+    trace: Trace = field(default_factory=Trace.empty)
+    look_alike: float = 1.0  # probability of another cause, judged by direction alone
+    steady: bool = True  # it keeps its size, so it can be corrected for
+    mode: FailureMode = FailureMode.UNKNOWN
+    episodes: int = 1
+    right_since: float | None = None  # while it is between two episodes, or has gone
+    longest_gap: float = 0.0  # between two episodes
+    returned: float | None = None  # when it came back after it had been taken for mended
 
     @property
     def standing(self) -> bool:
-        return self.turns == [ALWAYS]
+        return self.onset == ALWAYS
+
+    @property
+    def changing(self) -> bool:
+        """Whether it is a reported change, whose size is free."""
+        return self.reported and not self.standing
 
     @property
     def reported(self) -> bool:
-        return self.stage in (Stage.OPEN, Stage.FADING)
+        return self.stage in (FaultStage.OPEN, FaultStage.FADING)
 
     @property
     def gross(self) -> bool:
         return self.largest > GROSS
+
+    @property
+    def possible(self) -> set[int]:
+        return {source for explanation in self.explanations for source in explanation.sources}
 
     @property
     def suspects(self) -> set[int]:
@@ -101,14 +120,14 @@ class Fault:
         errors[list(best.sources)] = best.errors
         return errors
 
-    def course(self, times: Array) -> Array:
-        """The share of its present error that it had at these times."""
-        return np.dot(self.shares, [turn.course(times, self.weighed) for turn in self.turns])
+    def come_back(self, time: float) -> None:
+        """It was right for a while, and is wrong again from this time."""
+        if self.right_since is not None:
+            self.longest_gap = max(self.longest_gap, time - self.right_since)
+        self.episodes, self.right_since = self.episodes + 1, None
 
-    def add(self, turn: Turn) -> None:
-        """The onset is always kept."""
-        self.turns = [self.turns[0], *[*self.turns[1:], turn][1 - MOST_TURNS :]]
-        self.shares = [*self.shares, 0.0][: len(self.turns)]
+    def chance_of(self, variable: int, owner: Indices) -> float:
+        return sum(e.probability for e in self.explanations if variable in owner[[*e.sources]])
 
     def explain(self, explanations: list[Explanation]) -> None:
         chances: dict[int, float] = {}
@@ -119,17 +138,20 @@ class Fault:
         self.explanations = explanations
         self.sources = [s for s in ranked if chances[s] >= CREDIBLE or s == ranked[0]]
 
-    def split(self, source: int, owner: Indices, number: int) -> "Fault | None":
-        """If it is surely two errors, one of them in this source's variable, that one leaves."""
-        own = owner == owner[source]
-        pairs = [e for e in self.explanations if len(e.sources) == 2 and own[[*e.sources]].any()]
+    def split(self, owner: Indices) -> "Fault | None":
+        """If it is surely two errors, it keeps one. Returns the other, with the same number."""
+        pairs = [e for e in self.explanations if len(e.sources) == 2]
+        own = owner == owner[self.sources[0]]
+        pairs = [pair for pair in pairs if own[[*pair.sources]].any()]
         if (total := sum(pair.probability for pair in pairs)) < SPLIT:
             return None
-        part = replace(self, number=number, turns=list(self.turns), parent=self.number)
-        for fault, leaves in ((part, True), (self, False)):
+        part = Fault(self.number, self.onset, [], self.stage, opened=self.opened)
+        # The trace, and with it the finding, stays with the variable that it has followed.
+        keeps = self.traced < 0 or bool(own[self.traced])
+        for fault, is_own in ((self, keeps), (part, not keeps)):
             halves: dict[int, Explanation] = {}
             for pair in pairs:
-                side = int(own[pair.sources[0]] != leaves)
+                side = int(own[pair.sources[0]] != is_own)
                 one, error, sigma = pair.sources[side], pair.errors[side], pair.sigmas[side]
                 half = halves.get(one, Explanation((one,), 0.0, (error,), (sigma,)))
                 halves[one] = half._replace(probability=half.probability + pair.probability / total)

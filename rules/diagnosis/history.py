@@ -15,18 +15,26 @@ from rules.diagnosis.tuning import (
     POINTS_PER_SEGMENT,
 )
 
+_SLOPE, _PIVOT = 3.0, 0.6  # of the first term of the load curve, which is then about as large as 1
+
 
 class OperatingPoint(NamedTuple):
     """The mean of one or more blocks with the same tags read. Balances are in declared sigmas."""
 
     weight: float  # blocks; an outlier counts for less than one
     time: float
-    residual: Array  # per balance
-    signature: Array  # balances by sources: what one unit of each error does
-    shape: Array  # balances by terms of the load curve
-    testable: Array  # projects on the balances' combinations that no free variable absorbs
-    shown: Array  # each balance as people see it
+    residual: Array  # (balances)
+    signature: Array  # (balances, sources): what one unit of each error does
+    shape: Array  # (balances, terms of the load curve)
+    testable: Array  # (balances, balances): projects on what no free variable absorbs
+    shown: Array  # (balances): each as people see it
+    value: Array  # (sources): its variable as read or assumed, in SI
+    unit: Array  # (sources): the error in SI that one unit of it makes
     pattern: int  # stands for which tags were read and which units ran
+
+    def load_at(self, source: int) -> float:
+        """Of the unit whose balance this source moves most."""
+        return float(self.shape[np.abs(self.signature[:, source]).argmax(), 0]) / _SLOPE + _PIVOT
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ def curve_terms(load: Array) -> Array:
     knots = KNOT_SPACING * (np.arange(KNOTS) + 0.5)
     load = np.clip(load, 0.0, 1.5)[..., None]
     bumps = 0.7 * np.exp(-0.5 * ((load - knots) / KNOT_SPACING) ** 2)
-    return np.concatenate([3 * (load - 0.6), bumps], axis=-1)
+    return np.concatenate([_SLOPE * (load - _PIVOT), bumps], axis=-1)
 
 
 def _mean(one: OperatingPoint, other: OperatingPoint) -> OperatingPoint:

@@ -17,13 +17,13 @@ class Inheritance(NamedTuple):
 
 def inherit(memory: Memory, inheritance: Inheritance, start: float, point: OperatingPoint) -> None:
     """Makes up a history that shows what was known, at the operating point of the first block."""
-    onsets = {fault.turns[0].time for fault in memory.faults if not fault.standing}
+    onsets = {fault.onset.time for fault in memory.faults if not fault.standing}
     first = min(inheritance.since, min(onsets, default=start) - (point.time - start))
     edges = sorted({first, *onsets, start})
     for begins, ends in pairwise(edges):
         time, residual = (begins + ends) / 2, inheritance.healthy.of(point)
         for fault in memory.faults:
-            errors = fault.errors(point.signature.shape[1]) * (time > fault.turns[0].time)
+            errors = fault.errors(point.signature.shape[1]) * (time > fault.onset.time)
             residual = residual + point.signature @ errors
         weight = min((ends - begins) / (2 * (point.time - start)), INHERITED)
         unknown = np.full_like(residual, np.nan)

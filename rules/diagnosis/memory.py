@@ -9,19 +9,19 @@ from rules.diagnosis import tuning
 from rules.diagnosis.baseline import mean_signature
 from rules.diagnosis.faults import Fault
 from rules.diagnosis.history import OperatingPoint, Segment, thinned
-from rules.diagnosis.scatter import Log, measure, whitener
+from rules.diagnosis.scatter import Log, measure, whitener, without
 from rules.diagnosis.suspects import Array, Hypotheses, sidak_limit
 
 _TIME, _PATTERN, _WEIGHT, _REST = range(4)  # a row of the log; then residuals, loads, projection
 
 
 class Expected(NamedTuple):
-    """What the next blocks should show, by the last weighing."""
+    """What the next blocks should show, by the last weighing, apart from reported changes."""
 
-    errors: Array  # per source, with the faults'
-    curve: Array
-    level: Array  # per balance
-    noise: Array  # covariance of a block's scatter and the fastest wander
+    errors: Array  # (sources), with the standing errors
+    curve: Array  # (balances, terms)
+    level: Array  # (balances)
+    noise: Array  # covariance of the scatter, the fastest wander and the reported changes
 
     def of(self, point: OperatingPoint) -> Array:
         return point.signature @ self.errors + (point.shape * self.curve).sum(axis=1) + self.level
@@ -88,7 +88,7 @@ class Memory:
 
     def thin(self) -> None:
         del self.ended[: -tuning.MOST_ENDED]
-        marks = [turn.time for fault in self.faults for turn in fault.turns]
+        marks = [fault.onset.time for fault in self.faults]
         marks += [fault.ended for fault in self.ended]
         self.segments = thinned(
             self.segments, [mark for mark in marks if mark > -np.inf], self.fresh
@@ -110,18 +110,24 @@ class Memory:
         rows, signature = np.array(self.log), mean_signature(self.segments)
         time, usable = rows[:, _TIME], np.ones(len(rows), bool)
         residual, load, testable = np.split(rows[:, _REST:], [balances, 2 * balances], axis=1)
-        for fault in (f for f in (*self.faults, *self.ended) if f.turns):
-            onset, over = fault.turns[0].time, fault.ended < np.inf
+        testable, pattern = testable.reshape(-1, balances, balances), rows[:, _PATTERN]
+        for fault in (*self.faults, *self.ended):
+            onset, over = fault.onset.time, fault.ended < np.inf
             # What came and went soon is among the plant's habits, and is measured with them.
-            if (fault.gross and (over or not fault.standing)) or (
-                over and fault.ended - onset > tuning.UPSET
-            ):
+            if over and (fault.gross or fault.ended - onset > tuning.UPSET):
                 usable &= (time < onset) | (time > fault.ended)
+            elif fault.changing:
+                since = time > onset
+                pattern[since] += 1 + fault.number
+                for source in fault.explanations[0].sources:
+                    testable[since] = without(testable[since], signature[:, source])
+                residual = np.einsum("nij,nj->ni", testable, residual)
+            elif fault.gross and not (over or fault.standing):
+                usable &= time < onset
             elif not over:
                 effect = signature @ fault.errors(signature.shape[1])
-                residual = residual - np.outer(fault.course(time), effect)
-        testable = testable.reshape(-1, balances, balances)
-        log = Log(time, residual, load, testable, rows[:, _PATTERN], rows[:, _WEIGHT])
+                residual = residual - np.outer(fault.onset.course(time, now), effect)
+        log = Log(time, residual, load, testable, pattern, rows[:, _WEIGHT])
         if usable.mean() > tuning.QUARANTINE:
             log = Log(*(column[usable] for column in log))
             self.variances = measure(log, signature, guess, self.variances, block)
@@ -134,8 +140,7 @@ class Memory:
         log = [row for row in self.log if row[_TIME] <= since]
         self.log, self.blocks, self.fresh = log, self.blocks - len(self.log) + len(log), 0
         last = self.segments[-1].end if self.segments else -np.inf
-        self.faults = [fault for fault in self.faults if fault.turns[0].time < last]
+        self.faults = [fault for fault in self.faults if fault.onset.time < last]
         for fault in self.faults:
-            kept = sum(turn.time < last for turn in fault.turns)
-            fault.turns, fault.shares = fault.turns[:kept], fault.shares[:kept]
+            fault.trace = fault.trace.take(fault.trace.time <= since)
         self.next_evaluation = -np.inf

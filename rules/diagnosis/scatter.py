@@ -2,7 +2,7 @@
 
 Each source, and each balance by itself, has a variance from block to block and one for each of
 three first-order wanders. They are fitted to the differences between neighbouring means of
-several lengths (Allan's variances), by the fixed point of their likelihood.
+several lengths (Allan 1966), by the fixed point of their likelihood.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,6 @@ from rules.diagnosis.history import curve_terms
 from rules.diagnosis.suspects import Array
 
 _TIMES = np.array(tuning.WANDER_TIMES)
-_ROUNDS = 6
-_MOST_DIFFERENCES = 128  # of one length
 
 
 class Log(NamedTuple):
@@ -64,6 +62,13 @@ def whitener(covariance: Array, testable: Array) -> Array:
     return np.linalg.solve(np.linalg.cholesky(testable @ covariance @ testable + blind), testable)
 
 
+def without(testable: Array, direction: Array) -> Array:
+    """These projections, (rows, balances, balances), each without this direction as well."""
+    seen = testable @ direction
+    length = np.maximum((seen**2).sum(axis=1), 1e-12)[:, None, None]
+    return testable - seen[:, :, None] * seen[:, None, :] / length
+
+
 def _off_curve(log: Log) -> Array:
     """The residuals less a curve against load, which is fitted to each pattern of tags."""
     left = log.residual.copy()
@@ -84,7 +89,7 @@ def _differences(log: Log, left: Array, length: int, block: float) -> tuple[Arra
     """Between neighbouring means; the block at each one's middle; and the worth of each."""
     stride = max(1, length // 3)
     newest = len(left) if length == 1 else round(len(left) * (1 - tuning.QUARANTINE))
-    middle = np.arange(newest - length, length - 1, -stride)[:_MOST_DIFFERENCES]
+    middle = np.arange(newest - length, length - 1, -stride)[: tuning.MOST_DIFFERENCES]
     changes = np.append(0, np.cumsum(log.pattern[1:] != log.pattern[:-1]))
     first, last = middle - length, middle + length - 1
     whole = log.time[last] - log.time[first] <= (4 * length - 2) * block
@@ -105,21 +110,24 @@ def measure(log: Log, signature: Array, guess: Array, start: Array, block: float
     left = _off_curve(log)
     lengths = sorted({1, *(max(2**n, round(time / block)) for n, time in enumerate(_TIMES, 1))})
     found, shares, worth, rows = [], [], [], []
+    freedoms = np.einsum("nii->n", log.testable)
     for length in (n for n in lengths if 3 * n <= len(left)):
         differences, middle, each = _differences(log, left, length, block)
         pair = wander_between(block * length * np.arange(2.0), block * length * np.arange(1.0, 3))
         found.append(differences)
         shares += [np.append(1 / length, pair[:, 0, 0] - pair[:, 0, 1])] * len(middle)
         worth += [each] * len(middle)
-        rows += middle.tolist()
+        # A difference can test only what its later mean can, if that has lost a direction.
+        last = middle + length - 1
+        rows += np.where(freedoms[last] < freedoms[middle] - 0.5, last, middle).tolist()
     if not rows:
         return start
     difference, share, testable = np.vstack(found), np.array(shares), log.testable[rows]
-    freedom = np.maximum(np.einsum("nii->n", testable), 1.0)
+    freedom = np.maximum(freedoms[rows], 1.0)
     directions = np.hstack([signature, np.eye(len(signature))])
     least = np.array([*[tuning.LEAST_SCATTER] * len(_TIMES), tuning.LEAST_SLOW_WANDER])[:, None]
     variances = start
-    for _ in range(_ROUNDS):
+    for _ in range(tuning.SCATTER_ROUNDS):
         covariance = np.tensordot(share, covariances(variances, signature), 1)
         white = whitener(covariance, testable)
         z, seen = np.einsum("nij,nj->ni", white, difference), white @ directions

@@ -1,7 +1,8 @@
 """Weighs every way in which one or two sources of error could explain failed balances.
 
 Each source has its own unit, about one sigma of its declared accuracy. The evidence is Gaussian:
-the log-likelihood of errors `a` is `score . a - a . information . a / 2`.
+the log-likelihood of errors `a` is `score . a - a . information . a / 2`. This is the
+generalised likelihood ratio of Narasimhan and Mah (1987), with priors on the sizes.
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,15 @@ from rules.diagnosis.tuning import (
     CANCELLING,
     FAULT_ODDS,
     LEADERS,
+    LOPSIDED,
     NEGLIGIBLE,
     NEVER_SEEN,
     REAL_SIGMAS,
     ROUGHLY_ALIKE,
     SIZE_SHARES,
     SIZES,
+    VARIATIONS,
+    VARYING,
     WIDEST,
 )
 
@@ -56,10 +60,21 @@ class Explanation(NamedTuple):
     sigmas: tuple[float, ...]
 
 
+class Varying(NamedTuple):
+    """The view that one source is wrong by an amount that changes from point to point."""
+
+    source: int
+    log_odds: float
+    error: float  # the root of its mean square, with the sign of its mean
+    sigma: float
+    gain: float  # the chi-square that it explains, beyond chance
+
+
 class Weighing(NamedTuple):
     explanations: list[Explanation]  # the likeliest first; they sum to one, or there are none
     material: float  # probability that something is wrong by more than its accuracy
     strength: float  # of the likeliest, in sigmas
+    varying: Sequence[Varying] = ()  # for a judgement by direction alone
 
 
 def sidak_limit(risk: float, tests: Any) -> Any:
@@ -81,17 +96,62 @@ def _log_prior(sources: Hypotheses, which: Indices, error: Array, sigma: Array) 
     density = np.logaddexp(
         density, np.log(SIZE_SHARES[-1] * sources.usual[which] / (variance[-1] + error**2))
     )
+    return density + _log_odds(sources, which, error, sigma)
+
+
+def _log_odds(sources: Hypotheses, which: Any, error: Any, sigma: Any) -> Array:
+    """Of a fault, if the true value that it needs is possible and not unheard of."""
     room = np.minimum(sources.high[which] - error, error - sources.low[which]) / sigma
     known = np.minimum(sources.known_high[which] - error, error - sources.known_low[which])
-    density += np.log(NEVER_SEEN + ndtr(known / np.hypot(sigma, 1.0) + 1))
+    usual = np.log(NEVER_SEEN + ndtr(known / np.hypot(sigma, 1.0) + 1))
     with np.errstate(divide="ignore"):
-        return np.log(FAULT_ODDS * sources.odds[which]) + density + log_ndtr(room)
+        return np.log(FAULT_ODDS * sources.odds[which]) + usual + log_ndtr(room)
+
+
+def varying_error(
+    information: Array, score: Array, course: Array, source: int, sources: Hypotheses
+) -> Varying:
+    """Integrates out the size of one source's error in each point.
+
+    `information` is (points, points), and `score` and `course` are (points).
+    """
+    mean = float(course @ score) / (float(course @ information @ course) + 1e-12)
+    usual, tries = max(sources.usual[source], abs(mean)), []
+    for variation in VARIATIONS:
+        prior = usual**2 * (np.outer(course, course) + variation**2 * np.eye(len(course)))
+        system = np.eye(len(course)) + prior @ information
+        covariance = np.linalg.solve(system, prior)
+        errors = covariance @ score
+        tries.append((float(errors @ score - np.linalg.slogdet(system)[1]) / 2, errors, covariance))
+    _, errors, covariance = max(tries, key=lambda each: each[0])
+    sigmas = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
+    error = float(np.copysign(np.sqrt(np.mean(errors**2)), errors.sum()))
+    # A leak, for one, cannot flow backwards for part of the time.
+    room = np.minimum(sources.high[source] - errors, errors - sources.low[source]) / sigmas
+    log_odds = np.logaddexp.reduce([each[0] for each in tries]) + np.log(VARYING / len(tries))
+    log_odds += _log_odds(sources, source, errors[-1], sigmas[-1])  # the bounds are those of now
+    log_odds += log_ndtr(room.min() + REAL_SIGMAS)
+    gain = float(errors @ score) - len(course)
+    return Varying(source, float(log_odds), error, float(sigmas.mean()), gain)
 
 
 def _chance_material(
     sources: Hypotheses, which: Indices, error: Array, sigma: Array, caution: float
 ) -> Array:
     return ndtr((np.abs(error) - sources.material[which]) / sigma - caution)
+
+
+def dominant(explanations: Sequence[Explanation]) -> list[Explanation]:
+    """Without the lesser error of each lopsided pair, which must be proven by itself."""
+    found: dict[tuple[int, ...], Explanation] = {}
+    for e in explanations:
+        strengths = np.abs(e.errors) / np.array(e.sigmas)
+        if strengths.max() > LOPSIDED * strengths.min():
+            n = int(strengths.argmax())
+            e = Explanation((e.sources[n],), e.probability, (e.errors[n],), (e.sigmas[n],))
+        old = found.get(e.sources, e._replace(probability=0.0))
+        found[e.sources] = old._replace(probability=old.probability + e.probability)
+    return sorted(found.values(), key=lambda e: -e.probability)
 
 
 def _sharing_fit(gain: Array, one_window: Array, unscaled: Sequence[int]) -> Array:
@@ -111,15 +171,22 @@ def weigh(
     pair_odds: float = 1.0,
     caution: float = 0.0,
     unscaled: Sequence[int] = (),
+    varying: Sequence[Varying] = (),
 ) -> Weighing:
-    """`one_window` is the information of a single window. An error counts as material if it is
-    `caution` sigmas beyond its accuracy. The `unscaled` sources are relative signals."""
+    """`information` is (sources, sources), `score` is (sources), and `one_window` is the
+    information of a single window. An error counts as material if it is `caution` sigmas beyond
+    its accuracy. The `unscaled` sources are relative signals.
+    """
     every = np.arange(len(score))
     own = np.maximum(np.diag(information), 0) + (WIDEST * sources.usual) ** -2.0
     error, sigma = score / own, own**-0.5
     gain = score * error
     fit = _sharing_fit(gain, one_window, unscaled)
     single = fit / 2 + np.log(2.5066 * sigma) + _log_prior(sources, every, error, sigma)
+    for view in varying:
+        if view.log_odds > single[at := view.source]:
+            error[at], sigma[at], gain[at] = view.error, view.sigma, max(view.gain, gain[at])
+        single[at] = np.logaddexp(single[at], view.log_odds)
 
     leaders = np.argsort(-np.where(sources.odds > 0, gain, -1), kind="stable")[:LEADERS]
     rank = np.full(len(score), LEADERS)

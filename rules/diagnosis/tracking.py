@@ -6,22 +6,28 @@ import numpy as np
 
 from rules.diagnosis import tuning
 from rules.diagnosis.baseline import Baseline, mean_signature
-from rules.diagnosis.faults import Event, Fault, Stage, Turn
+from rules.diagnosis.faults import Event, Fault, FaultStage, Onset
+from rules.diagnosis.following import Follower
 from rules.diagnosis.history import OperatingPoint, levelled
 from rules.diagnosis.inquiry import Inquiry, Rules
 from rules.diagnosis.memory import Expected, Memory
 from rules.diagnosis.scatter import first_guess
 from rules.diagnosis.suspects import Array, Hypotheses
+from rules.diagnosis.trace import Trace
 
 
 class Tracker:
     def __init__(self, rules: Rules, memory: Memory) -> None:
-        self._rules, self.memory = rules, memory
+        self._rules, self.memory, self._follower = rules, memory, Follower(rules, memory)
 
     def add(self, start: float, end: float, point: OperatingPoint, load: Array) -> bool:
         """Whether it is time to `evaluate`."""
         memory, persistence = self.memory, self._rules.persistence
         surprised = memory.add(start, end, point, load, max(2 * persistence - 1, 3))
+        recalled = [fault for fault in memory.ended if end - fault.ended < tuning.RECALL]
+        for fault in (*memory.faults, *recalled):
+            if fault.traced >= 0 and self._follower.extend(fault, point) and fault.changing:
+                surprised |= self._follower.has_news(fault, end)
         return memory.fresh >= persistence and (surprised or end >= memory.next_evaluation)
 
     def evaluate(self, hypotheses: Hypotheses, present: Array) -> None:
@@ -38,31 +44,40 @@ class Tracker:
         memory.measure_scatter(first_guess(rules.wander, balances), rules.block)
         memory.faults = [fault for fault in memory.faults if fault.reported]
 
+        known, ended = list(memory.faults), list(memory.ended)
         inquiry = self._seek(standing=False)
-        calm, ended = all(fault.reported for fault in memory.faults), list(memory.ended)
-        for fault in [f for f in reversed(memory.faults) if f.reported and not f.standing]:
-            model = self._beside(inquiry, fault, False)
-            if calm and (turn := inquiry.revise(model, fault)):
-                fault = self._turn(fault, *turn)
+        for _ in range(tuning.MOST_AT_ONCE - 1):
+            if not memory.faults or memory.faults[-1].opened != now or memory.faults == known:
+                break
+            known, inquiry = list(memory.faults), self._seek(False, inquiry)
+        calm = all(fault.reported for fault in memory.faults)
+        for fault in [fault for fault in reversed(memory.faults) if fault.changing]:
+            if self._follower.is_over(fault, now):
+                self._meet(fault, Event.GONE, now)
+            elif fault.right_since is None:  # while it reads right, nothing new says whose it is
                 model = self._beside(inquiry, fault, False)
-            self._meet(fault, inquiry.reweigh(model, fault), now)
+                if calm and fault.steady and fault.episodes == 1:
+                    inquiry.place(model, fault)
+                self._meet(fault, inquiry.reweigh(model, fault), now)
         self._undo_standing(now)
         self._expect(inquiry, calm)
+        for fault in [fault for fault in memory.faults if fault.changing]:
+            self._follower.describe(fault)
         for fault in memory.ended:
             if fault not in ended:
                 self._erase(fault)
         unsettled = any(f.gross and not f.standing for f in memory.faults) or memory.ended != ended
         # A change with less history before it than after may never be proven, but is still wrong.
         middle = (inquiry.baseline.starts[0] + now) / 2
-        unsettled |= any(not f.reported and f.turns[0].time > middle for f in memory.faults)
+        unsettled |= any(not f.reported and f.onset.time > middle for f in memory.faults)
         if now >= memory.next_standing and not unsettled:
             self._weigh_standing(now)
 
         pause = memory.pause(now)
         for fault in memory.faults:
-            if fault.stage == Stage.SUSPECTED:
-                pause = min(pause, tuning.WATCH * (now - fault.turns[0].time))
-            elif fault.stage == Stage.FADING:
+            if fault.stage == FaultStage.SUSPECTED:
+                pause = min(pause, tuning.WATCH * (now - fault.onset.time))
+            elif fault.stage == FaultStage.FADING:
                 pause = memory.next_standing = 0.0
         memory.next_evaluation = now + pause
 
@@ -74,7 +89,7 @@ class Tracker:
         if standing:  # a declared accuracy already covers the usual wander
             usual = first_guess(rules.wander, len(signature))[1:]
             variances[1:] = np.maximum(variances[1:] - usual, tuning.LEAST_SCATTER**2 * usual)
-        for fault in (f for f in (*memory.faults, *more) if f.turns[0].time >= since):
+        for fault in (f for f in (*memory.faults, *more) if f.onset.time >= since):
             errors = fault.errors(len(rules.wander))
             variances += (tuning.WOBBLE * np.append(errors, signature @ errors / 2)) ** 2
         segments = [segment for segment in memory.segments if segment.start >= since]
@@ -84,25 +99,36 @@ class Tracker:
         return Inquiry(baseline, memory.hypotheses, rules)
 
     def _beside(self, inquiry: Inquiry, fault: Fault | None, absolute: bool) -> Baseline:
-        """Of two faults with one course, which could be traded, the older is weighed alone."""
+        """The model with the other faults."""
         others = [
             other
             for other in self.memory.faults
             if other is not fault
-            and other.stage != Stage.FADING
+            and other.stage != FaultStage.FADING
             and (other.reported or not absolute)
-            and not (fault and other.turns == fault.turns and other.number > fault.number)
         ]
-        return inquiry.beside([*self.memory.ended, *others], absolute)
+        model = inquiry.baseline if absolute else inquiry.relative
+        # Two that were both free could leave nothing to weigh either by. So one that keeps its size
+        # is not taken to have changed just as the other began.
+        held = {}
+        if fault:
+            steady = tuning.STEADY_FOR * self._rules.persistence * self._rules.block
+            held = {other: fault.onset.time - steady for other in others if other.steady}
+        return inquiry.beside([*self.memory.ended, *others], model, held)
 
     def _seek(self, standing: bool, inquiry: Inquiry | None = None) -> Inquiry:
         """Looks for one more fault."""
-        find = Inquiry.new_standing if standing else Inquiry.new_change
-        inquiry, number = inquiry or self._inquiry([], standing), self.memory.numbers
-        found = find(inquiry, self._beside(inquiry, None, standing), number)
+
+        def search(inquiry: Inquiry) -> tuple[Fault, Event] | None:
+            model, number = self._beside(inquiry, None, standing), self.memory.numbers
+            if standing:
+                return inquiry.new_standing(model, number)
+            changes = [fault for fault in self.memory.faults if fault.changing]
+            return inquiry.apart_from(changes).new_change(model, number)
+
+        found = search(inquiry := inquiry or self._inquiry([], standing))
         if found and found[0].gross:  # its own wobble would look like further faults
-            inquiry = self._inquiry([found[0]], standing)
-            found = find(inquiry, self._beside(inquiry, None, standing), number)
+            found = search(inquiry := self._inquiry([found[0]], standing))
         if found and (found[1] == Event.PROVEN or not standing):
             self._admit(*found, inquiry.baseline.now)
         return inquiry
@@ -119,97 +145,118 @@ class Tracker:
         )
 
     def _admit(self, new: Fault, event: Event, now: float) -> None:
-        for fault in (f for f in self.memory.faults if not (f.standing or new.standing)):
-            if self._shared(fault, new) > tuning.SAME_FAULT:
-                if event == Event.PROVEN and new.turns[0].time > fault.turns[-1].time:
-                    self._turn(fault, new.turns[0], new.sources[0])
-                return
-        self.memory.faults.append(new)
-        self._meet(new, event, now)
-
-    def _turn(self, fault: Fault, turn: Turn, source: int) -> Fault:
-        """Gives the fault that now has this turn. Of two that began together, only one takes it."""
         memory = self.memory
-        assert memory.hypotheses is not None
-        if (part := fault.split(source, memory.hypotheses.owner, memory.numbers)) is not None:
-            memory.numbers, fault = memory.numbers + 1, part
-            memory.faults.append(part)
-        fault.add(turn)
-        memory.note_change(turn.time)
-        return fault
+        changes = [fault for fault in memory.faults if not (fault.standing or new.standing)]
+        if any(self._shared(fault, new) > tuning.SAME_FAULT for fault in changes):
+            return
+        memory.faults.append(new)
+        self._meet(new, event, now)
 
     def _meet(self, fault: Fault, event: Event, now: float) -> None:
         memory, before = self.memory, fault.stage
         fault.meet(event)
-        if before == Stage.SUSPECTED and fault.reported:
+        if before == FaultStage.SUSPECTED and fault.reported:
             memory.numbers, fault.opened = memory.numbers + 1, now
             memory.note_change(now - self._rules.persistence * self._rules.block)
-        if fault.stage in (Stage.MENDED, Stage.DROPPED):
+        if fault.stage in (FaultStage.MENDED, FaultStage.DROPPED):
             memory.faults.remove(fault)
-        if fault.stage == Stage.MENDED:
-            stepped = event == Event.GONE and not (fault.turns[-1].ramp or fault.standing)
-            fault.ended = fault.turns[-1].time if stepped else now
+        if fault.stage == FaultStage.MENDED:
+            fault.ended = min(fault.right_since or now, now)
             memory.ended.append(fault)
             memory.note_change(fault.ended)
+        elif fault.reported:
+            parts = [fault, *self._split(fault)]
+            for part in (part for part in parts if part.changing):
+                if part.opened == now and part.traced < 0:
+                    self._recall(part)
+                self._follower.choose(part)
+
+    def _split(self, fault: Fault) -> list[Fault]:
+        """Each of two errors that began together is a fault of its own."""
+        memory = self.memory
+        assert memory.hypotheses is not None
+        part = fault.split(memory.hypotheses.owner)
+        like = [other for other in memory.faults if other.standing == fault.standing]
+        if part is None or any(self._shared(other, part) > tuning.SAME_FAULT for other in like):
+            return []
+        part.number, memory.numbers = memory.numbers, memory.numbers + 1
+        memory.faults.append(part)
+        return [part]
+
+    def _recall(self, new: Fault) -> None:
+        """An error that is soon back is a further episode of the fault that it was before."""
+        for old in reversed(self.memory.ended):
+            recent = old.traced >= 0 and new.onset.time - old.ended < tuning.RECALL
+            if recent and self._shared(old, new) > tuning.LIKELIER:
+                self.memory.ended.remove(old)
+                new.number, new.traced, new.trace = old.number, old.traced, old.trace
+                new.episodes, new.longest_gap, new.mode = old.episodes, old.longest_gap, old.mode
+                new.right_since, new.returned = old.ended, max(new.onset.time, old.ended)
+                new.come_back(new.returned)
+                new.onset = Onset(min(old.onset.time, new.onset.time))
+                return
 
     def _erase(self, fault: Fault) -> None:
         """An ended fault's own time says little of the healthy plant, and could mislead."""
-        onset = fault.turns[0].time
+        onset = fault.onset.time
         if fault.gross or not (fault.standing or self._needed(onset)):
             self.memory.erase(onset, fault.ended)
 
     def _needed(self, since: float) -> bool:
         """Whether a fault that goes on began after this time, and rests on the history since."""
-        return any(fault.turns[0].time >= since for fault in self.memory.faults)
+        return any(fault.onset.time >= since for fault in self.memory.faults)
 
     def _undo_standing(self, now: float) -> None:
         """A change after which a standing error is gone was its repair, and no fault."""
         memory = self.memory
-        for old in [fault for fault in memory.faults if fault.standing]:
-            for new in [fault for fault in memory.faults if fault.reported and not fault.standing]:
-                turn = new.turns[-1]
-                if turn.ramp or not old.reported or self._shared(old, new) <= tuning.SAME_FAULT:
+        for old in [fault for fault in memory.faults if fault.standing and fault.reported]:
+            for new in [fault for fault in memory.faults if fault.changing]:
+                if new.onset.ramp or self._shared(old, new) <= tuning.SAME_FAULT:
                     continue
-                trial = replace(old)
-                after = self._inquiry([], True, turn.time)
+                after = self._inquiry([], True, since := self._follower.settled_since(new))
                 others = [f for f in memory.faults if f is not old and f is not new and f.reported]
-                if after.reweigh(after.beside(others, True), trial) == Event.REFUTED:
+                model = after.beside(others, after.baseline)
+                if after.reweigh(model, replace(old)) == Event.REFUTED:
                     old.sources = list(dict.fromkeys([*new.sources, *old.sources]))
-                    self._meet(old, Event.GONE, turn.time)
+                    self._meet(old, Event.GONE, since)
                     memory.faults.remove(new)
+                    break
 
     def _weigh_standing(self, now: float) -> None:
         """The absolute tier: what is beyond the declared accuracies, and always was."""
         memory, inquiry = self.memory, self._inquiry([], standing=True)
         for fault in [fault for fault in memory.faults if fault.standing]:
-            self._meet(fault, inquiry.reweigh(self._beside(inquiry, fault, True), fault), now)
-        if any(fault.reported and not fault.standing for fault in memory.faults):
+            model = self._beside(inquiry, fault, True)
+            self._meet(fault, inquiry.reweigh(model, fault, tuning.STANDING_GONE), now)
+        if any(fault.changing for fault in memory.faults):
             memory.in_spec = np.array(self._beside(inquiry, None, True).fit()[:2])
         memory.next_standing = now + tuning.STANDING_PAUSE * memory.pause(now)
         if sum(fault.standing for fault in memory.faults) < self._rules.units:
             self._seek(True, inquiry)
 
     def _expect(self, inquiry: Inquiry, calm: bool) -> None:
-        memory = self.memory
-        assert memory.bend is not None
-        model = self._beside(inquiry, None, False)
-        fit, points = (
-            model.fit(),
-            [c.points[0] for c in memory.segments[-self._rules.persistence :]],
-        )
+        memory, newest = self.memory, self.memory.segments[-self._rules.persistence :]
+        assert memory.bend is not None and memory.hypotheses is not None
+        faults = [fault for fault in memory.faults if fault.stage != FaultStage.FADING]
+        standing = [fault for fault in faults if fault.standing]
+        healthy = inquiry.beside([*memory.ended, *standing], inquiry.relative)
+        model = inquiry.beside([fault for fault in faults if not fault.standing], healthy)
+        fit, points = model.fit(), [segment.points[0] for segment in newest]
         if calm:
             shown = (fit.curve**2).sum(axis=1) + tuning.BEND_WEIGHT * tuning.USUAL_BEND**2
             bend = np.sqrt(shown / (fit.curve_freedom + tuning.BEND_WEIGHT))
             memory.bend = np.maximum(bend, tuning.USUAL_BEND)
-        each = [(fault.standing, fault.errors(len(fit.errors))) for fault in memory.faults]
-        errors = fit.errors + sum(own for _, own in each)
-        changes = 0 * errors + sum(own for standing, own in each if not standing)
-        expected = Expected(errors, fit.curve, 0 * memory.bend, model.parts[:2].sum(axis=0))
-        fitted = model.fitted()[-len(points) :]
+        errors = fit.errors + sum(fault.errors(len(fit.errors)) for fault in standing)
+        noise, signature = model.parts[:2].sum(axis=0), mean_signature(newest)
+        for fault in (fault for fault in faults if not fault.standing):
+            for source in fault.explanations[0].sources:
+                size = max(fault.largest, memory.hypotheses.usual[source] * fault.reported)
+                noise = noise + size**2 * np.outer(signature[:, source], signature[:, source])
+        expected = Expected(errors, fit.curve, 0 * memory.bend, noise)
+        fitted = model.fitted(healthy)[-len(points) :]
         level = np.median(fitted - [p.testable @ expected.of(p) for p in points], axis=0)
         memory.expected = expected._replace(level=level)
-        usual = fitted - [p.testable @ p.signature @ changes for p in points]
-        memory.misfit = float(np.median(np.abs(usual).max(axis=1)))
+        memory.misfit = float(np.median(np.abs(fitted).max(axis=1)))
 
     def calibrated(self, sources: list[int], now: float) -> None:
         """From now on these sources have new errors, within their accuracy."""
@@ -217,14 +264,12 @@ class Tracker:
         if not memory.segments or not sources or memory.hypotheses is None:
             return
         for fault in [f for f in memory.faults if not set(sources).isdisjoint(f.suspects)]:
-            if (
-                part := fault.split(sources[0], memory.hypotheses.owner, memory.numbers)
-            ) is not None:
-                memory.numbers += 1
-                memory.faults.append(part)
-            self._meet(own := part or fault, Event.CALIBRATED, now)
-            if own.stage == Stage.MENDED:
-                self._erase(own)
+            self._meet(fault, Event.CALIBRATED, now)
+            if fault.stage == FaultStage.MENDED:
+                self._erase(fault)
+        for fault in memory.ended:
+            if fault.traced in sources:  # whatever goes wrong with it next is a new fault
+                fault.traced, fault.trace = -1, Trace.empty()
         if not any(f.ended == now and f.sources[0] in sources for f in memory.ended):
-            memory.ended.append(Fault(-1, [], [], Stage.MENDED, sources, ended=now))
+            memory.ended.append(Fault(-1, Onset(now), [], FaultStage.MENDED, sources, ended=now))
         memory.note_change(now)

@@ -63,6 +63,7 @@ class HeldValues(NamedTuple):
     silent: Array  # since the last sample
     overdue: Mask  # silent for far longer than its sampling interval explains
     resting: Mask  # its silence means that it has not changed
+    interval: Array  # between its samples; zero if it reports every change, and NaN until known
     unchanged: Array
     freeze_limit: Array  # infinite for a signal that was never lively
     surely_frozen: Mask  # unchanged for far longer than a sound signal could be
@@ -97,7 +98,7 @@ class SignalHealth:
         marked = latest(fresh)
         sampled = state.hold("sampled", marked, arrivals.final)
         gap = arrivals.first - sampled[:-1]
-        hold, due, known, resting = self._hold(arrivals, gap, fresh, marked)
+        hold, due, known, resting, interval = self._hold(arrivals, gap, fresh, marked)
         # An empty cell takes the value that holds for most of it.
         waited = ends - np.where(fresh, 1.0, 0.5) * self._cell - sampled[:-1]
         expired = waited > hold
@@ -109,11 +110,12 @@ class SignalHealth:
         # An outage is no rest, unless silence means that the value has not changed.
         held_until = np.where(resting, arrivals.first, sampled[:-1])
         liveliness = self._liveliness(ends, arrivals, np.fmin(gap, self._window), held_until)
-        return HeldValues(before, waited > due, signal, silent, overdue, resting, *liveliness)
+        sampling = before, waited > due, signal, silent, overdue, resting, interval
+        return HeldValues(*sampling, *liveliness)
 
     def _hold(
         self, arrivals: CellArrivals, gap: Array, fresh: Mask, marked: NDArray[np.intp]
-    ) -> tuple[Array, Array, Mask, Mask]:
+    ) -> tuple[Array, Array, Mask, Mask, Array]:
         """How long a value holds, and when the next is due. `gap` precedes each first sample."""
         state, window = self.state, self._window
         inner, covered = np.maximum(arrivals.samples - 1, 0), arrivals.final - arrivals.first
@@ -138,7 +140,8 @@ class SignalHealth:
         resting = np.where(stated, self._max_age > window, compressed)
         known = stated | (count >= _INTERVAL_GAPS)
         due = np.where(known & ~stated & ~compressed, _LATE * mean, np.inf)
-        return np.where(stated, self._max_age, hold), due, known, resting
+        interval = np.where(resting, 0.0, np.where(count > 0, mean, np.nan))
+        return np.where(stated, self._max_age, hold), due, known, resting, interval
 
     def _liveliness(
         self, ends: Array, arrivals: CellArrivals, gap: Array, held_until: Array

@@ -12,7 +12,6 @@ from monitor.simulation.request import read_scenario
 from rules.failure_modes import FailureMode
 
 
-@pytest.mark.xfail(strict=False, reason="The diagnosis still confirms some healthy meters.")
 @pytest.mark.parametrize("seed", range(24))
 def test_no_healthy_meter_is_confirmed_and_none_has_two_findings(seed):
     score = try_seed(seed)

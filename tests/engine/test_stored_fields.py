@@ -12,18 +12,19 @@ from typing import get_args, get_type_hints
 from monitor.engine.balances.spans import SpansHead, Steps
 from monitor.engine.diagnosis.carrying import AreaShape
 from monitor.engine.diagnosis.stored import StoredArea
+from monitor.engine.diagnosis.supplies import SupplyState
 from monitor.engine.plant_check.stage import StoredCases
 from monitor.engine.record.samples import Samples
 from monitor.engine.screening.stage import StoredScreening
-from monitor.engine.state.head import Head, StateShape
+from monitor.engine.state.head import StateHead, StateShape
 from monitor.engine.state.migration import STATE_FORMAT
 from monitor.performance.stage import StoredPart
 from monitor.totals.ledger import StoredHours
 from monitor.totals.totalizer import TotalsHead
 
 PARTS = (
-    *(StateShape, Head, Samples, StoredScreening, SpansHead, Steps, AreaShape, StoredArea),
-    *(StoredCases, TotalsHead, StoredHours, StoredPart),
+    *(StateShape, StateHead, Samples, StoredScreening, SpansHead, Steps, AreaShape, StoredArea),
+    *(SupplyState, StoredCases, TotalsHead, StoredHours, StoredPart),
 )
 
 

@@ -17,6 +17,12 @@ BLOCK = 3600.0
 SIGNATURE = np.array([[1.0, -1.0, 0.0], [0.0, 1.0, -1.0]]) / 2**0.5
 
 
+READINGS = np.full(3, 100.0), np.ones(3)  # the value of each meter, and its sigma
+
+
+RULES = Rules(np.eye(3), np.full(3, 0.4), 0.001, 3, BLOCK, 1, meters=(A, B, C))
+
+
 def hypotheses(count=3, **changed):
     ones = np.ones(count)
     plain = {"owner": np.arange(count), "odds": ones, "usual": 8 * ones, "material": 1.96 * ones}
@@ -29,7 +35,15 @@ def point(hour, residual, load=0.7, testable=None, pattern=0):
     testable = np.eye(2) if testable is None else testable
     shape, residual = curve_terms(np.full(2, load)), testable @ residual
     return OperatingPoint(
-        1.0, (hour + 0.5) * BLOCK, residual, SIGNATURE, shape, testable, residual, pattern
+        1.0,
+        (hour + 0.5) * BLOCK,
+        residual,
+        SIGNATURE,
+        shape,
+        testable,
+        residual,
+        *READINGS,
+        pattern,
     )
 
 
@@ -43,7 +57,7 @@ def noise(hours, seed, scatter=0.3, wander=0.0, memory=18.0):
 class Toy:
     def __init__(self):
         self.memory = Memory()
-        self.tracker = Tracker(Rules(np.eye(3), np.full(3, 0.4), 0.001, 3, BLOCK, 1), self.memory)
+        self.tracker = Tracker(RULES, self.memory)
         self.hour, self.looks = 0, 0
         self.reported = {}  # each fault that was ever reported, with its first and last hour
 

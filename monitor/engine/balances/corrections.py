@@ -46,8 +46,8 @@ def _choices(fault: Fault, owner: Indices) -> list[Choice]:
     found = []
     for culprits in alternatives(by_owner(fault.explanations, owner)):
         best = next(e for e in fault.explanations if set(owner[[*e.sources]]) == culprits)
-        # A meter that changed by a known amount is still of use. One that was never right is not.
-        if fault.standing or max(map(abs, best.errors)) > GROSS:
+        # A meter that changed by a known amount is still of use. Any other is left out.
+        if fault.standing or not fault.steady or max(map(abs, best.errors)) > GROSS:
             found.append(Choice(culprits))
         else:
             corrections = zip(best.sources, best.errors, best.sigmas, strict=True)

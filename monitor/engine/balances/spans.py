@@ -6,7 +6,7 @@ clock, and is what the diagnosis takes.
 
 from dataclasses import dataclass
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.running import loads
 from monitor.engine.screening.windows import Windows
 from monitor.plant.sections.settings import AnalysisSettings
-from rules.diagnosis.tuning import SHORTEST_BLOCK, SPAN, STORED_FLOW, WARM_UP
+from rules.diagnosis.tuning import FEWEST_SAMPLES, SHORTEST_BLOCK, SPAN, STORED_FLOW, WARM_UP
 from rules.signals.health import LEFT_OUT, Signal
 
 _HEAD = "spans"
@@ -119,8 +119,16 @@ class Spans(Stage):
         self._steps = Steps._make(np.concatenate([old[n], new[n]]) for n in range(len(new)))
         self._end = float(windows.end[-1])
 
-    def ends_block(self, windows: Windows) -> NDArray[np.bool_]:
-        return np.rint(windows.end / self._step) % self.block == 0
+    def block_steps(self, windows: Windows, tags: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The length of a block, (windows, areas). `tags` is (areas, variables).
+
+        A mean of two or three samples says little of a flow that swings, so where the flows are
+        sampled seldom, a block is a multiple of its usual length, up to that of a span.
+        """
+        is_flow = self._meters.is_flow[tags] & (tags >= 0)
+        shortest = np.fmin.reduce(np.where(is_flow, windows.interval[:, tags], np.nan), axis=2)
+        wanted = np.ceil(np.nan_to_num(shortest) * FEWEST_SAMPLES / (self.block * self._step))
+        return self.block * np.clip(wanted, 1, self.longest // self.block or 1).astype(np.intp)
 
     def spans(self, windows: Windows, batch: Batch) -> tuple[Readings, Array]:
         """With each one's length in seconds. It begins after its area's last start or stop."""
@@ -147,21 +155,26 @@ class Spans(Stage):
         mean[np.isin(windows.signal[cells], LEFT_OUT)] = np.nan
         return Readings(mean, self._sigma(windows, batch, mean), error, state), length
 
-    def blocks(self, windows: Windows, batch: Batch) -> tuple[Readings, Array]:
-        """With each unit's load. A unit counts only if it ran throughout, and was warm."""
+    def blocks(
+        self, windows: Windows, batch: Batch, count: NDArray[np.intp]
+    ) -> tuple[Readings, Array]:
+        """Of so many steps each, with the units' loads. A unit must have run, warm, throughout."""
         steps, last = self._steps, batch.window + self.longest
-        rows = last[:, None] + np.arange(1 - self.block, 1)
-        mean, _, load = self._means(batch, rows, np.full(len(rows), self.block))
-        mean[steps.noisy[rows[:, :, None], batch.tags[:, None]].any(axis=1)] = np.nan
+        rows = last[:, None] + np.arange(1 - count.max(), 1)
+        inside = (np.arange(rows.shape[1])[::-1] < count[:, None])[:, :, None]
+        mean, _, load = self._means(batch, rows, count)
+        mean[(steps.noisy[rows[:, :, None], batch.tags[:, None]] & inside).any(axis=1)] = np.nan
         states = steps.state[rows[:, :, None], batch.units[:, None]]
-        settled = steps.settled[last[:, None], batch.units] - self.block
-        running = np.isin(states, (State.STEADY, State.TRANSIENT)).mean(axis=1) >= _LEAST_COVER
-        warm = running & (settled * self._step >= WARM_UP)
-        off = (states == State.OFF).all(axis=1)
+        settled = steps.settled[last[:, None], batch.units] - count[:, None]
+        ran = (np.isin(states, (State.STEADY, State.TRANSIENT)) & inside).sum(axis=1)
+        warm = (ran >= _LEAST_COVER * count[:, None]) & (settled * self._step >= WARM_UP)
+        off = ((states == State.OFF) | ~inside).all(axis=1)
         state = np.select([off, warm], [State.OFF, State.STEADY], State.NO_DATA).astype(np.int8)
         return Readings(mean, self._sigma(windows, batch, mean), 0 * mean, state), load
 
-    def _means(self, batch: Batch, rows: NDArray[np.intp], count: Array) -> tuple[Array, ...]:
+    def _means(
+        self, batch: Batch, rows: NDArray[np.intp], count: NDArray[Any]
+    ) -> tuple[Array, ...]:
         """Over the last `count` of these rows; the error that gaps leave; and the units' loads."""
         steps, meters = self._steps, self._meters
         inside = (np.arange(rows.shape[1])[::-1] < count[:, None])[:, :, None]

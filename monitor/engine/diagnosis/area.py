@@ -1,6 +1,7 @@
-"""Feeds an area's blocks to the tracker, and turns its faults into findings."""
+"""Feeds an area's blocks to the tracker, and has its faults reported."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,23 +9,22 @@ import numpy as np
 from monitor.core.arrays import Array, first_known
 from monitor.core.containment import Containment
 from monitor.core.finding_book import FindingBook
-from monitor.core.findings import Finding, FindingKind
-from monitor.engine.balances.corrections import Verdict, Verdicts, choices_for
+from monitor.engine.balances.corrections import Choice, Verdict, Verdicts
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.balances.twins import Gaps
-from monitor.engine.diagnosis.density import density_moments, follows_density
+from monitor.engine.diagnosis.density import density_moments
 from monitor.engine.diagnosis.error_sources import ErrorSources
 from monitor.engine.diagnosis.evidence import Evidence
 from monitor.engine.diagnosis.impossible import ImpossibleValues, Streak
-from monitor.engine.diagnosis.wording import DP_DESIGN, Seen, Wording, blank_finding
+from monitor.engine.diagnosis.reporting import OpenFinding, Reporter
+from monitor.engine.diagnosis.wording import Seen
+from monitor.estimation.functions import Mask
 from monitor.estimation.solve import Linearization
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
-from monitor.plant.readings import HALF_WIDTH
 from rules.diagnosis import tuning
-from rules.diagnosis.blame import Attribution, attribute
-from rules.diagnosis.faults import Fault, Stage
-from rules.diagnosis.history import Segment
+from rules.diagnosis.following import Follower
+from rules.diagnosis.history import OperatingPoint
 from rules.diagnosis.inheritance import Inheritance, inherit
 from rules.diagnosis.memory import Memory
 from rules.diagnosis.tracking import Tracker
@@ -34,6 +34,7 @@ from rules.diagnosis.usual import band, moments, no_moments
 class Blocks(NamedTuple):
     """A row per block."""
 
+    start: Array
     end: Array
     load: Array  # per unit; NaN where it has no rating
     problem: AreaProblem
@@ -42,14 +43,29 @@ class Blocks(NamedTuple):
 
     def take(self, rows: Any) -> "Blocks":
         parts = self.problem[rows], self.linearization.take(rows), self.gaps.take(rows)
-        return Blocks(self.end[rows], self.load[rows], *parts)
+        return Blocks(self.start[rows], self.end[rows], self.load[rows], *parts)
 
 
-@dataclass
-class OpenFinding:
-    fault: int  # its number
-    owners: list[str]  # the suspect variables, the likeliest first
-    finding: str  # its id
+class Block(NamedTuple):
+    """One row of some blocks, with all that was worked out for them together."""
+
+    start: float
+    end: float
+    point: OperatingPoint
+    blocks: Blocks
+    row: int
+    load: Array  # per balance
+    impossible: tuple[Array, Mask]  # see `ImpossibleValues.solve`
+    density: Array  # see `density_moments`
+    usual: tuple[Array, Array]  # the moments so far, and each source's load: see `band`
+
+
+class FuelView(NamedTuple):
+    """What a feed's sister units say of its heating value."""
+
+    change: float = 0.0
+    sigma: float = 0.0
+    vouched: bool = False
 
 
 @dataclass
@@ -73,10 +89,14 @@ class AreaDiagnosis:
         self, plant: Plant, area: Area, book: FindingBook, containment: Containment
     ) -> None:
         self.area, self._book, self._containment = area, book, containment
-        self._unit, self._wording = area.equipment[0].name, Wording(plant, area)
+        self._unit = area.equipment[0].name
         self.sources, self._evidence = ErrorSources(plant, area), Evidence(plant, area)
         self._rules, count = self.sources.rules(plant), len(self.sources.owner)
-        self._impossible = ImpossibleValues(area, self._wording, self._rules.persistence)
+        self._reporter = Reporter(plant, area, self.sources.owner, self._rules, book)
+        self._impossible = ImpossibleValues(area, self._reporter.wording, self._rules.persistence)
+        self.waiting: list[Block] = []  # prepared, and yet to be taken
+        self.gases: dict[int, str] = {}  # by source: the port of each gas that nothing analyses
+        self._fuels: dict[int, FuelView] = {}  # by source, for those that other units burn too
         self.state = AreaState(
             reference=np.full(count, np.nan),
             throughput=np.full(len(area.units), np.nan),
@@ -98,21 +118,21 @@ class AreaDiagnosis:
         times, verdicts = zip(*self._course, strict=True)
         return Verdicts(times, verdicts, self.state.reference)
 
-    def follow(self, blocks: Blocks, rows: slice) -> None:
-        """Learns from these rows. It never raises: an error costs only its own blocks."""
+    def prepare(self, blocks: Blocks, rows: slice) -> None:
+        """Makes these rows ready to be taken. It never raises: an error costs only its blocks."""
         if len(self.sources.owner) and self.area.model.balances.size:
             own = np.arange(rows.start, rows.stop)
             self._containment.by_rows(
-                lambda some: self._take(blocks.take(own[some])),
+                lambda some: self._prepare(blocks.take(own[some])),
                 [self._unit] * len(own),
                 blocks.end[own],
             )
 
-    def _take(self, blocks: Blocks) -> None:
-        """All that can raise comes before any change of state, or is guarded block by block."""
+    def _prepare(self, blocks: Blocks) -> None:
+        """All that can raise comes before any change of state."""
         problem, sources, state = blocks.problem, self.sources, self.state
         reference = first_known(state.reference, sources.reference(problem)[0])
-        unit, time = sources.units(problem, reference), blocks.end - self._rules.block / 2
+        unit, time = sources.units(problem, reference), (blocks.start + blocks.end) / 2
         load, throughput = self._loads(blocks)
         own_load = load[:, self.area.balance_uses.argmax(axis=0)[sources.owner]]
         readings = np.where(problem.read, problem.value, np.nan)[:, sources.owner]
@@ -124,26 +144,73 @@ class AreaDiagnosis:
         density = density_moments(self.area, problem, points, unit, sources.owner)
 
         state.reference, state.throughput, state.moments = reference, throughput, sums[-1].copy()
-        memory, tracker = state.memory, Tracker(self._rules, state.memory)
-        for n, (end, point) in enumerate(zip(blocks.end.tolist(), points, strict=True)):
-            with self._containment.guard(self._unit, end):
-                start = end - self._rules.block
-                self._discard_frozen(end)
-                if start < state.used_until:
-                    continue
-                first = not memory.blocks and not state.inheritance
-                due = self._impossible.follow(state.streaks, values[n], solved[n], start, first)
-                for column, streak in due:
-                    self._report_impossible(blocks.take([n]), column, values[n, column], streak)
-                if np.trace(point.testable) <= 0.5 or not np.isfinite(point.signature).all():
-                    continue
-                state.density = state.density + density[n]
-                if state.inheritance:
-                    inherit(memory, state.inheritance, start, point)
-                    state.inheritance = None
-                if tracker.add(start, end, point, load[n]):
-                    usual = band(sums[n], own_load[n])[:, None]
-                    self._evaluate(tracker, blocks.take([n]), unit[[n]], usual)
+        for n, point in enumerate(points):
+            times = float(blocks.start[n]), float(blocks.end[n])
+            worked_out = load[n], (values[n], solved[n]), density[n], (sums[n], own_load[n])
+            self.waiting.append(Block(*times, point, blocks, n, *worked_out))
+
+    def take(self, block: Block) -> None:
+        """Learns from a block. They come in the order of their times."""
+        state, memory, point = self.state, self.state.memory, self._with_fuel_changes(block.point)
+        self._discard_frozen(block.end)
+        if block.start < max(state.used_until, memory.segments[-1].end if memory.segments else 0):
+            return
+        first, (values, solved) = not memory.blocks and not state.inheritance, block.impossible
+        for at, streak in self._impossible.follow(
+            state.streaks, values, solved, block.start, first
+        ):
+            self._report_impossible(block.blocks.take([block.row]), at, values[at], streak)
+        if not _is_usable(point):
+            return
+        state.density = state.density + block.density
+        if state.inheritance:
+            inherit(memory, state.inheritance, block.start, point)
+            state.inheritance = None
+        tracker = Tracker(self._rules._replace(block=block.end - block.start), memory)
+        if tracker.add(block.start, block.end, point, block.load):
+            self._evaluate(tracker, block)
+
+    def _with_fuel_changes(self, point: OperatingPoint) -> OperatingPoint:
+        """The point as it would be if the plant file had each shared fuel as it is now."""
+        for source, fuel in self._fuels.items():
+            if fuel.change and point.unit[source]:
+                effect = point.signature[:, source] * fuel.change / point.unit[source]
+                point = point._replace(residual=point.residual - point.testable @ effect)
+        return point
+
+    def fuel_errors(self, block: Block, sources: list[int]) -> tuple[Array, Array]:
+        """How much leaner still each of these feeds seems to be, and the scatter of that."""
+        point, memory = self._with_fuel_changes(block.point), self.state.memory
+        unit, nothing = point.unit[sources], np.full(len(sources), np.nan)
+        if block.start < self.state.used_until or not _is_usable(point):
+            return nothing, nothing
+        # What is still in doubt may yet turn out to have been the first sign of this very change.
+        flows = [f"{port}.flow" for port in self.gases.values()]
+        settled = self._reporter.settled(self.state.reported, unless_among=flows)
+        faulty = [
+            f.explanations[0].sources for f in memory.faults if f.changing and f.number in settled
+        ]
+        follower, free = Follower(self._rules, memory), [*sources, *chain(*faulty)]
+        if (found := follower.errors_in(point, free)).misfit > 1:  # something else is wrong too
+            names, ports = self.area.variables, tuple(f"{port}." for port in self.gases.values())
+            doubted = (
+                s for f in memory.faults if not f.standing for s in f.explanations[0].sources
+            )
+            free += [s for s in doubted if not names[self.sources.owner[s]].name.startswith(ports)]
+            found = follower.errors_in(point, list(dict.fromkeys(free)))
+        own = slice(len(sources))
+        known = (
+            (found.misfit <= 1) & (unit > 0) & (found.wander[own] * unit < tuning.WILDEST_GAS / 4)
+        )
+        return np.where(known, found.error[own] * unit, np.nan), found.scatter[own] * unit
+
+    def set_fuel(self, source: int, change: float, sigma: float, vouched: bool, now: float) -> None:
+        old, self._fuels[source] = (
+            self._fuels.get(source, FuelView()),
+            FuelView(change, sigma, vouched),
+        )
+        if old.change != change:
+            self._note_verdict(now)
 
     def _report_impossible(self, block: Blocks, column: int, value: float, streak: Streak) -> None:
         now = float(block.end[0])
@@ -157,13 +224,21 @@ class AreaDiagnosis:
         if known.isdisjoint(suspects) and tags.isdisjoint(finding.tags):
             streak.finding = self._book.open(finding)
 
-    def _evaluate(self, tracker: Tracker, block: Blocks, unit: Array, usual: Array) -> None:
-        problem = block.problem
-        (hypotheses,) = self.sources.describe(problem, self.state.reference, unit, usual)
-        tracker.evaluate(hypotheses, unit[0] != 0)
-        value, half_width = problem.value[0], block.gaps.half_width[0]
-        seen = Seen(value, problem.raw[0], unit[0], value, None, half_width)
-        self._report(seen, float(block.end[0]))
+    def _evaluate(self, tracker: Tracker, block: Block) -> None:
+        state, unit, now = self.state, block.point.unit, block.end
+        problem, usual = block.blocks.problem[[block.row]], band(*block.usual)[:, None]
+        (hypotheses,) = self.sources.describe(problem, state.reference, unit[None], usual)
+        vouched = [source for source, fuel in self._fuels.items() if fuel.vouched]
+        # Only the heating value is followed. Once that has moved, the make-up may have as well.
+        known = self.sources.of_same_fuel([s for s in vouched if not self._fuels[s].change])
+        known[vouched] = True
+        odds = hypotheses.odds * np.where(known, tuning.VOUCHED, 1.0)
+        tracker.evaluate(replace(hypotheses, odds=odds), unit != 0)
+        value, half_width = problem.value[0], block.blocks.gaps.half_width[block.row]
+        seen = Seen(value, problem.raw[0], unit, value, None, half_width)
+        unsure = [f"{port}.flow" for source, port in self.gases.items() if source not in vouched]
+        self._reporter.report(state.reported, state.memory, seen, state.density, unsure, now)
+        self.clear_ended(now)
 
     def _loads(self, blocks: Blocks) -> tuple[Array, Array]:
         """Of each balance's unit; and each unit's throughput when it first ran."""
@@ -188,133 +263,23 @@ class AreaDiagnosis:
         self.state.used_until = max(self.state.used_until, now)
         self.clear_ended(now)
 
-    def _reportable(self) -> list[Fault]:
-        """A meter that was always wrong, and has changed since, gets one finding."""
-        faults, owner = [f for f in self.state.memory.faults if f.reported], self.sources.owner
-        changed = {owner[fault.sources[0]] for fault in faults if not fault.standing}
-        return [f for f in faults if not (f.standing and set(owner[f.sources]) <= changed)]
-
-    def _follow_splits(self) -> None:
-        """An error that has left a pair takes its finding along."""
-        memory = self.state.memory
-        for report in self.state.reported:
-            for fault in (*memory.faults, *memory.ended):
-                lead = self.area.variables[self.sources.owner[fault.sources[0]]].name
-                if fault.parent == report.fault and report.owners[0] == lead:
-                    report.fault = fault.number
-
     def clear_ended(self, now: float) -> None:
         """Clears the findings whose faults are over, and gives a new verdict."""
-        self._follow_splits()
-        numbers = {fault.number for fault in self._reportable()}
-        for report in [report for report in self.state.reported if report.fault not in numbers]:
-            self._clear(report, now)
-        self._course.append((now, self._verdict()))
+        self._reporter.clear_ended(self.state.reported, self.state.memory, now)
+        self._note_verdict(now)
 
-    def _clear(self, report: OpenFinding, now: float) -> None:
-        self.state.reported.remove(report)
-        self._book.clear(report.finding, now)
-
-    def _report(self, seen: Seen, now: float) -> None:
-        segments, index, book = self.state.memory.segments, self.area.index, self._book
-        self._follow_splits()
-        for fault in self._reportable():
-            before = _shown([segment for segment in segments if segment.end <= fault.turns[0].time])
-            seen = seen._replace(now=_shown(segments[-self._rules.persistence :]), before=before)
-            own = [report for report in self.state.reported if report.fault == fault.number]
-            named = frozenset(index[r.owners[0]] for r in own if len(book[r.finding].tags) == 1)
-            sure = frozenset(index[r.owners[0]] for r in own if book[r.finding].certain)
-            owner, odds, is_read = self.sources.owner, self.sources.odds, self.area.is_read
-            attributions = attribute(fault.explanations, owner, is_read, odds, named, sure)
-            for position, attribution in enumerate(attributions):
-                owners = [self.area.variables[each.owner].name for each in attribution.suspects]
-                report = next((r for r in own if not set(r.owners).isdisjoint(owners)), None)
-                if report is None and own and position == len(attributions) - 1:
-                    report = own[0]
-                if report in own:
-                    own.remove(report)
-                self._report_one(fault, self._in_all(fault, attribution), owners, report, seen, now)
-            for report in own:
-                self._clear(report, now)
-        self.clear_ended(now)
-
-    def _in_all(self, fault: Fault, attribution: Attribution) -> Attribution:
-        """A meter's whole error is its change, and what it was out by before."""
-        first, memory = attribution.suspects[0], self.state.memory
-        if fault.standing or memory.in_spec is None or not self.area.is_read[first.owner]:
-            return attribution
-        error, sigma = memory.in_spec[:, first.source]
-        error = np.clip(error, -tuning.IN_SPEC, tuning.IN_SPEC)
-        for old in memory.faults:
-            if old.standing and old.reported and old.sources == [first.source]:
-                error, sigma = error + old.explanations[0].errors[0], old.explanations[0].sigmas[0]
-        first = first._replace(error=first.error + error, sigma=np.hypot(first.sigma, sigma))
-        return attribution._replace(suspects=(first, *attribution.suspects[1:]))
-
-    def _report_one(
-        self,
-        fault: Fault,
-        attribution: Attribution,
-        owners: list[str],
-        report: OpenFinding | None,
-        seen: Seen,
-        now: float,
-    ) -> None:
-        first, old = attribution.suspects[0], self._book[report.finding] if report else None
-        if seen.unit[first.source] == 0:
-            return  # its tag is not read or its unit is at rest, so the error has no size
-        if report and (fault.stage == Stage.FADING or abs(first.error) < HALF_WIDTH):
-            return  # it is about to end, so there is nothing new to say
-        accused = old is not None and old.kind == FindingKind.SENSOR_BIAS
-        patient = attribution.certain or now - fault.opened >= tuning.PATIENCE
-        needed = tuning.ACCUSED if accused else tuning.LIKELIER if patient else tuning.CERTAIN
-        needed += 0.0 if self.area.is_read[first.owner] else tuning.CAUSE_FIRST
-        began = max(fault.turns[0].time, self.state.memory.segments[0].start)
-        base = old or blank_finding(f"{owners[0].removeprefix('tag ')}@{now:.0f}", now, now)
-        base = replace(base, updated=now, began=base.began if old and fault.standing else began)
-        new = self._wording.finding(attribution, seen, attribution.accuses(needed), base)
-        new = replace(new, from_start=fault.standing)
-        if new.bias is not None and follows_density(self.state.density[first.source]):
-            new = self._wording.with_density(new)
-        if report and old and not _differs(old, new) and set(owners) == set(report.owners):
-            return
-        new = self._wording.with_effect(new, attribution, seen)
-        if report is None:
-            self.state.reported.append(OpenFinding(fault.number, owners, self._book.open(new)))
-        else:
-            report.owners = owners
-            self._book.revise(report.finding, new)
-
-    def _verdict(self) -> Verdict:
-        index, suspects, doubtful = self.area.index, set[int](), set[int]()
-        for report in self.state.reported:
-            columns, certain = [index[n] for n in report.owners], self._book[report.finding].certain
-            suspects.update(columns[:1] if certain else columns)
-            doubtful.update(() if certain else columns)
-        choices = choices_for(
-            [f for f in self.state.memory.faults if f.reported], self.sources.owner
-        )
-        choices = choices if doubtful else choices[:1]
-        return Verdict(choices, frozenset(suspects), frozenset(doubtful), self.state.memory.misfit)
+    def _note_verdict(self, now: float) -> None:
+        memory, known = self.state.memory, []
+        for source, fuel in self._fuels.items():
+            if (
+                fuel.change
+                and memory.segments
+                and (unit := memory.segments[-1].points[0].unit[source]) > 0
+            ):
+                known.append((source, fuel.change / unit, fuel.sigma / unit))
+        verdict = self._reporter.verdict(self.state.reported, memory, Choice(corrections=(*known,)))
+        self._course.append((now, verdict))
 
 
-def _shown(segments: list[Segment]) -> Any:
-    """The mean of each balance, as people see it."""
-    points = [point for segment in segments for point in segment.points]
-    if not points:
-        return None
-    shown = np.array([point.shown for point in points])
-    weight = np.array([[point.weight] for point in points]) * ~np.isnan(shown)
-    total = weight.sum(axis=0)
-    return (weight * np.nan_to_num(shown)).sum(axis=0) / np.where(total > 0, total, np.nan)
-
-
-def _differs(old: Finding, new: Finding) -> bool:
-    if old.kind != new.kind or set(old.tags) != set(new.tags) or old.certain != new.certain:
-        return True
-    if (DP_DESIGN in old.action) != (DP_DESIGN in new.action):
-        return True
-    if old.bias is None or new.bias is None:
-        return old.bias != new.bias
-    narrower = (new.bias_uncertainty or 0.0) < tuning.NARROWER * (old.bias_uncertainty or 0.0)
-    return narrower or abs(new.bias - old.bias) > tuning.NEW_SIZE * abs(old.bias)
+def _is_usable(point: OperatingPoint) -> bool:
+    return bool(np.trace(point.testable) > 0.5 and np.isfinite(point.signature).all())

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from monitor.engine.diagnosis.area import AreaDiagnosis, AreaState
-from rules.diagnosis.faults import ALWAYS, Fault, Stage, Turn
+from rules.diagnosis.faults import ALWAYS, Fault, FaultStage, Onset
 from rules.diagnosis.inheritance import Inheritance
+from rules.diagnosis.trace import Trace
 from rules.diagnosis.tuning import WIDEST
 
 _NOTHING = np.zeros(1)
@@ -42,7 +43,7 @@ def carry_over(
     for fault in (fault for fault in saved.memory.faults if fault.reported):
         memory.numbers = max(memory.numbers, fault.number + 1)
         if set(fault.explanations[0].sources) <= set(place) and (inheritance or fault.standing):
-            kept = replace(fault, turns=[Turn(fault.turns[0].time)], shares=[1.0], weighed=now)
+            kept = replace(fault, onset=Onset(fault.onset.time), traced=-1, trace=Trace.empty())
             kept.explain(
                 [
                     e._replace(sources=tuple(place[source] for source in e.sources))
@@ -64,5 +65,5 @@ def carry_over(
     if changed := np.flatnonzero(~same.any(axis=1)).tolist():
         # They may read anything now, and that is no change in the plant.
         memory.ended.append(
-            Fault(-1, [ALWAYS], [], Stage.MENDED, changed, largest=WIDEST, ended=now)
+            Fault(-1, ALWAYS, [], FaultStage.MENDED, changed, largest=WIDEST, ended=now)
         )

@@ -1,22 +1,19 @@
 """The ways in which an area's readings and assumptions can be wrong."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.balances.spans import block_length
-from monitor.estimation.functions import Array
+from monitor.estimation.functions import Array, Mask
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
+from rules.diagnosis import tuning
 from rules.diagnosis.inquiry import Rules
 from rules.diagnosis.suspects import Hypotheses
-
-_IDLE = 0.05  # of a flow's middling size
-_EXACT = 1e-3
-_UNITS_PER_CAUSE = 8.0  # a process cause matters from a quarter of its usual size
-_EXPECTED = 1.0  # odds from which a property is declared to vary, as a fuel's may
 
 
 class _Kind(NamedTuple):
@@ -30,12 +27,11 @@ _METER = _Kind(1.0, 0.4, 1.0)
 _ZERO_STATED, _GAIN_UNSTATED = _Kind(1.0, 0.4, 0.15), _Kind(0.25, 0.3, 1.0)
 _ZERO_UNSTATED = _Kind(0.25, 0.1, 0.15)
 _ASSUMED, _DEFAULT = _Kind(1.0, 1.0, 0.3), _Kind(1.0, 1.0, 0.1)
-_LEARNT = _Kind(1.0, _EXACT, 0.0)  # of any size, but it stays as it is
+_LEARNT = _Kind(1.0, tuning.EXACT, 0.0)  # of any size, but it stays as it is
 
 
 def lasting_risk(plant: Plant) -> float:
-    """An in-spec error never goes away, so a lasting finding may risk only a fiftieth as much."""
-    return (1 - plant.settings.analysis.confidence) / 50
+    return tuning.LASTING_RISK * (1 - plant.settings.analysis.confidence)
 
 
 class ErrorSources:
@@ -72,14 +68,14 @@ class ErrorSources:
                 continue
             kind = _ASSUMED if given else _DEFAULT
             if given and area.assumed_sigma[column] == 0:
-                kind = _Kind(_EXACT, _EXACT, 0.0)
+                kind = _Kind(tuning.EXACT, tuning.EXACT, 0.0)
             if area.is_learnt[column]:
                 kind = _LEARNT
             odds = variable.cause.odds if variable.cause else kind.odds
-            if kind.spread == _EXACT:
+            if kind.spread == tuning.EXACT:
                 exact.append(len(entries))
-                if odds >= _EXPECTED and not area.is_flow[column]:
-                    kind = _Kind(_UNITS_PER_CAUSE / 2, _UNITS_PER_CAUSE / 2, odds)
+                if odds >= tuning.DECLARED_TO_VARY and not area.is_flow[column]:
+                    kind = _Kind(tuning.UNITS_PER_CAUSE / 2, tuning.UNITS_PER_CAUSE / 2, odds)
             entries.append((column, kind._replace(odds=odds), variable.name))
             self.fingerprints[variable.name] = [
                 str(area.assumed[column]),
@@ -98,7 +94,7 @@ class ErrorSources:
         self._exact = np.isin(np.arange(len(entries)), exact)
         # What is declared to vary may go from one end of its range to the other.
         self._range = np.where(
-            self._is_cause & (self.odds >= _EXPECTED) & ~area.is_flow[self.owner],
+            self._is_cause & (self.odds >= tuning.DECLARED_TO_VARY) & ~area.is_flow[self.owner],
             2 * self._spread,
             1.0,
         )
@@ -114,34 +110,52 @@ class ErrorSources:
         block, risk = block_length(analysis), lasting_risk(plant)
         quantities = [area.variables[column].quantity.name for column in self.owner]
         signals = tuple(n for n, name in enumerate(quantities) if name == "signal")
-        return Rules(
-            in_spec, self.wander, risk, analysis.persistence, block, len(area.units), signals
-        )
+        flows = np.flatnonzero((area.is_flow & area.is_read)[self.owner]).tolist()
+        # A meter's first source is of the kind in which its accuracy is stated.
+        relative = {
+            int(self.owner[self.firsts + n]): own for n, (own, _) in enumerate(self._accuracy)
+        }
+        gains = [n for n in flows if relative[int(self.owner[n])] == (n < self.firsts)]
+        fixed = in_spec, self.wander, risk, analysis.persistence, block, len(area.units)
+        meters = np.flatnonzero(area.is_read[self.owner]).tolist()
+        return Rules(*fixed, signals, tuple(meters), tuple(flows), tuple(gains))
+
+    def of_same_fuel(self, heating_values: Sequence[int]) -> Mask:
+        """The changes in quality, of any kind, of the feeds that have these heating values."""
+        ports = tuple(self.names[source].rpartition(".")[0] + "." for source in heating_values)
+        return self._is_cause & [name.startswith(ports) for name in self.names]
 
     def reference(self, problem: AreaProblem) -> Array:
         """A middling size for each source's variable, per window."""
         value, scale = (a[:, self.owner] for a in (problem.value, problem.scale))
         typical = self._area.typical[self.owner]
         unknown = np.where(
-            problem.read[:, self.owner], np.maximum(np.abs(value), 0.1 * scale), scale
+            problem.read[:, self.owner],
+            np.maximum(np.abs(value), tuning.LEAST_REFERENCE * scale),
+            scale,
         )
-        return np.where(np.isnan(typical), unknown, np.where(typical > 0, 0.7 * typical, 1.0))
+        return np.where(
+            np.isnan(typical), unknown, np.where(typical > 0, tuning.MIDDLING * typical, 1.0)
+        )
 
     def _cause_sizes(self, reference: Array) -> Array:
-        return np.where(np.isnan(self._cause_size), 0.05 * reference, self._cause_size)
+        return np.where(np.isnan(self._cause_size), tuning.USUAL_LEAK * reference, self._cause_size)
 
     def units(self, problem: AreaProblem, reference: Array) -> Array:
         """The error in SI that one unit of each source makes; zero while its tag is not read."""
         area, firsts = self._area, self.firsts
         counts = (problem.read | ~area.is_metered)[:, self.owner]
         unit = problem.declared[:, self.owner]
-        cause = np.broadcast_to(self._cause_sizes(reference) / _UNITS_PER_CAUSE, unit.shape)
+        cause = np.broadcast_to(self._cause_sizes(reference) / tuning.UNITS_PER_CAUSE, unit.shape)
         unit[:, self._exact] = cause[:, self._exact]
         if self._accuracy:
             relative, sigma = np.array(self._accuracy).T
             size, value = reference[..., firsts:], problem.value[:, self.owner[firsts:]]
             # What a meter at zero may be missing would rise and fall with the other flows.
-            idle, share = np.abs(value) < _IDLE * size, np.abs(value) / size * counts[:, firsts:]
+            idle, share = (
+                np.abs(value) < tuning.IDLE * size,
+                np.abs(value) / size * counts[:, firsts:],
+            )
             load = share.sum(axis=1, keepdims=True) / np.maximum((~idle).sum(axis=1)[:, None], 1)
             as_gain = unit[:, firsts:] * np.where(idle, load, value / size)
             unit[:, firsts:] = np.where(
@@ -159,15 +173,19 @@ class ErrorSources:
         per_unit = 1 / np.where(present, np.abs(unit), 1.0)
         material = np.where(present & (declared > 0), HALF_WIDTH * declared * per_unit, HALF_WIDTH)
         material = material * self._range
-        size = np.where(area.proportional[owner], np.maximum(np.abs(value), 0.4 * reference), 1.0)
+        size = np.where(
+            area.proportional[owner],
+            np.maximum(np.abs(value), tuning.LEAST_FAULTY_FLOW * reference),
+            1.0,
+        )
         usual = (
             np.where(self._is_cause, self._cause_sizes(reference), self._fault * size) * per_unit
         )
         # A flowmeter that reads nothing may be shut off from a flow of any size.
-        idle = area.is_flow[owner] & ~self._is_cause & (np.abs(value) < _IDLE * reference)
+        idle = area.is_flow[owner] & ~self._is_cause & (np.abs(value) < tuning.IDLE * reference)
         idle[:, : self.firsts] = False
-        usual = np.where(idle, 0.5 * reference * per_unit, usual)
-        usual = np.maximum(np.where(present, usual, 0.0), 1.5 * material)
+        usual = np.where(idle, tuning.SHUT_OFF_FLOW * reference * per_unit, usual)
+        usual = np.maximum(np.where(present, usual, 0.0), tuning.LEAST_USUAL * material)
         bounded = present & (unit > 0) & (value >= area.low[owner])
         low = np.where(bounded, (value - area.high[owner]) * per_unit, -np.inf)
         high = np.where(bounded, (value - area.low[owner]) * per_unit, np.inf)

@@ -10,13 +10,9 @@ from monitor.estimation.solve import Linearization
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
+from rules.diagnosis import tuning
 from rules.diagnosis.history import OperatingPoint, curve_terms
 from rules.diagnosis.suspects import Indices
-
-_FREE = 30.0  # scales over which a value that nobody reads may lie
-_STAND_IN = 2.0  # sigmas of the default that takes a missing tag's place
-_FINEST = 1e-4  # of what its variables' whole scales do to it: no balance is known better
-_MIDDLING = 0.7  # the load at which a unit with no rating is taken to have been first seen
 
 
 class Evidence:
@@ -34,7 +30,7 @@ class Evidence:
 
     def loads(self, rated: Array, throughput: Array, usual: Array) -> Array:
         """For each balance, that of its unit."""
-        load = first_known(rated, _MIDDLING * throughput / usual, _MIDDLING)
+        load = first_known(rated, tuning.MIDDLING * throughput / usual, tuning.MIDDLING)
         return load[:, self._area.balance_units.argmax(axis=1)]
 
     def points(
@@ -54,14 +50,16 @@ class Evidence:
         sigma = np.where(area.is_read & ~problem.read, nominal, problem.declared * ~area.is_learnt)
         scale = np.maximum(
             np.linalg.norm(jacobian * sigma[:, None], axis=2),
-            _FINEST * np.linalg.norm(jacobian * problem.scale[:, None], axis=2),
+            tuning.FINEST * np.linalg.norm(jacobian * problem.scale[:, None], axis=2),
         )
         active = problem.active & (scale > 0)
         per_sigma = active / np.where(active, scale, 1.0)
         jacobian = jacobian * per_sigma[:, :, None]
 
         unread = area.is_metered & ~problem.read & ~problem.stopped
-        loose = np.where(problem.free, _FREE * problem.scale, _STAND_IN * unread * problem.declared)
+        loose = np.where(
+            problem.free, tuning.UNREAD * problem.scale, tuning.STAND_IN * unread * problem.declared
+        )
         idle = 2 * np.eye(active.shape[1]) * ~active[:, None]
         columns = np.flatnonzero(loose.any(axis=0))
         blind = np.concatenate([(jacobian * loose[:, None])[:, :, columns], idle], axis=2)
@@ -72,7 +70,9 @@ class Evidence:
         signature = jacobian[:, :, owner] * errors[:, None]
         marks = np.concatenate([problem.read, active], axis=1)
         rows = zip(
-            time, residual, signature, curve_terms(load), testable, shown, marks, strict=True
+            *(time, residual, signature, curve_terms(load), testable, shown),
+            *(problem.value[:, owner], errors, marks),
+            strict=True,
         )
         return [
             OperatingPoint._make([1.0, float(at), *own, crc32(mark.tobytes())])

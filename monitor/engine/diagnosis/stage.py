@@ -1,24 +1,28 @@
 """The second stage: each area's blocks go to its diagnosis, whose verdicts steer the solving."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from monitor.core.codec import decode, encode
 from monitor.core.containment import Containment
 from monitor.core.finding_book import FindingBook
 from monitor.core.findings import FindingKind
 from monitor.core.results import State
 from monitor.core.stage import SavedState, Stage
-from monitor.engine.balances.batching import Batch
+from monitor.engine.balances.batching import Batch, Indices
 from monitor.engine.balances.corrections import Verdicts
 from monitor.engine.balances.spans import Spans
 from monitor.engine.balances.twins import TwinBalances, twin_rows
-from monitor.engine.diagnosis.area import AreaDiagnosis, Blocks
+from monitor.engine.diagnosis.area import AreaDiagnosis, Block, Blocks
 from monitor.engine.diagnosis.stored import AreaCodec
+from monitor.engine.diagnosis.supplies import SharedFuel, SupplyState, burners_by_fuel
 from monitor.engine.screening.windows import Windows
 from monitor.plant.model import Plant
 
+_SUPPLIES = "supplies"
 _FROZEN = (FindingKind.SENSOR_STUCK, FindingKind.DATA_LOSS)
 
 
@@ -33,11 +37,18 @@ class Diagnosis(Stage):
     ) -> None:
         self._plant, self._groups, self._spans = plant, groups, spans
         self._book, self._containment = book, containment
+        self._step = plant.settings.analysis.step
         self._areas = {
             area.name: AreaDiagnosis(plant, area, book, containment)
             for group in groups
             for area in group.twins.areas
         }
+        self._fuels = []
+        for fuel, burners in burners_by_fuel(plant, list(self._areas.values())).items():
+            for burner in burners if plant.settings.fuels[fuel].kind == "gas" else ():
+                burner.diagnosis.gases[burner.source] = burner.port
+            if len({burner.unit for burner in burners}) > 1:
+                self._fuels.append(SharedFuel(plant, fuel, burners, book))
         self._codecs = [AreaCodec(plant, own) for own in self._areas.values()]
 
     def run(self, windows: Windows) -> dict[str, Verdicts]:
@@ -46,25 +57,46 @@ class Diagnosis(Stage):
         for own in self._areas.values():
             own.begin()
         running = np.isin(windows.state, (State.STEADY, State.TRANSIENT))
-        ends = self._spans.ends_block(windows)[:, None]
         for group in self._groups:
+            steps = self._spans.block_steps(windows, group.twins.tags)
+            ends = np.rint(windows.end / self._step)[:, None] % steps == 0
             wanted = running[:, group.twins.units].any(axis=2) & ends
-            work = partial(self._diagnose, group, windows)
+            work = partial(self._prepare, group, windows, steps)
             group.each_batch(work, wanted, windows.end, self._containment, self._spans.longest)
+        self._take_in_time_order()
         return {name: own.verdicts() for name, own in self._areas.items()}
 
-    def _diagnose(self, group: TwinBalances, windows: Windows, batch: Batch) -> None:
+    def _take_in_time_order(self) -> None:
+        """Areas that share a fuel must go through time together."""
+        by_time: dict[float, dict[AreaDiagnosis, Block]] = {}
+        for own in self._areas.values():
+            for block in own.waiting:
+                by_time.setdefault(block.end, {})[own] = block
+            own.waiting = []
+        for now, blocks in sorted(by_time.items()):
+            for fuel in self._fuels:
+                with self._containment.guard(fuel.first_unit, now):
+                    fuel.follow(blocks, now)
+            for own, block in blocks.items():
+                with self._containment.guard(own.area.equipment[0].name, now):
+                    own.take(block)
+
+    def _prepare(self, group: TwinBalances, windows: Windows, steps: Indices, batch: Batch) -> None:
         """It raises only while it sets the blocks up, before any twin has learnt from them."""
-        readings, load = self._spans.blocks(windows, batch)
+        count = steps[batch.window, batch.twin]
+        readings, load = self._spans.blocks(windows, batch, count)
         rows = np.flatnonzero((readings.state == State.STEADY).any(axis=1))
         if not len(rows):
             return
         batch = batch.take(rows)
         problem, linearization, _, _, gaps = group.linearized(batch, readings.take(rows))
         gaps = group.in_own_units(batch, gaps)
-        blocks = Blocks(windows.end[batch.window], load[rows], problem, linearization, gaps)
+        end = windows.end[batch.window]
+        blocks = Blocks(
+            end - count[rows] * self._step, end, load[rows], problem, linearization, gaps
+        )
         for twin, own in twin_rows(batch.twin):
-            self._areas[group.twins.areas[twin].name].follow(blocks, own)
+            self._areas[group.twins.areas[twin].name].prepare(blocks, own)
 
     def _note_frozen_tags(self) -> None:
         """What frozen tags read before they were found out must not count as evidence."""
@@ -81,9 +113,24 @@ class Diagnosis(Stage):
                 own.forget(column, now)
 
     def save(self) -> dict[str, bytes]:
-        return {name: part for codec in self._codecs for name, part in codec.save().items()}
+        parts = {name: part for codec in self._codecs for name, part in codec.save().items()}
+        supplies = {fuel.name: fuel.state for fuel in self._fuels}
+        return parts | {_SUPPLIES: encode(supplies, dict[str, SupplyState])}
 
     def restore(self, saved: SavedState) -> list[str]:
         for codec in self._codecs:
             codec.restore(saved)
-        return [identity for own in self._areas.values() for identity in own.finding_ids]
+        part = saved.parts.get(_SUPPLIES)
+        supplies = decode(dict[str, SupplyState], part) if part else {}
+        for fuel in self._fuels:
+            if (old := supplies.get(fuel.name)) and old.fingerprint == fuel.state.fingerprint:
+                fuel.state = old
+                fuel.inform(saved.now)
+        kept = [fuel.state.finding for fuel in self._fuels if fuel.state.finding]
+        for identity in (identity for own in self._areas.values() for identity in own.finding_ids):
+            draft = self._book[identity]
+            tags = tuple(saved.names[tag] for tag in draft.tags if tag in saved.names)
+            if tags != draft.tags:  # an edit has renamed or removed one of its suspects
+                self._book.revise(identity, replace(draft, tags=tags, updated=saved.now))
+            kept.append(identity)
+        return kept

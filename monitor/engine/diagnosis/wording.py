@@ -130,7 +130,9 @@ class Wording:
         effects = [
             (kpi, float(points))
             for kpi, points in zip(area.raw_columns, moved, strict=True)
-            if kpi.name.startswith("efficiency") and np.isfinite(points)
+            if kpi.name.startswith("efficiency")
+            and not kpi.name.endswith("_hhv")
+            and np.isfinite(points)
         ]
         return max(effects, key=lambda effect: abs(effect[1]), default=None)
 

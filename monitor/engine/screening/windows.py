@@ -58,6 +58,7 @@ class Windows:
     step_mean: Array  # over time, of the window's last step alone; real pulses stay in it
     step_scatter: Array  # standard deviation within that step; NaN with a single sample
     usual: Array  # the size of each flow when its unit runs
+    interval: Array  # between its samples; zero if it reports every change, and NaN until known
     saturates_at: Array  # the value at which a tag is known to be cut off, or NaN
     surely_frozen: Mask  # unchanged for far longer than a sound signal could be
 
@@ -73,7 +74,7 @@ def no_windows(meters: Meters) -> Windows:
         reason=np.empty(units, object),
         spikes=np.zeros(len(meters.names), np.int64),
         surely_frozen=tags.astype(bool),
-        **dict.fromkeys((*means, "lasted", "saturates_at"), tags),
+        **dict.fromkeys((*means, "lasted", "saturates_at", "interval"), tags),
     )
 
 
@@ -201,6 +202,7 @@ class WindowMaker:
             step_mean,
             step_scatter,
             usual,
+            held.interval,
             saturates_at,
             held.surely_frozen,
         )

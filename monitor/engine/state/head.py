@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from monitor.core.cases import Cases
 from monitor.core.codec import decode, encode
 from monitor.core.finding_book import BookEntry
 from monitor.core.findings import Finding
@@ -20,7 +21,7 @@ from monitor.plant.model import Plant
 
 
 @dataclass
-class Head:
+class StateHead:
     """Steps are counted from 1970."""
 
     steps: int | None = None  # closed so far
@@ -28,6 +29,7 @@ class Head:
     resets: list[tuple[float, str]] = field(default_factory=list)  # yet to come, in order
     ids: dict[str, str] = field(default_factory=dict)  # under which findings are given out
     findings: list[BookEntry] = field(default_factory=list)
+    cases: Cases = field(default_factory=Cases)
     unsent: list[Finding] = field(default_factory=list)  # changes that no call has returned yet
 
 
@@ -49,7 +51,7 @@ class HeadCodec:
         self._shape = StateShape(STATE_FORMAT, instruments, self._scales, self._grid.step)
         self._encoded_shape = b""
 
-    def save(self, head: Head, samples: bool) -> dict[str, bytes]:
+    def save(self, head: StateHead, samples: bool) -> dict[str, bytes]:
         self._encoded_shape = self._encoded_shape or encode(self._shape)
         parts = {"shape": self._encoded_shape, "clock": encode(head)}
         if samples:
@@ -58,10 +60,10 @@ class HeadCodec:
                 parts["record"] = self._buffer.record.to_bytes()
         return parts
 
-    def restore(self, saved: Mapping[str, bytes]) -> tuple[Head, SavedState]:
+    def restore(self, saved: Mapping[str, bytes]) -> tuple[StateHead, SavedState]:
         """Also fills the buffer. The plant file may have been edited since."""
         plant, grid, parts = self._plant, self._grid, migrated(saved, self._plant)
-        shape, head = decode(StateShape, parts["shape"]), decode(Head, parts["clock"])
+        shape, head = decode(StateShape, parts["shape"]), decode(StateHead, parts["clock"])
         names, now = match_instruments(shape.instruments, plant), (head.steps or 0) * shape.step
         if head.steps is not None:
             head.steps = ceil(now / grid.step - 1e-6)

@@ -60,6 +60,7 @@ def as_windows(meters: Meters, times: Array, values: Array, judged: bool = True)
         step_mean=reading,
         step_scatter=np.full(values.shape, np.nan),
         usual=usual,
+        interval=zeros,
         saturates_at=np.full(values.shape, np.nan),
         surely_frozen=np.zeros(values.shape, bool),
     )

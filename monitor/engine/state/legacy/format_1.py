@@ -50,7 +50,8 @@ def from_format_1(parts: dict[str, bytes], plant: Plant) -> dict[str, bytes]:
         new[f"area/{name}"] = _area(unpack(parts[f"area/{name}"]), parts)
         # No plant has such a block, so what was learnt is carried over as it is after an edit.
         new[f"model/{name}"] = unpack(parts[f"model/{name}"]) | {"block": 0.0}
-    return parts | {key: pack(plain) for key, plain in new.items()}
+    kept = {key: part for key, part in parts.items() if not key.startswith("segment/")}
+    return kept | {key: pack(plain) for key, plain in new.items()}
 
 
 def _area(old: dict[str, Any], parts: Mapping[str, bytes]) -> dict[str, Any]:

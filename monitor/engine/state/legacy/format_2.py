@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from monitor.core.packing import pack, unpack
 from monitor.plant.model import Plant
 
@@ -27,6 +29,8 @@ def from_format_2(parts: dict[str, bytes], plant: Plant) -> dict[str, bytes]:
     for key, data in parts.items():
         if key.startswith("area/"):
             new[key] = _area(unpack(data), drafts)
+        elif key.startswith("segment/"):
+            new[key] = _segment(unpack(data))
         elif key.startswith("performance/"):
             new[key] = _performance(unpack(data), drafts)
         elif key == "configuration":
@@ -44,7 +48,8 @@ def from_format_2(parts: dict[str, bytes], plant: Plant) -> dict[str, bytes]:
         seen = shown.get(draft["id"], draft)
         entries.append({"state": "open" if seen else "explained", "draft": draft, "shown": seen})
     clock["last_sampled"] = clock.pop("heard")
-    new["clock"] = clock | {"findings": entries, "unsent": unsent}
+    cases = {draft["id"]: {"finding": draft, "drafts": {draft["id"]: draft}} for draft in drafts}
+    new["clock"] = clock | {"findings": entries, "cases": {"by_id": cases}, "unsent": unsent}
     return parts | {key: pack(plain) for key, plain in new.items()}
 
 
@@ -60,6 +65,8 @@ def _moved(finding: Plain | None, drafts: list[Plain]) -> str | None:
 
 def _area(old: Plain, drafts: list[Plain]) -> Plain:
     memory = {_MEMORY_NAMES.get(name, name): value for name, value in old["tracker"].items()}
+    for fault in (*memory["faults"], *memory.get("ended", ())):
+        fault["onset"] = fault["turns"][0] if fault["turns"] else [fault["ended"], False]
     state = {name: old[name] for name in _LEARNT} | {
         "memory": memory | {"segments": [], "log": []},
         "reported": [
@@ -72,6 +79,14 @@ def _area(old: Plain, drafts: list[Plain]) -> Plain:
         },
     }
     return {"state": state, "segments": memory["segments"], "log": memory["log"]}
+
+
+def _segment(old: Plain) -> Plain:
+    """Its points kept no readings."""
+    for point in old["points"]:
+        unknown = np.full(np.shape(point[3])[1], np.nan)
+        point[-1:-1] = unknown, unknown
+    return old
 
 
 def _performance(old: Plain, drafts: list[Plain]) -> Plain:
