@@ -238,7 +238,18 @@ class Inquiry:
         limit = float(limit_by_freedom(self._rules.risk, max(freedom, 1)))
         if self._gains(model, [ALWAYS], range(len(self._hypotheses.odds))).max() < limit**2:
             return None
-        return self._new(model, ALWAYS, lambda _: limit, number)
+        return self._new(model, ALWAYS, lambda f: max(limit, self._worst_case(model, f)), number)
+
+    def _worst_case(self, model: Baseline, fault: Fault) -> float:
+        """The sigmas that meters would show if each were at the edge of its accuracy.
+
+        It is the higher limit where many meters weigh alike, as an exchanger's thermometers do.
+        """
+        information, _ = model.evidence(model.columns(self._course(ALWAYS), slice(None)))
+        errors = fault.errors(len(information))
+        shares = errors @ information / np.sqrt(errors @ information @ errors)
+        meters = list(self._rules.meters)
+        return tuning.IN_SPEC * float(np.abs(shares @ self._rules.in_spec)[meters].sum())
 
     def _new(
         self,
