@@ -98,6 +98,17 @@ class PlantFileFit:
         shares = self.linear.information * self.problem.sigma**2
         return float((shares * self.problem.read).sum(axis=1).mean())
 
+    def _counts(self, column: int) -> Mask:
+        """The points at which this value is known, and its unit runs."""
+        known = np.isfinite(self.problem.raw[:, column]) | self.problem.read[:, column]
+        return known & ~self.problem.stopped[:, column]
+
+    def added_misfit(self, column: int, factor: float) -> float:
+        """If this value were truly so many times as large."""
+        error = (1 - factor) * self.x[:, column] * self._counts(column)
+        score, information = self.linear.score[:, column], self.linear.information[:, column]
+        return float(np.mean(error**2 * information - 2 * error * score))
+
     def with_error(
         self, column: int, prior: LogDensity, usual: float, relative: bool, per: Number = 1.0
     ) -> tuple[float, float, float]:
@@ -105,8 +116,7 @@ class PlantFileFit:
 
         The error is given minus true, over `per`; if `relative`, the logarithm of their ratio.
         """
-        known = np.isfinite(self.problem.raw[:, column]) | self.problem.read[:, column]
-        per = (self.x[:, column] if relative else per) * (known & ~self.problem.stopped[:, column])
+        per = (self.x[:, column] if relative else per) * self._counts(column)
         score = float(np.mean(per * self.linear.score[:, column]))
         information = float(np.mean(per**2 * self.linear.information[:, column]))
         grid = usual * _WIDE

@@ -63,6 +63,7 @@ class Edit:
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # entries, by section
     unit: str = ""  # the right one
     evident: bool = False  # something besides the balances speaks for it
+    fuel: str = ""  # the one whose analysis it changes
 
     def applied(self, plant: Plant, values: Array) -> Array:
         """The readings that say, under the plant file as it is, what they would under the edit."""
@@ -165,13 +166,13 @@ def _heat(composition: Mapping[str, float], by_mass: bool) -> float:
     return float(lhv if by_mass else lhv * gases.mass(composition) / sum(composition.values()))
 
 
-def other_gases(plant: Plant, area: Area, needed: Callable[[str], float]) -> Iterator[Edit]:
+def other_gases(plant: Plant, area: Area, needed: Callable[[str, str], float]) -> Iterator[Edit]:
     """Typical gases with about the `needed` factor on the heat that a port's meter reads."""
     for port, fuel in fuels_of(plant, area):
         own, meters = plant.settings.fuels[fuel], plant.tags_on.get(f"{port}.flow", ())
         if own.kind != "gas" or not meters:
             continue
-        tags, factor = [plant.tags[position].name for position in meters], needed(port)
+        tags, factor = [plant.tags[position].name for position in meters], needed(port, fuel)
         by_mass = plant.tags[meters[0]].unit.basis == "mass_flow"
         for name in _GASES:
             ratio = _heat(TYPICAL_FUELS[name]["composition"], by_mass) / _heat(
@@ -188,6 +189,7 @@ def other_gases(plant: Plant, area: Area, needed: Callable[[str], float]) -> Ite
                 f"the analysis of the fuel {fuel} is wrong, and it is more like {name}",
                 f"enter a laboratory analysis, or until then `typical: {name}`",
                 settings={"fuels": {fuel: GasFuel.model_validate(gas)}},
+                fuel=fuel,
             )
 
 

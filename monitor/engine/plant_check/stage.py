@@ -13,7 +13,9 @@ from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Quality, Results, Status
 from monitor.core.stage import SavedState, Stage
+from monitor.engine.plant_check.fit import PlantFileFit
 from monitor.engine.plant_check.hours import Hour, Hours
+from monitor.engine.plant_check.mistakes import fuels_of
 from monitor.engine.plant_check.trial import Trial
 from monitor.engine.plant_check.verdict import PlantFileVerdict, verdict_of
 from monitor.engine.screening.meters import Meters
@@ -37,11 +39,16 @@ class AreaCase:
     hours: list[Hour] = field(default_factory=list)
     recent: list[Hour] = field(default_factory=list)
     verdict: PlantFileVerdict | None = None
-    finding: str | None = None  # its id
+    finding: str | None = None  # its id; the areas that blame one fuel have the same
     suspected: bool = False  # the diagnosis has had a doubt, so trials are thorough
 
     def __post_init__(self) -> None:
         self.complete = bool(self.ran().min() >= _RETRIALS[-1])  # every unit has its hours
+
+    @property
+    def fuel(self) -> str:
+        """The one that its finding is about, if any."""
+        return self.verdict.fuel if self.finding and self.verdict else ""
 
     def add(self, hour: Hour) -> None:
         self.hours.append(hour)
@@ -68,6 +75,7 @@ class PlantFileCheck(Stage):
         self._areas = {area.name: area for area in plant.areas}
         self._area_of = {unit.name: area.name for area in plant.areas for unit in area.equipment}
         self._cases = {name: AreaCase() for name in self._areas}
+        self._fits: dict[str, PlantFileFit | None] = {}  # by area, until the hours change
         self._saved = b""  # its cases as last saved; empty once they may have changed
         self._is_edited = False  # whether the plant file differs from that of the restored state
         described = plant.settings.model_dump_json(include={"fuels", "equipment", "assumed"})
@@ -94,7 +102,17 @@ class PlantFileCheck(Stage):
         values[:-1, tags] = [hours[pick].mean for pick in picks]
         values[-1, tags] = np.median([hour.scatter for hour in hours], axis=0)
         off = np.array([hours[pick].off for pick in picks])
-        return Trial(self._plant, area, self._meters, values[:-1], off, values[-1])
+        return Trial(self._plant, area, self._meters, values[:-1], off, values[-1], self._fit_of)
+
+    def _fit_of(self, area: Area) -> PlantFileFit | None:
+        if area.name not in self._fits:
+            trial = self.trial(area)
+            self._fits[area.name] = trial.fit if trial else None
+        return self._fits[area.name]
+
+    def _sharing(self, finding: str | None) -> list[str]:
+        """The areas that have this finding."""
+        return [name for name, case in self._cases.items() if finding and case.finding == finding]
 
     def run(self, results: Results) -> None:
         """Takes the hours and the earlier stages' drafts in the order of their times."""
@@ -122,13 +140,15 @@ class PlantFileCheck(Stage):
         """A calibration may have mended what was put down to the plant file, so try anew."""
         self.publish_queue()
         for name in (self._area_of[unit] for unit in self._plant.tags[tag].serves):
-            finding = self._cases[name].finding
-            if finding and self._plant.tags[tag].name in self._book[finding].tags:
-                self._cases[name], self._saved = AreaCase(), b""
+            finding, verdict = self._cases[name].finding, self._cases[name].verdict
+            if finding and verdict and self._plant.tags[tag].name in verdict.tags:
+                self._cases |= {each: AreaCase() for each in self._sharing(finding)}
+                self._saved, self._fits = b"", {}
                 self._book.clear(finding, now)
 
     def _take(self, whole: Hour) -> None:
-        self._saved = b""
+        self._saved, self._fits = b"", {}
+        to_judge = []  # once all have this hour, since sisters are each other's witnesses
         for name, case in self._cases.items():
             if case.complete and not case.finding:
                 continue
@@ -145,10 +165,15 @@ class PlantFileCheck(Stage):
                 doubted = case.suspected or (case.verdict and not case.verdict.closes)
                 due = (_FIRST_TRIAL, *(_RETRIALS if doubted else _RETRIALS[-1:]))
                 if np.isin(now, due).any():
-                    self._judge(area, case, hour.end)
+                    to_judge.append(name)
             elif case.finding and not (case.verdict and case.verdict.lasting):
                 with self._containment.guard(area.name, hour.end):
                     self._recheck(area, case, hour)
+        # A sister that starts later may yet clear a fuel that was blamed.
+        burnt = {fuel for name in to_judge for _, fuel in fuels_of(self._plant, self._areas[name])}
+        for name, case in self._cases.items():
+            if name in to_judge or case.fuel in burnt:
+                self._judge(self._areas[name], case, whole.end)
 
     def _retry_for(self, draft: Finding) -> None:
         """The diagnosis sees more than an hour's means do. What it finds is tried thoroughly."""
@@ -168,8 +193,12 @@ class PlantFileCheck(Stage):
         trial = self.trial(area, recent)
         if case.finding and trial and trial.fit.closes_well:
             self._book.clear(case.finding, hour.end)
-            case.finding, case.verdict = None, PlantFileVerdict(area.name, closes=True)
-            self._review(area, hour.end)
+            names = self._sharing(case.finding)
+            for name in names:
+                each = self._cases[name]
+                each.finding, each.verdict = None, PlantFileVerdict(name, closes=True)
+            for name in names:
+                self._review(self._areas[name], hour.end)
 
     def _judge(self, area: Area, case: AreaCase, time: float, blame: bool = True) -> None:
         """Without `blame`, a likely edit is only offered beside the diagnosis's findings."""
@@ -179,8 +208,10 @@ class PlantFileCheck(Stage):
             verdict = verdict_of(trial.outcome(case.suspected), blame) if trial else None
         if not verdict:
             return
+        self._share_finding(case, verdict.fuel, time)
         case.verdict = verdict
-        if verdict.headline:
+        speaks = not case.finding or self._sharing(case.finding)[0] == area.name
+        if verdict.headline and speaks:
             finding = Finding(
                 id=f"{area.name}/plant-file@{time:.0f}",
                 kind=FindingKind.CONFIGURATION,
@@ -196,17 +227,28 @@ class PlantFileCheck(Stage):
                 from_start=True,
             )
             case.finding = self._book.write(case.finding, finding)
-        elif case.finding:
+        elif case.finding and not verdict.headline:
             self._book.withdraw(case.finding, time)
             case.finding = None
         self._review(area, time)
+
+    def _share_finding(self, case: AreaCase, fuel: str, time: float) -> None:
+        """The areas that blame one fuel have one finding, and the first of them words it."""
+        sisters = (c for c in self._cases.values() if c is not case and fuel and c.fuel == fuel)
+        theirs = next((sister.finding for sister in sisters), None)
+        if len(self._sharing(case.finding)) > 1:
+            case.finding = theirs
+        elif theirs:
+            if case.finding:
+                self._book.withdraw(case.finding, time)
+            case.finding = theirs
 
     def _review(self, area: Area, time: float) -> None:
         """Publishes again those of the area's findings that its new verdict changes."""
         self.publish_queue()
         for entry in list(self._book.entries.values()):
             is_own = self._area_of.get(entry.draft.equipment) == area.name
-            if is_own and self._as_shown(entry.draft) != entry.shown:
+            if (is_own or _fuel_of(entry.draft)) and self._as_shown(entry.draft) != entry.shown:
                 draft = replace(entry.draft, updated=time)
                 self._book.publish(draft, self._as_shown(draft))
 
@@ -214,6 +256,9 @@ class PlantFileCheck(Stage):
         """None if the plant file explains it."""
         if finding.equipment not in self._area_of or finding.kind not in _REST_ON_PLANT_FILE:
             return finding
+        fuel = _fuel_of(finding)
+        if fuel and finding.from_start and any(c.fuel == fuel for c in self._cases.values()):
+            return None
         case = self._cases[self._area_of[finding.equipment]]
         is_bias = finding.kind == FindingKind.SENSOR_BIAS
         if not (verdict := case.verdict):
@@ -273,6 +318,12 @@ class PlantFileCheck(Stage):
         """
         for area in self._areas.values() if self._is_edited else ():
             self._review(area, now)
+
+
+def _fuel_of(finding: Finding) -> str:
+    """The fuel, if this is the diagnosis's finding about one that several units burn."""
+    subject = finding.id.rpartition("@")[0]
+    return subject.removeprefix("fuels.") if subject.startswith("fuels.") else ""
 
 
 def _offer(verdict: PlantFileVerdict, finding: Finding) -> str:

@@ -21,6 +21,7 @@ from monitor.core.wording import level, roughly, size
 from monitor.engine.plant_check import mistakes
 from monitor.engine.plant_check.fit import LogDensity, PlantFileFit
 from monitor.engine.plant_check.mistakes import Edit
+from monitor.engine.plant_check.sisters import FitOfArea, sister_objects
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.running import units_off
 from monitor.equipment.roles import Role
@@ -96,9 +97,16 @@ class Trial:
     """`values` has a row per operating point, `scatter` one value, for each tag of the plant."""
 
     def __init__(
-        self, plant: Plant, area: Area, meters: Meters, values: Array, off: Mask, scatter: Array
+        self,
+        plant: Plant,
+        area: Area,
+        meters: Meters,
+        values: Array,
+        off: Mask,
+        scatter: Array,
+        fit_of: FitOfArea,
     ) -> None:
-        self._plant, self._area, self._meters = plant, area, meters
+        self._plant, self._area, self._meters, self._fit_of = plant, area, meters, fit_of
         self._values, self._off, self.scatter = values, off, scatter
         self._tags = mistakes.tags_in(plant, area)
         self.fit = PlantFileFit(plant, area, meters, values, off)
@@ -232,12 +240,14 @@ class Trial:
             if fit := self._edited(dict(edit.settings)):
                 yield Candidate(log(edit.odds) - fit.misfit / 2, fit.misfit, edit, fit=fit)
 
-    def _heat_lacking(self, port: str) -> float:
-        """The factor on a fuel's heating value that would close the balances best."""
+    def _heat_lacking(self, port: str, fuel: str) -> float:
+        """The factor on a fuel's heating value that would close the balances best, or NaN."""
         if (column := self._area.index.get(f"{port}.heating_value_factor")) is None:
             return np.nan
         _, error, left = self.fit.with_error(column, _cauchy(1.0), _FUEL_SPREAD, True)
-        return float(np.exp(-error)) if left < self.fit.misfit / 2 else np.nan
+        factor = float(np.exp(-error))
+        objected = sister_objects(self.fit, port, fuel, factor, self._fit_of)
+        return factor if left < self.fit.misfit / 2 and not objected else np.nan
 
     def _by_size(self) -> Iterator[Candidate]:
         for port, fuel in mistakes.fuels_of(self._plant, self._area):
@@ -265,8 +275,10 @@ class Trial:
                 (("fuels", fuel),),
                 f"the analysis of the fuel {fuel} is wrong, and it gives {change} heat",
                 "enter a laboratory analysis of the fuel that is fired",
+                fuel=fuel,
             )
-            yield Candidate(log(edit.odds) + evidence, left, edit)
+            if not sister_objects(self.fit, port, fuel, np.exp(-error), self._fit_of):
+                yield Candidate(log(edit.odds) + evidence, left, edit)
         meters = np.flatnonzero(np.isin(self._area.tag, [self._plant.tag_index[t] for t in tags]))
         for column in meters[:1].tolist():
             shares, left = self.fit.with_shortfall(column)

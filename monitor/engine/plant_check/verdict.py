@@ -37,6 +37,7 @@ class PlantFileVerdict:
     gross: bool = False  # no finding about the unit can be trusted while this stands
     meaningless: bool = False  # nor can any of its results
     lasting: bool = False  # balances that close for a while do not disprove it
+    fuel: str = ""  # the one whose analysis it blames
 
 
 def place(plant: Plant, edit: Edit) -> str:
@@ -174,6 +175,7 @@ def _blame_edit(outcome: TrialOutcome, best: Candidate, edit: Edit) -> PlantFile
         edit.tags,
         gross=outcome.gross or edit.kind == "unlisted fuel",
         lasting=fit.balanced or edit.kind.startswith("unlisted"),
+        fuel=edit.fuel,
     )
 
 
