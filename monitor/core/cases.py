@@ -2,6 +2,7 @@
 
 A *case* gathers the drafts that are about one instrument, and gives them out as one finding. It is
 remembered for some days after it has ended, so that a fault which returns gets its old id back.
+So does a change of a shared fuel.
 """
 
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from monitor.core.findings import SIGNAL_KINDS, Finding, FindingKind
 from rules.diagnosis.tuning import RECALL
 
+FUEL_PREFIX = "fuels."  # a finding about a fuel names no tag, and has the id fuels.NAME@TIME
 _OF_BALANCES = frozenset({FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE})
 # One fault can show as these by turns: a range that is too small is frozen, low, or like a leak.
 _ALIKE = _OF_BALANCES | {FindingKind.SENSOR_STUCK}
@@ -18,6 +20,11 @@ def instrument_of(finding: Finding) -> str | None:
     """The one that it is about, or its likeliest suspect."""
     alone = finding.accuses_meter and len(finding.tags) == 1
     return finding.tags[0] if finding.tags and (alone or finding.kind in _OF_BALANCES) else None
+
+
+def _fuel_of(finding: Finding) -> str | None:
+    is_fuel = finding.kind == FindingKind.IMBALANCE and finding.id.startswith(FUEL_PREFIX)
+    return finding.id.rpartition("@")[0] if is_fuel and not finding.tags else None
 
 
 @dataclass
@@ -116,12 +123,18 @@ class Cases:
     def _end(self, case: Case, draft: Finding) -> Finding:
         case.finding = case.finding.ended(draft.updated, draft.withdrawn)
         case.began = case.finding.began
-        if draft.withdrawn or draft.cleared is None or not instrument_of(draft):
+        if (
+            draft.withdrawn
+            or draft.cleared is None
+            or not (instrument_of(draft) or _fuel_of(draft))
+        ):
             del self.by_id[case.finding.id]  # it was false, or goes on in another case
         return case.finding
 
 
 def _is_return(old: Finding, new: Finding) -> bool:
+    if fuel := _fuel_of(new):  # a richer fuel is not the return of a leaner one
+        return fuel == _fuel_of(old) and (old.bias or 0.0) * (new.bias or 0.0) > 0
     if not (old.kind == new.kind or {old.kind, new.kind} <= _ALIKE):
         return False
     return instrument_of(old) in new.tags and instrument_of(new) in old.tags

@@ -1,5 +1,6 @@
 """Boilers on one gas: what all of them show is the gas, and what one shows is its meter."""
 
+import re
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -42,9 +43,17 @@ def test_what_all_units_show_is_the_change_of_the_supply():
 
 @pytest.mark.parametrize(
     "said",
-    [[0.08, 0, 0], [0.08, 0.08, 0.001], [0.08, -0.08, 0.08], [0.08, np.nan, np.nan], [0.01] * 3],
+    [
+        [0.08, 0, 0],
+        [0.08, 0.001],
+        [0.08, 0.04, 0],
+        [0.08, 0.08, 0, 0],
+        [0.02, 0.02, 0],
+        [0.08, np.nan, np.nan],
+        [0.01] * 3,
+    ],
 )
-def test_the_supply_has_not_changed_unless_every_unit_of_several_clearly_shows_it(said):
+def test_the_supply_has_not_changed_unless_most_units_of_several_clearly_show_it(said):
     supply = followed(*[said] * 5)
     assert (supply.change, supply.lasted) == (0, 0)
 
@@ -75,11 +84,37 @@ def test_only_sisters_that_run_and_show_nothing_vouch_for_the_fuel(said, vouched
     assert [supply.vouches_for(unit) for unit in range(3)] == vouched
 
 
+@pytest.mark.parametrize("third", [0.001, -0.08, np.nan])
+def test_a_majority_moves_the_supply_and_does_not_vouch_for_the_odd_one_out(third):
+    supply = followed([0.08, 0.08, third], *[[0.08, 0.08, 0]] * 4)
+    assert (supply.change, supply.vouches_for(2)) == (pytest.approx(0.08), False)
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        [[0.06, 0.06, 0.11]],  # it shows the move, and more
+        [[0, 0, -0.06], [0.06, 0.06, 0]],  # it was wrong before, and has moved with the others
+        [[0.06, 0.06, 0], *[[0.06] * 3] * 3, [0.06, 0.06, 0]],  # it has agreed since
+    ],
+)
+def test_a_unit_that_has_shown_the_change_is_vouched_for(blocks):
+    supply = followed(*blocks, *blocks[-1:] * 3)
+    assert (supply.change, supply.vouches_for(2)) == (pytest.approx(0.06), True)
+
+
+@pytest.mark.parametrize(
+    ("alone", "change"), [(0.005, 0), (0.04, 0.08), (-0.05, 0.08), (0.16, 0.08)]
+)
+def test_a_lone_unit_moves_the_supply_only_by_undoing_its_change(alone, change):
+    assert followed([0.08] * 3, [np.nan, np.nan, alone]).change == pytest.approx(change)
+
+
 @cache
 def site(fault, boilers=3, connected=True):
-    """The plant and its samples."""
+    """The plant and its samples. Spaces separate several faults."""
     scenario = read_scenario(
-        "boilers", boilers, "field", False, [fault], DURATION, fuel="natural_gas"
+        "boilers", boilers, "field", False, fault.split(), DURATION, fuel="natural_gas"
     )
     history = field_history(scenario, 1, DURATION, 300)
     analysis = {"window": "40 min", "step": "40 min"}
@@ -130,6 +165,28 @@ def test_the_finding_clears_when_the_gas_is_back():
     (finding,) = latest(versions(f"{LEANER},for=1d", connected=False))
     assert (finding.tags, finding.withdrawn) == ((), False)
     assert ONSET + DAY < finding.cleared < ONSET + DAY + 4 * HOUR
+
+
+def test_a_nightly_lean_gas_is_one_finding_that_keeps_its_size():
+    found = versions(f"{LEANER},for=3h fuel:N2:+6,at=6d,for=3h", connected=False)
+    ends = [version for version in found if version.cleared]
+    assert (len(latest(found)), [end.episodes for end in ends]) == (1, [1, 2])
+    assert all(abs(version.bias - LEANER_BY) < version.bias_uncertainty < 2 for version in found)
+
+
+def test_the_evidence_against_a_meter_leaves_out_the_change_of_the_gas():
+    def heat_gap(fault):
+        (finding,) = (f for f in latest(versions(fault, connected=False)) if f.tags)
+        return float(re.search(r"heat balance has moved from \S+ to (\S+)", finding.evidence)[1])
+
+    low_meter = "step:FT-201:-6,at=6d"
+    assert heat_gap(low_meter) < 0
+    assert heat_gap(f"{LEANER} {low_meter}") == pytest.approx(heat_gap(low_meter), rel=0.2)
+
+
+def test_two_fuel_meters_that_fail_alike_do_not_get_the_third_confirmed():
+    found = versions(f"{HIGH_METER} step:FT-101:+10,at=5d", connected=False)
+    assert found and [version for version in found if version.confirmed] == []
 
 
 @pytest.mark.parametrize("connected", [True, False])

@@ -1,5 +1,7 @@
 """One instrument has one finding, whichever stages suspect it and however often it fails."""
 
+from dataclasses import replace
+
 import pytest
 
 from monitor.core.finding_book import FindingBook
@@ -98,6 +100,18 @@ def test_after_its_calibration_a_meter_gets_a_new_finding(calibrated, expected):
     book.cases.forget(calibrated)
     book.open(draft("b", 3, "FT-1"))
     assert [(f.id, f.episodes) for f in publish(book)] == [expected]
+
+
+@pytest.mark.parametrize(
+    ("fuel", "day", "size", "episodes"),
+    [("gas", 3, -5, 2), ("gas", 9.01, -5, 1), ("gas", 3, 5, 1), ("oil", 3, -5, 1)],
+)
+def test_only_a_like_change_of_the_same_fuel_is_a_return(fuel, day, size, episodes):
+    book, kind = FindingBook(), FindingKind.IMBALANCE
+    book.clear(book.open(replace(draft("fuels.gas@1", 1, kind=kind), bias=-9)), 2 * DAY)
+    book.open(replace(draft(f"fuels.{fuel}@2", day, kind=kind), bias=size))
+    (finding,) = publish(book)
+    assert (finding.id == "fuels.gas@1", finding.episodes) == (episodes == 2, episodes)
 
 
 def test_a_finding_that_was_false_does_not_return():

@@ -19,9 +19,11 @@ from monitor.engine.diagnosis.impossible import ImpossibleValues, Streak
 from monitor.engine.diagnosis.reporting import OpenFinding, Reporter
 from monitor.engine.diagnosis.wording import Seen
 from monitor.estimation.functions import Mask
+from monitor.estimation.imbalance import imbalances
 from monitor.estimation.solve import Linearization
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
+from monitor.plant.readings import HALF_WIDTH
 from rules.diagnosis import tuning
 from rules.diagnosis.following import Follower
 from rules.diagnosis.history import OperatingPoint
@@ -151,7 +153,7 @@ class AreaDiagnosis:
 
     def take(self, block: Block) -> None:
         """Learns from a block. They come in the order of their times."""
-        state, memory, point = self.state, self.state.memory, self._with_fuel_changes(block.point)
+        state, memory, point = self.state, self.state.memory, self._with_fuel_changes(block)
         self._discard_frozen(block.end)
         if block.start < max(state.used_until, memory.segments[-1].end if memory.segments else 0):
             return
@@ -170,17 +172,33 @@ class AreaDiagnosis:
         if tracker.add(block.start, block.end, point, block.load):
             self._evaluate(tracker, block)
 
-    def _with_fuel_changes(self, point: OperatingPoint) -> OperatingPoint:
-        """The point as it would be if the plant file had each shared fuel as it is now."""
+    def _with_fuel_changes(self, block: Block) -> OperatingPoint:
+        """Its point as it would be if the plant file had each shared fuel as it is now."""
+        point = block.point
         for source, fuel in self._fuels.items():
             if fuel.change and point.unit[source]:
                 effect = point.signature[:, source] * fuel.change / point.unit[source]
-                point = point._replace(residual=point.residual - point.testable @ effect)
+                point = point._replace(
+                    residual=point.residual - point.testable @ effect,
+                    shown=point.shown - fuel.change * self._gaps_per_change(block, source),
+                )
         return point
+
+    def _gaps_per_change(self, block: Block, source: int) -> Array:
+        """What a change of this fuel does to each balance as people see it."""
+        row, area = block.blocks.take([block.row]), self.area
+        slope = row.linearization.jacobian[:, :, self.sources.owner[source]]
+        moved = row.linearization._replace(residual=slope)
+        gap, sigma = imbalances(
+            row.problem, moved, area.model.correlation_factor, area.shared_balances
+        )
+        # The half-width is the same sigma in the balance's own unit, so it converts from SI.
+        sigmas: Array = gap[0] / np.where(sigma[0] > 0, sigma[0], np.inf)
+        return sigmas * row.gaps.half_width[0] / HALF_WIDTH
 
     def fuel_errors(self, block: Block, sources: list[int]) -> tuple[Array, Array]:
         """How much leaner still each of these feeds seems to be, and the scatter of that."""
-        point, memory = self._with_fuel_changes(block.point), self.state.memory
+        point, memory = self._with_fuel_changes(block), self.state.memory
         unit, nothing = point.unit[sources], np.full(len(sources), np.nan)
         if block.start < self.state.used_until or not _is_usable(point):
             return nothing, nothing

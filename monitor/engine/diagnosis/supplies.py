@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.cases import FUEL_PREFIX
 from monitor.core.finding_book import FindingBook
 from monitor.core.wording import difference, listed
 from monitor.engine.diagnosis.area import AreaDiagnosis, Block
@@ -93,7 +94,10 @@ class SharedFuel:
         size, spread = -100 * supply.change, 100 * 1.96 * supply.sigma
         if old and abs(size - (old.bias or 0.0)) < max(spread / 2, tuning.NEW_SIZE * abs(size)):
             return
-        units = list(dict.fromkeys(burner.unit for burner in self._burners))
+        if old and 0 < size / (old.bias or size) < 1 and not supply.is_steady:
+            return  # it may be ending, and is then remembered by the size that it had
+        showing = [b for place, b in enumerate(self._burners) if place not in supply.outvoted]
+        units = list(dict.fromkeys(burner.unit for burner in showing or self._burners))
         pasts = (diagnosis.state.memory.segments for diagnosis in self._places)
         from_start = (
             old.from_start if old else all(not p or supply.since <= p[0].start for p in pasts)
@@ -103,14 +107,15 @@ class SharedFuel:
             f"is {{}} {side} than the plant file says" if from_start else f"has become {{}} {side}"
         )
         finding = replace(
-            blank_finding(f"fuels.{self.name}@{now:.0f}", supply.since, now),
+            blank_finding(f"{FUEL_PREFIX}{self.name}@{now:.0f}", supply.since, now),
             equipment=old.equipment if old else running,
             headline=say(f"The fuel {{}} {verb}.", self.name, difference(abs(size), "%")),
             evidence=(
-                f"Those of {listed(units)} that run need {'more' if size < 0 else 'less'} of it "
-                "for the same heat, so their meters are not to blame. The results allow for it."
+                f"The same heat takes {'more' if size < 0 else 'less'} of it in "
+                f"{listed(units)}, which points to the fuel rather than to "
+                "the meters. The results allow for it."
             ),
-            action=f"Have a sample of {self.name} analysed, and correct the plant file.",
+            action=f"If it lasts, have {self.name} analysed and correct the plant file.",
             ne107="maintenance_required",
             bias=size,
             bias_uncertainty=spread,
