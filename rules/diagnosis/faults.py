@@ -83,6 +83,7 @@ class Fault:
     episodes: int = 1
     right_since: float | None = None  # while it is between two episodes, or has gone
     longest_gap: float = 0.0  # between two episodes
+    calibrated: bool = False  # that is how it ended
     returned: float | None = None  # when it came back after it had been taken for mended
 
     @property

@@ -145,6 +145,9 @@ class Follower:
         if not (known and known[0] and np.isfinite(level.size)):
             return
         share, spread = level.size / known[0], abs(level.sigma / known[0])
+        if share < 0:  # it has changed sides, where a leak cannot follow
+            meters = {*self._rules.meters, fault.traced}
+            fault.explain([e for e in fault.explanations if meters.issuperset(e.sources)])
         fault.explanations = [
             e._replace(
                 errors=tuple(error * share for error in e.errors),

@@ -113,8 +113,9 @@ class Memory:
         testable, pattern = testable.reshape(-1, balances, balances), rows[:, _PATTERN]
         for fault in (*self.faults, *self.ended):
             onset, over = fault.onset.time, fault.ended < np.inf
-            # What came and went soon is among the plant's habits, and is measured with them.
-            if over and (fault.gross or fault.ended - onset > tuning.UPSET):
+            # A mild error that came and went soon is one of the plant's habits.
+            blatant = fault.largest > tuning.BLATANT * tuning.IN_SPEC
+            if over and (blatant or fault.ended - onset > tuning.UPSET):
                 usable &= (time < onset) | (time > fault.ended)
             elif fault.changing:
                 since = time > onset

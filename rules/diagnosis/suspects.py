@@ -26,6 +26,7 @@ from rules.diagnosis.tuning import (
     ROUGHLY_ALIKE,
     SIZE_SHARES,
     SIZES,
+    SLIGHT_VARIATION,
     VARIATIONS,
     VARYING,
     WIDEST,
@@ -89,14 +90,16 @@ def limit_by_freedom(risk: float, freedom: Any) -> Any:
 
 def _log_prior(sources: Hypotheses, which: Indices, error: Array, sigma: Array) -> Array:
     """The odds of such a fault, times the density of this estimate if there is one."""
+    return _log_size(sources, which, error, sigma) + _log_odds(sources, which, error, sigma)
+
+
+def _log_size(sources: Hypotheses, which: Any, error: Any, sigma: Any) -> Array:
     variance = sigma**2 + np.multiply.outer(SIZES, sources.usual[which]) ** 2
     each = -0.5 * (error**2 / variance + np.log(2 * np.pi * variance))
     density = np.logaddexp.reduce((each.T + np.log(SIZE_SHARES)).T)
     # Beyond the widest of them, a wild reading is as likely at any order of magnitude.
-    density = np.logaddexp(
-        density, np.log(SIZE_SHARES[-1] * sources.usual[which] / (variance[-1] + error**2))
-    )
-    return density + _log_odds(sources, which, error, sigma)
+    wild = SIZE_SHARES[-1] * sources.usual[which] / (variance[-1] + error**2)
+    return np.logaddexp(density, np.log(wild))
 
 
 def _log_odds(sources: Hypotheses, which: Any, error: Any, sigma: Any) -> Array:
@@ -117,8 +120,9 @@ def varying_error(
     """
     mean = float(course @ score) / (float(course @ information @ course) + 1e-12)
     usual, tries = max(sources.usual[source], abs(mean)), []
-    for variation in VARIATIONS:
-        prior = usual**2 * (np.outer(course, course) + variation**2 * np.eye(len(course)))
+    slight = SLIGHT_VARIATION * max(abs(mean), sources.material[source])
+    for spread in (slight, *(variation * usual for variation in VARIATIONS)):
+        prior = usual**2 * np.outer(course, course) + spread**2 * np.eye(len(course))
         system = np.eye(len(course)) + prior @ information
         covariance = np.linalg.solve(system, prior)
         errors = covariance @ score
@@ -130,6 +134,9 @@ def varying_error(
     room = np.minimum(sources.high[source] - errors, errors - sources.low[source]) / sigmas
     log_odds = np.logaddexp.reduce([each[0] for each in tries]) + np.log(VARYING / len(tries))
     log_odds += _log_odds(sources, source, errors[-1], sigmas[-1])  # the bounds are those of now
+    # Its mean is as likely as a steady error of that size, which the normal prior above is not.
+    log_odds += _log_size(sources, source, mean, 0.0) + (mean / usual) ** 2 / 2
+    log_odds += np.log(2.5066 * usual)
     log_odds += log_ndtr(room.min() + REAL_SIGMAS)
     gain = float(errors @ score) - len(course)
     return Varying(source, float(log_odds), error, float(sigmas.mean()), gain)

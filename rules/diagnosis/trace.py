@@ -160,9 +160,11 @@ def is_wrong_now(trace: Trace, fewest: int) -> bool:
 
 def has_seen_its_loads(trace: Trace, since: float, fewest: int) -> bool:
     """Whether the blocks since this time include some at the loads where it was wrong."""
-    loads = trace.load[trace.wrong & (trace.time < since)]
-    if not len(loads):
+    wrong = trace.take(trace.wrong & (trace.time < since) & (trace.reading != 0))
+    if not len(wrong.time):
         return True
-    low, high = np.quantile(loads, [0.1, 0.9]) + tuning.SAME_LOAD * np.array([-1, 1])
+    # The load may itself have been read from this meter.
+    margin = tuning.SAME_LOAD + np.median(np.abs(wrong.load * wrong.error / wrong.reading))
+    low, high = np.quantile(wrong.load, [0.1, 0.9]) + margin * np.array([-1, 1])
     lately = trace.load[trace.time >= since]
     return bool(((lately >= low) & (lately <= high)).sum() >= fewest)

@@ -13,7 +13,7 @@ from rules.diagnosis.inquiry import Inquiry, Rules
 from rules.diagnosis.memory import Expected, Memory
 from rules.diagnosis.scatter import first_guess
 from rules.diagnosis.suspects import Array, Hypotheses
-from rules.diagnosis.trace import Trace
+from rules.diagnosis.trace import Trace, is_wrong_now
 
 
 class Tracker:
@@ -28,6 +28,8 @@ class Tracker:
         for fault in (*memory.faults, *recalled):
             if fault.traced >= 0 and self._follower.extend(fault, point) and fault.changing:
                 surprised |= self._follower.has_news(fault, end)
+        for fault in (fault for fault in recalled if fault.calibrated and fault.traced >= 0):
+            surprised |= self._check_calibration(fault, end)
         return memory.fresh >= persistence and (surprised or end >= memory.next_evaluation)
 
     def evaluate(self, hypotheses: Hypotheses, present: Array) -> None:
@@ -149,6 +151,15 @@ class Tracker:
         changes = [fault for fault in memory.faults if not (fault.standing or new.standing)]
         if any(self._shared(fault, new) > tuning.SAME_FAULT for fault in changes):
             return
+        # Two errors can add up to the direction of one that is known, and are then only its rival.
+        signature = mean_signature(memory.segments[-self._rules.persistence :])
+        effect = signature @ new.errors(signature.shape[1])
+        for known in (
+            signature[:, source] for f in changes for source in f.explanations[0].sources
+        ):
+            alike = (effect @ known) ** 2 > tuning.ALIKE * (effect @ effect) * (known @ known)
+            if alike and len(new.explanations[0].sources) > 1:
+                return
         memory.faults.append(new)
         self._meet(new, event, now)
 
@@ -187,7 +198,7 @@ class Tracker:
         """An error that is soon back is a further episode of the fault that it was before."""
         for old in reversed(self.memory.ended):
             recent = old.traced >= 0 and new.onset.time - old.ended < tuning.RECALL
-            if recent and self._shared(old, new) > tuning.LIKELIER:
+            if recent and not old.calibrated and self._shared(old, new) > tuning.LIKELIER:
                 self.memory.ended.remove(old)
                 new.number, new.traced, new.trace = old.number, old.traced, old.trace
                 new.episodes, new.longest_gap, new.mode = old.episodes, old.longest_gap, old.mode
@@ -269,7 +280,22 @@ class Tracker:
                 self._erase(fault)
         for fault in memory.ended:
             if fault.traced in sources:  # whatever goes wrong with it next is a new fault
-                fault.traced, fault.trace = -1, Trace.empty()
+                fault.calibrated = True
+                if fault.ended < now:
+                    fault.traced, fault.trace = -1, Trace.empty()
         if not any(f.ended == now and f.sources[0] in sources for f in memory.ended):
             memory.ended.append(Fault(-1, Onset(now), [], FaultStage.MENDED, sources, ended=now))
         memory.note_change(now)
+
+    def _check_calibration(self, old: Fault, now: float) -> bool:
+        """A meter that reads as wrongly as before has a new fault, or that would be learnt."""
+        fewest = self._rules.persistence
+        if (old.trace.time > old.ended).sum() < fewest:
+            return False
+        remains = is_wrong_now(old.trace, fewest) and (old.trace.misfit[-fewest:] <= 1).all()
+        old.traced, old.trace = -1, Trace.empty()
+        if remains:
+            new = Fault(self.memory.numbers, Onset(old.ended), [], largest=old.largest)
+            new.explain(old.explanations)
+            self._admit(new, Event.PROVEN, now)
+        return bool(remains)

@@ -262,7 +262,7 @@ def test_a_hidden_finding_that_an_edit_ends_is_never_shown(tmp_path):
 def test_a_suspect_of_a_hidden_finding_can_be_taken_out_of_the_plant_file(tmp_path):
     plant, wrong, saved = _hiding(tmp_path)
     engine = start(tmp_path, plant, without(wrong, "TT-104"), saved=saved)
-    assert [finding.tags for finding in engine.findings] == [("TT-103", "TT-104")]
+    assert [finding.tags for finding in engine.findings] == [("TT-103",)]
     assert not engine.finish().failures
     assert [(f.kind, f.tags) for f in engine.findings] == [("configuration", ("TT-107",))]
 

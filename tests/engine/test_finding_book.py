@@ -41,10 +41,15 @@ def test_two_findings_that_are_given_one_id_both_show():
     assert publish(book) == [("a", None, False), ("a+", None, False)]
 
 
+def mistake(*given, **more):
+    """It accuses no instrument, so it is not merged with its like."""
+    return replace(bias(*given, **more), kind=FindingKind.CONFIGURATION)
+
+
 def test_a_repeat_is_hidden_until_the_first_has_ended():
     book = FindingBook()
     for identity in "abc":
-        book.open(bias(identity, size=6.0 + ord(identity) / 100))
+        book.open(mistake(identity, size=6.0 + ord(identity) / 100))
     assert publish(book) == [("a", None, False)]
     book.clear("b", 20.0)
     assert publish(book) == []
@@ -55,8 +60,8 @@ def test_a_repeat_is_hidden_until_the_first_has_ended():
 
 def test_a_finding_that_comes_to_repeat_another_is_cleared_and_not_withdrawn():
     book = FindingBook()
-    book.open(bias("a")), book.open(bias("b", "FT-2")), publish(book)
-    book.revise("b", bias("b", time=20.0))
+    book.open(mistake("a")), book.open(mistake("b", "FT-2")), publish(book)
+    book.revise("b", mistake("b", time=20.0))
     assert publish(book) == [("b", 20, False)]
 
 

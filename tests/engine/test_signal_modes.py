@@ -99,11 +99,10 @@ def test_a_heaters_fuel_must_follow_its_duty(tmp_path, fault, named):
 def test_a_fault_that_comes_and_goes_stays_open_for_twice_its_longest_gap(slow_plant, kind):
     spells = [Fault("FT-feed", day=day, kind=kind, until=day + 0.25) for day in (1, 2, 3, 4)]
     versions = front_half(slow_plant, make_history(6.5, 1, spells, interval=300)).findings
-    first, second = latest(versions)
-    assert (first.episodes, first.mode) == (1, "")
-    assert (second.episodes, second.mode) == (4, "intermittent")
-    assert second.cleared == pytest.approx(START + (4.25 + 2 * 0.75) * DAY, abs=3 * HOUR)
-    own = [f for f in versions if f.id == second.id and f.cleared is None]
+    (finding,) = latest(versions)
+    assert (finding.episodes, finding.mode) == (4, "intermittent")
+    assert finding.cleared == pytest.approx(START + (4.25 + 2 * 0.75) * DAY, abs=3 * HOUR)
+    own = [f for f in versions if f.episodes > 1 and f.cleared is None]
     assert [f.episodes for f in own] == [2, 2, 3, 3, 4, 4]
     assert ["reads soundly now" in f.evidence for f in own] == [False, True] * 3
 

@@ -273,7 +273,7 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
     def part_the_boilers(plant):
         del plant["equipment"]["header"], plant["tags"]["FT-001"]
 
-    def follow(diagnosis, *arguments):
+    def take(diagnosis, *arguments):
         if diagnosis.area.name == "B2":
             raise ZeroDivisionError("on purpose")
         return sound(diagnosis, *arguments)
@@ -282,7 +282,7 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
         (stored,) = site.portal.call(site.service.results, unit, time)
         return np.isfinite(stored.kpis.value[:, stored.kpis.index("efficiency")]).sum()
 
-    site, sound = EditedSite(tmp_path, broker, boilers=2), AreaDiagnosis.follow
+    site, sound = EditedSite(tmp_path, broker, boilers=2), AreaDiagnosis.take
     site.edit(part_the_boilers)
     with site:
         site.run(10)
@@ -290,7 +290,7 @@ def test_a_diagnosis_that_raises_is_alarmed_and_costs_only_its_unit(tmp_path, br
         site.run(4)
         (fault,) = site.service.findings
         with monkeypatch.context() as patch:
-            patch.setattr(AreaDiagnosis, "follow", follow)
+            patch.setattr(AreaDiagnosis, "take", take)
             since = site.service.closed_until
             site.run(2)
             alarms = wait_until(lambda: [a for a in site.get("alarms")["alarms"] if not a["tags"]])

@@ -48,9 +48,9 @@ async def test_it_opens_whole_and_its_fault_keeps_its_one_order(tmp_path, mosqui
         path.write_text(yaml.safe_dump(content, sort_keys=False))
         return load_plant(path)
 
-    def assert_whole():
-        view = service.alarms
-        assert [(f.id, f.tags, f.confirmed) for f in service.findings] == [(FINDING, (tag,), True)]
+    def assert_whole(confirmed=True):
+        view, found = service.alarms, [(f.id, f.tags, f.confirmed) for f in service.findings]
+        assert found == [(FINDING, (tag,), confirmed)]
         assert [(a.id, a.state) for a in view.alarms if a.active] == [(ALARM, "acknowledged")]
         orders = {order.request.key: order.cleared is None for order in view.orders}
         assert orders == {"SWVSVNINDX": False, ORDER: True}
@@ -65,7 +65,7 @@ async def test_it_opens_whole_and_its_fault_keeps_its_one_order(tmp_path, mosqui
             activity = service.worker.pipeline.activity
             assert_whole()
             await until(lambda: activity.recomputations == 1)
-            assert_whole()
+            assert_whole(confirmed=False)  # the record ends before it has lasted for long enough
             (stored,) = await service.results("B1")
             assert (len(stored), stored.end[-1]) == (126, CLOSED)
             assert len(await service.finding_history()) == 2

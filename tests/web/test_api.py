@@ -130,7 +130,7 @@ def test_through_a_ramp_flows_are_the_present_ones_and_meters_stay_ok(site):
     """The faulty steam meter reads 10 % high throughout."""
     names = [tag.name for tag in site.simulation.tags]
     steam, ramps, passed = [names.index(tag) for tag in ("FT-104", "FT-204")], 0, set()
-    fed = []
+    fed = site.run(0.5)  # the overview is some minutes behind
     for _ in range(120):
         fed += site.run(1 / 12)
         overview = site.get("overview")
