@@ -124,7 +124,9 @@ class _MeterPlots:
             traces.append(error | {"yaxis": "y2", "showlegend": False})
             layout["xaxis"]["anchor"], layout["yaxis"]["domain"] = "y2", [0.36, 1]
             style = {"gridcolor": _GRID, "zerolinecolor": GREY, "automargin": True}
-            layout["yaxis2"] = axis("Error", domain=[0, 0.28], rangemode="tozero", **style)
+            layout["yaxis2"] = axis(
+                f"Error, {self._unit}", domain=[0, 0.28], rangemode="tozero", **style
+            )
         if self.time[rows[0]] <= self._began <= self.time[rows[-1]]:
             at, dashed = (
                 clock_time(self._began, self._zone),

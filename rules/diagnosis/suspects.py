@@ -26,7 +26,6 @@ from rules.diagnosis.tuning import (
     ROUGHLY_ALIKE,
     SIZE_SHARES,
     SIZES,
-    SLIGHT_VARIATION,
     VARIATIONS,
     VARYING,
     WIDEST,
@@ -118,11 +117,13 @@ def varying_error(
 
     `information` is (points, points), and `score` and `course` are (points).
     """
-    mean = float(course @ score) / (float(course @ information @ course) + 1e-12)
-    usual, tries = max(sources.usual[source], abs(mean)), []
-    slight = SLIGHT_VARIATION * max(abs(mean), sources.material[source])
-    for spread in (slight, *(variation * usual for variation in VARIATIONS)):
-        prior = usual**2 * np.outer(course, course) + spread**2 * np.eye(len(course))
+    # The prior takes its scale from the error itself, or it would choose between like directions.
+    wide = (ABSURD * sources.usual[source]) ** -2.0 * np.eye(len(course))
+    loose, weight = np.linalg.solve(information + wide, score), np.diag(information) + 1e-12
+    scale = max(float(loose**2 @ weight / (course**2 @ weight)) ** 0.5, sources.material[source])
+    tries = []
+    for variation in VARIATIONS:
+        prior = scale**2 * (np.outer(course, course) + variation**2 * np.eye(len(course)))
         system = np.eye(len(course)) + prior @ information
         covariance = np.linalg.solve(system, prior)
         errors = covariance @ score
@@ -134,9 +135,8 @@ def varying_error(
     room = np.minimum(sources.high[source] - errors, errors - sources.low[source]) / sigmas
     log_odds = np.logaddexp.reduce([each[0] for each in tries]) + np.log(VARYING / len(tries))
     log_odds += _log_odds(sources, source, errors[-1], sigmas[-1])  # the bounds are those of now
-    # Its mean is as likely as a steady error of that size, which the normal prior above is not.
-    log_odds += _log_size(sources, source, mean, 0.0) + (mean / usual) ** 2 / 2
-    log_odds += np.log(2.5066 * usual)
+    # That scale is as likely as a steady error of its size.
+    log_odds += _log_size(sources, source, scale, 0.0) + np.log(2.5066 * scale) + 0.5
     log_odds += log_ndtr(room.min() + REAL_SIGMAS)
     gain = float(errors @ score) - len(course)
     return Varying(source, float(log_odds), error, float(sigmas.mean()), gain)

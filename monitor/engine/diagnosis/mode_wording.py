@@ -6,9 +6,8 @@ from monitor.core.findings import Finding
 from monitor.engine.tag_names import named
 from monitor.plant.model import Tag
 from rules.failure_modes import MODE_WORDS, FailureMode
-from rules.text import joined
+from rules.text import Text, joined
 
-RIGHT_NOW = "It reads right at present, but has not done so for long enough to be cleared."
 # For each mode: the evidence, the check for a flowmeter, and the check for any other instrument.
 _WORDS = {
     FailureMode.ZERO_SHIFT: (
@@ -39,16 +38,20 @@ _WORDS = {
 }
 
 
-def with_mode(finding: Finding, mode: FailureMode, tag: Tag, is_right_now: bool) -> Finding:
+def with_mode(finding: Finding, mode: FailureMode, tag: Tag) -> Finding:
     """For a finding that names this tag alone."""
     evidence, for_flow, for_others = _WORDS.get(mode, ("", "", ""))
     finding = replace(
         finding,
         mode=mode,
-        evidence=joined([evidence, RIGHT_NOW if is_right_now else "", finding.evidence]),
+        evidence=joined([evidence, finding.evidence]),
         action=joined([for_flow if tag.quantity == "flow" else for_others, finding.action]),
     )
     if mode == FailureMode.SLUGGISH and finding.bias is not None:  # its error has no one size
         headline = f"{named(tag)} {MODE_WORDS[mode].after_tag}."
         return replace(finding, headline=headline, bias=None, bias_uncertainty=None, unit="")
+    if mode.varies and finding.headline.endswith((" high.", " low.")):
+        when = " at times." if mode == FailureMode.INTERMITTENT else ", but its error varies."
+        *start, end = Text(finding.headline).parts
+        return replace(finding, headline=Text(*start, str(end).removesuffix(".") + when))
     return finding

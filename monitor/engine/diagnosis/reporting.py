@@ -11,8 +11,8 @@ from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding, FindingKind
 from monitor.engine.balances.corrections import Choice, Verdict, choices_for
 from monitor.engine.diagnosis.density import follows_density
-from monitor.engine.diagnosis.mode_wording import RIGHT_NOW, with_mode
-from monitor.engine.diagnosis.wording import DP_DESIGN, Seen, Wording, blank_finding
+from monitor.engine.diagnosis.mode_wording import with_mode
+from monitor.engine.diagnosis.wording import DP_DESIGN, RIGHT_NOW, Seen, Wording, blank_finding
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
@@ -76,7 +76,9 @@ class Reporter:
         area, segments, fewest = self._area, memory.segments, self._rules.persistence
         for fault in self._reportable(memory):
             before = _mean_gaps([s for s in segments if s.end <= fault.onset.time])
-            seen = seen._replace(now=_mean_gaps(segments[-fewest:]), before=before)
+            # Between two episodes, the newest balances say nothing of the fault.
+            gaps = _mean_gaps(segments[-fewest:]) if fault.right_since is None else None
+            seen = seen._replace(now=gaps, before=before)
             own = [report for report in reported if report.fault == fault.number]
             for other in own[1:]:  # an earlier release let a pair share one fault
                 other.fault = -1
@@ -152,7 +154,8 @@ class Reporter:
         now: float,
     ) -> Finding:
         accused = old is not None and old.kind == FindingKind.SENSOR_BIAS
-        patient = attribution.certain or now - fault.opened >= tuning.PATIENCE
+        lasted = (fault.right_since or now) - fault.opened
+        patient = attribution.certain or lasted >= tuning.PATIENCE
         needed = tuning.ACCUSED if accused else tuning.LIKELIER if patient else tuning.CERTAIN
         first = attribution.suspects[0]
         needed += 0.0 if self._area.is_read[first.owner] else tuning.CAUSE_FIRST
@@ -162,10 +165,12 @@ class Reporter:
         new = self.wording.finding(attribution, seen, attribution.accuses(needed), base)
         episodes = fault.episodes if fault.mode in _COUNTED else 1
         new = replace(new, from_start=fault.standing, episodes=episodes, returned=fault.returned)
+        if fault.mode == FailureMode.INTERMITTENT and new.tags:  # whichever suspect it is
+            new = replace(new, mode=fault.mode)
         is_traced = fault.traced >= 0 and self._owner[fault.traced] == first.owner
         if new.kind == FindingKind.SENSOR_BIAS and len(new.tags) == 1 and is_traced:
             tag = self._plant.tags[self._plant.tag_index[new.tags[0]]]
-            new = with_mode(new, fault.mode, tag, is_right_now=fault.right_since is not None)
+            new = with_mode(new, fault.mode, tag)
         return new
 
     def _could_be_gas(self, finding: Finding, fault: Fault, unsure_gas: Collection[str]) -> bool:

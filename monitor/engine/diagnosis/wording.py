@@ -28,6 +28,7 @@ _CHECKS = {
     "fraction": "Run a calibration sample through {}.",
 }
 _MOST_LISTED = 4
+RIGHT_NOW = "It does not show at present, but has not been away for long enough to be cleared."
 DP_DESIGN = (
     "Its error follows the density. If it is a differential-pressure meter that is not "
     "compensated, give its `dp_design` in the plant file."
@@ -40,7 +41,7 @@ class Seen(NamedTuple):
     value: Array  # per variable, in SI
     raw: Array
     unit: Array  # per source
-    now: Array  # per balance, as shown
+    now: Array | None  # per balance, as shown; None while the fault does not show
     before: Array | None  # the same before the fault began
     half_width: Array
 
@@ -137,6 +138,8 @@ class Wording:
         return max(effects, key=lambda effect: abs(effect[1]), default=None)
 
     def _evidence(self, attribution: Attribution, seen: Seen) -> str:
+        if seen.now is None:
+            return RIGHT_NOW
         area, failing, holding = self._area, list[str](), []
         near = area.balance_uses[:, [suspect.owner for suspect in attribution.suspects]].any(axis=1)
         for n in np.flatnonzero(near & np.isfinite(seen.now)):
