@@ -62,11 +62,13 @@ def wild(shape, hours, random):
         return random.uniform(5, 80, hours)
     if shape == "swinging":
         return 40 * np.sin(np.arange(hours) / 4 + random.uniform(0.3, 1))
+    if shape == "either side":
+        return np.repeat(random.uniform(5, 60, hours // 6) * (-1) ** np.arange(hours // 6), 6)
     return np.repeat(np.exp(random.uniform(1.5, 6, hours // 8)), 8)  # from 4 to 400
 
 
 @pytest.mark.parametrize("meter", [A, B, C])
-@pytest.mark.parametrize("shape", ["every hour", "swinging", "hundredfold"])
+@pytest.mark.parametrize("shape", ["every hour", "swinging", "either side", "hundredfold"])
 def test_an_error_that_changes_its_size_wildly_never_gets_a_second_meter_named(shape, meter):
     errors = noise(FIRST + 96 + 48, meter)
     errors[FIRST : FIRST + 96, meter] += wild(shape, 96, np.random.default_rng(meter))

@@ -128,6 +128,16 @@ def test_a_calibration_ends_a_fault_and_allows_a_new_error_within_the_accuracy()
     assert len(toy.reported) == 1
 
 
+@pytest.mark.parametrize(("lasts", "still_open"), [(100, [(B,)]), (4, [])])
+def test_a_calibration_that_did_not_help_is_not_learnt_as_normal(lasts, still_open):
+    toy = Toy().run(step(noise(75, 1), B, -8, 48))
+    toy.tracker.calibrated([B], 75 * BLOCK)
+    toy.run(step(noise(100, 2), B, -8, 0, lasts))
+    _, (second, first, _) = toy.reported.values()
+    assert (second.onset.time, first, culprits(toy)) == (75 * BLOCK, 78, still_open)
+    assert second.explanations[0].errors[0] == pytest.approx(-8, abs=1)
+
+
 def test_blocks_that_are_disowned_take_their_fault_along():
     toy = Toy().run(step(noise(106, 1), B, 8, 100))
     toy.memory.discard_evidence(100 * BLOCK)
