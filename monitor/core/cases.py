@@ -22,9 +22,11 @@ def instrument_of(finding: Finding) -> str | None:
     return finding.tags[0] if finding.tags and (alone or finding.kind in _OF_BALANCES) else None
 
 
-def _fuel_of(finding: Finding) -> str | None:
-    is_fuel = finding.kind == FindingKind.IMBALANCE and finding.id.startswith(FUEL_PREFIX)
-    return finding.id.rpartition("@")[0] if is_fuel and not finding.tags else None
+def fuel_of(finding: Finding) -> str:
+    """The fuel, if this is the diagnosis's finding about one that several units burn."""
+    subject = finding.id.rpartition("@")[0]
+    is_fuel = finding.kind == FindingKind.IMBALANCE and subject.startswith(FUEL_PREFIX)
+    return subject.removeprefix(FUEL_PREFIX) if is_fuel and not finding.tags else ""
 
 
 @dataclass
@@ -123,18 +125,14 @@ class Cases:
     def _end(self, case: Case, draft: Finding) -> Finding:
         case.finding = case.finding.ended(draft.updated, draft.withdrawn)
         case.began = case.finding.began
-        if (
-            draft.withdrawn
-            or draft.cleared is None
-            or not (instrument_of(draft) or _fuel_of(draft))
-        ):
+        if draft.withdrawn or draft.cleared is None or not (instrument_of(draft) or fuel_of(draft)):
             del self.by_id[case.finding.id]  # it was false, or goes on in another case
         return case.finding
 
 
 def _is_return(old: Finding, new: Finding) -> bool:
-    if fuel := _fuel_of(new):  # a richer fuel is not the return of a leaner one
-        return fuel == _fuel_of(old) and (old.bias or 0.0) * (new.bias or 0.0) > 0
+    if fuel := fuel_of(new):  # a richer fuel is not the return of a leaner one
+        return fuel == fuel_of(old) and (old.bias or 0.0) * (new.bias or 0.0) > 0
     if not (old.kind == new.kind or {old.kind, new.kind} <= _ALIKE):
         return False
     return instrument_of(old) in new.tags and instrument_of(new) in old.tags

@@ -155,7 +155,7 @@ NEGLIGIBLE = 0.002  # share of the likeliest explanation below which another is 
 # Naming
 RIVAL = 0.02  # a suspect less likely than this is not named
 CERTAIN = 0.9  # probability that one instrument is to blame, to say so
-LOOK_ALIKE = 0.02  # probability of another cause, judged by direction alone, that bars confirming
+LOOK_ALIKE = 0.05  # probability of another cause, judged by direction alone, that bars confirming
 SCEPTICISM = 2.0  # times the sigmas for that: a small unseen fault can tip two like directions
 COMMON = 0.1  # odds of a process cause that must be ruled out, not just outweighed
 COVERED = 0.95  # share of the probability whose explanations an interval covers

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monitor.core.arrays import Array
+from monitor.core.cases import fuel_of
 from monitor.core.codec import decode, encode
 from monitor.core.containment import Containment
 from monitor.core.finding_book import FindingBook
@@ -248,7 +249,7 @@ class PlantFileCheck(Stage):
         self.publish_queue()
         for entry in list(self._book.entries.values()):
             is_own = self._area_of.get(entry.draft.equipment) == area.name
-            if (is_own or _fuel_of(entry.draft)) and self._as_shown(entry.draft) != entry.shown:
+            if (is_own or fuel_of(entry.draft)) and self._as_shown(entry.draft) != entry.shown:
                 draft = replace(entry.draft, updated=time)
                 self._book.publish(draft, self._as_shown(draft))
 
@@ -256,7 +257,7 @@ class PlantFileCheck(Stage):
         """None if the plant file explains it."""
         if finding.equipment not in self._area_of or finding.kind not in _REST_ON_PLANT_FILE:
             return finding
-        fuel = _fuel_of(finding)
+        fuel = fuel_of(finding)
         if fuel and finding.from_start and any(c.fuel == fuel for c in self._cases.values()):
             return None
         case = self._cases[self._area_of[finding.equipment]]
@@ -318,12 +319,6 @@ class PlantFileCheck(Stage):
         """
         for area in self._areas.values() if self._is_edited else ():
             self._review(area, now)
-
-
-def _fuel_of(finding: Finding) -> str:
-    """The fuel, if this is the diagnosis's finding about one that several units burn."""
-    subject = finding.id.rpartition("@")[0]
-    return subject.removeprefix("fuels.") if subject.startswith("fuels.") else ""
 
 
 def _offer(verdict: PlantFileVerdict, finding: Finding) -> str:
