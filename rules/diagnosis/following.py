@@ -146,8 +146,12 @@ class Follower:
             return
         share, spread = level.size / known[0], abs(level.sigma / known[0])
         if share < 0:  # it has changed sides, where a leak cannot follow
-            meters = {*self._rules.meters, fault.traced}
-            fault.explain([e for e in fault.explanations if meters.issuperset(e.sources)])
+            meters = set(self._rules.meters)
+            kept = [
+                e for e in fault.explanations if fault.traced in e.sources or meters >= {*e.sources}
+            ]
+            total = sum(e.probability for e in kept)
+            fault.explain([e._replace(probability=e.probability / total) for e in kept])
         fault.explanations = [
             e._replace(
                 errors=tuple(error * share for error in e.errors),

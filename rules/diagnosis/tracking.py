@@ -61,6 +61,8 @@ class Tracker:
                 if calm and fault.steady and fault.episodes == 1:
                     inquiry.place(model, fault)
                 self._meet(fault, inquiry.reweigh(model, fault), now)
+                if fault.opened == now and fault.stage == FaultStage.FADING:  # not worth telling
+                    self._meet(fault, Event.REFUTED, now)
         self._undo_standing(now)
         self._expect(inquiry, calm)
         for fault in [fault for fault in memory.faults if fault.changing]:

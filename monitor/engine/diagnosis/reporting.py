@@ -194,6 +194,10 @@ class Reporter:
             meters = [source for source in other.suspects if source in self._rules.meters]
             if is_open and units[units[:, fault.sources[0]]][:, meters].any():
                 return False
+        # As many faults as balances can explain anything, and leave no rest that could disagree.
+        changes = sum(other.changing for other in memory.faults)
+        if changes > 1 and changes >= round(np.trace(newest[-1].points[0].testable)):
+            return False
         misfit = fault.trace.misfit[fault.trace.time > newest[0].start]
         agrees = len(misfit) == len(newest) and bool((misfit <= 1).all())
         return agrees and fault.look_alike < tuning.LOOK_ALIKE and fault.right_since is None
