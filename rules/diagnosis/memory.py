@@ -64,6 +64,15 @@ class Memory:
         """Something changed at this time, so everything is weighed again, and often at first."""
         self.last_change, self.next_evaluation, self.next_standing = time, -np.inf, -np.inf
 
+    def lost(self, sources: tuple[int, ...]) -> list[int]:
+        """Those of these sources whose variable was read once, and is not now."""
+        if self.hypotheses is None or not self.segments:
+            return []
+        read = np.array([point.unit != 0 for segment in self.segments for point in segment.points])
+        owner = self.hypotheses.owner
+        gone = set(owner[read.any(axis=0)]) - set(owner[read[-1]])
+        return [source for source in sources if owner[source] in gone]
+
     def pause(self, now: float) -> float:
         return float(np.interp(now - self.last_change, tuning.QUIET_FOR, tuning.PAUSES))
 

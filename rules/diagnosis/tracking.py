@@ -241,7 +241,7 @@ class Tracker:
         for fault in [fault for fault in memory.faults if fault.standing]:
             model = self._beside(inquiry, fault, True)
             self._meet(fault, inquiry.reweigh(model, fault, tuning.STANDING_GONE), now)
-        if any(fault.changing for fault in memory.faults):
+        if any(fault.changing for fault in memory.faults) or memory.lost(self._rules.meters):
             memory.in_spec = np.array(self._beside(inquiry, None, True).fit()[:2])
         memory.next_standing = now + tuning.STANDING_PAUSE * memory.pause(now)
         if sum(fault.standing for fault in memory.faults) < self._rules.units:

@@ -5,7 +5,17 @@ import pytest
 
 from monitor import Engine, load_plant
 from monitor.core.results import State
-from tests.support.boiler import DAY, START, TAGS, Fault, latest, make_history, replay, samples
+from tests.support.boiler import (
+    DAY,
+    START,
+    TAGS,
+    Fault,
+    latest,
+    make_history,
+    plant_text,
+    replay,
+    samples,
+)
 
 HOUR = 3600
 FLOWS = [n for n, name in enumerate(TAGS) if name.startswith("FT")]
@@ -93,3 +103,16 @@ def test_a_span_goes_on_through_an_edit_that_reorders_the_tags(plant):
     assert (after.span_start[:, 0] < middle - HOUR).any()
     assert np.isfinite(after.kpis.value[:, 0]).mean() > 0.9
     assert after.kpis.value[:, 0] == pytest.approx(whole.kpis.value[rows, 0], nan_ok=True)
+
+
+def test_a_lost_o2_probe_leaves_what_it_had_shown_of_the_air_meter(tmp_path):
+    """The air meter is 4 % low, within its accuracy. That alone would put the O2 0.7 points low."""
+    path = tmp_path / "plant.yaml"
+    path.write_text(plant_text(without=("TT-eco", "TT-flue")))
+    plant = load_plant(path)
+    faults = [Fault("FT-air", -4), Fault("AT-o2", day=2, kind="silent")]
+    history = make_history(3, faults=faults)
+    results = replay(plant, history)
+    late = results.end > START + 2.5 * DAY
+    o2 = np.nanmean(results.sensors.value[late, plant.tag_index["AT-o2"]])
+    assert o2 == pytest.approx(history.truth["AT-o2"][-720:].mean(), abs=0.25)

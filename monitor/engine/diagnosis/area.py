@@ -286,8 +286,21 @@ class AreaDiagnosis:
         self._reporter.clear_ended(self.state.reported, self.state.memory, now)
         self._note_verdict(now)
 
+    def _shown_by_lost_meters(self) -> list[tuple[int, float, float]]:
+        """A meter that drops out has shown the small errors of its unit's others, which still hold.
+
+        Without its O2 probe, a boiler would otherwise take its air meter at its word.
+        """
+        memory, meters = self.state.memory, self._rules.meters
+        if memory.in_spec is None or not (lost := memory.lost(meters)):
+            return []
+        units = self.area.unit_uses[:, self.sources.owner]
+        near = units[:, lost].any(axis=1) @ units
+        errors = np.clip(memory.in_spec[0], -tuning.IN_SPEC, tuning.IN_SPEC)
+        return [(s, float(errors[s]), 0.0) for s in meters if near[s] and s not in lost]
+
     def _note_verdict(self, now: float) -> None:
-        memory, known = self.state.memory, []
+        memory, known = self.state.memory, self._shown_by_lost_meters()
         for source, fuel in self._fuels.items():
             if (
                 fuel.change
