@@ -1,0 +1,1 @@
+"""Readers of the formats that earlier releases wrote. Nothing else knows them."""
