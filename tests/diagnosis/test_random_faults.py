@@ -12,7 +12,7 @@ from monitor.simulation.request import read_scenario
 from rules.failure_modes import FailureMode
 
 
-@pytest.mark.parametrize("seed", [*range(20), 24, 95, 127, 173, 280])
+@pytest.mark.parametrize("seed", [*range(20), 24, 95, 127, 173, 280, 1175, 1198])
 def test_no_healthy_meter_is_confirmed_and_none_has_two_findings(seed):
     score = try_seed(seed)
     assert not score.errors + score.wrong_confirmations + score.doubled, str(draw(seed))

@@ -107,7 +107,8 @@ class Reporter:
                 else:
                     sized = new.bias is None or abs(new.bias) > (new.bias_uncertainty or 0.0)
                     kept = self._keeps_its_promise(fault, reported, memory, since)
-                    new = replace(new, certain=sized and kept)
+                    alike = self._errs_like_another(new, reported)
+                    new = replace(new, certain=sized and kept and not alike)
             if report:
                 report.isolated_since = since
                 resized = abs(first.error - report.size) > tuning.NEW_GROUP_SIZE * abs(report.size)
@@ -178,6 +179,19 @@ class Reporter:
         is_fuel = self._variable_of(finding) in unsure_gas
         return is_fuel and plausible and fault.mode not in METERS_OWN_MODES
 
+    def _errs_like_another(self, finding: Finding, reported: Sequence[OpenFinding]) -> bool:
+        """Two of a unit's flows that read 10 % high are no different from the rest reading low."""
+
+        def share(own: Finding) -> float:
+            is_flow = own.unit == "%" and self._variable_of(own).endswith(".flow")
+            return own.bias if is_flow and own.bias is not None else np.nan
+
+        return any(
+            abs(share(other) - share(finding)) < (finding.bias_uncertainty or 0.0)
+            for other in (self._book[report.finding] for report in reported)
+            if other.id != finding.id and other.equipment == finding.equipment
+        )
+
     def _keeps_its_promise(
         self, fault: Fault, reported: Sequence[OpenFinding], memory: Memory, isolated_since: float
     ) -> bool:
@@ -191,8 +205,7 @@ class Reporter:
         units = self._area.unit_uses[:, self._owner]
         for other in memory.faults:
             is_open = other.changing and other is not fault and other.number not in settled
-            meters = [source for source in other.suspects if source in self._rules.meters]
-            if is_open and units[units[:, fault.sources[0]]][:, meters].any():
+            if is_open and units[units[:, fault.sources[0]]][:, [*other.suspects]].any():
                 return False
         # As many faults as balances can explain anything, and leave no rest that could disagree.
         changes = sum(other.changing for other in memory.faults)
