@@ -13,6 +13,7 @@ from rules.diagnosis.tuning import (
     KNOTS,
     NEAR_A_CHANGE,
     POINTS_PER_SEGMENT,
+    UNSEEN,
 )
 
 _SLOPE, _PIVOT = 3.0, 0.6  # of the first term of the load curve, which is then about as large as 1
@@ -84,10 +85,11 @@ def levelled(segments: Sequence[Segment]) -> list[Segment]:
     points = [point for segment in segments for point in segment.points]
     mean = {}
     for pattern in {point.pattern for point in points}:
-        signatures, weights = zip(
-            *((p.signature, p.weight) for p in points if p.pattern == pattern), strict=True
-        )
-        mean[pattern] = np.average(signatures, axis=0, weights=weights)
+        own = [point for point in points if point.pattern == pattern]
+        both = [(point.signature, point.testable @ point.signature) for point in own]
+        whole, seen = np.average(both, axis=0, weights=[point.weight for point in own])
+        # What no point can test must not show in their mean, where it would fit any slight change.
+        mean[pattern] = whole * (np.abs(seen).max(axis=0) > UNSEEN * np.abs(whole).max(axis=0))
     return [
         Segment(
             segment.start,

@@ -33,6 +33,7 @@ CELL_GROWTH = 0.9  # a segment may last this share of its age, which sets how we
 NEAR_A_CHANGE = 8.0  # segments beside an onset grow this much faster than those beside the present
 POINTS_PER_SEGMENT = 4  # operating points kept apart, to tell a gain from an offset or a leak
 OUTLIER = 3.0  # sigmas from its neighbours' median beyond which a block's weight falls
+UNSEEN = 0.005  # share of its effect; a source of which the balances can test less has none
 INHERITED = 24.0  # blocks that a summary from an earlier release or plant file counts for
 MOST_ENDED = 6  # ended faults and calibrations that are allowed for
 

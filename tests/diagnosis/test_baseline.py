@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from rules.diagnosis import tuning
 from rules.diagnosis.baseline import Baseline
-from rules.diagnosis.history import Segment, thinned
+from rules.diagnosis.history import Segment, levelled, thinned
 from rules.diagnosis.scatter import Log, covariances, first_guess, measure, wander_between
 from tests.support.toy import BLOCK, SIGNATURE, noise, point
 
@@ -84,3 +84,15 @@ def test_a_year_is_kept_in_a_few_cells_with_its_sums_and_its_onset():
     assert [segment.end - segment.start for segment in segments[-5:]] == [BLOCK] * 5
     assert sum(p.weight * p.residual for p in points) == pytest.approx(residuals.sum(axis=0))
     assert np.ptp([p.shape[0, 0] / 3 for p in segments[0].points]) > 0.3, "loads are kept apart"
+
+
+def test_a_source_that_no_block_can_test_has_no_mean_signature():
+    segments = []
+    for hour, slope in enumerate([0.05, 0.08]):
+        hidden = np.array([1.0, slope]) / np.hypot(1.0, slope)
+        one = point(hour, np.zeros(2), testable=np.eye(2) - np.outer(hidden, hidden))
+        one = one._replace(signature=np.column_stack([hidden, [0.0, 1.0]]))
+        segments.append(Segment(hour * BLOCK, (hour + 1) * BLOCK, (one,)))
+    signature = levelled(segments)[0].points[0].signature
+    assert signature[:, 0] == pytest.approx([0, 0], abs=1e-12)
+    assert signature[:, 1] == pytest.approx([0, 1])
