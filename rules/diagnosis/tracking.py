@@ -153,6 +153,10 @@ class Tracker:
         changes = [fault for fault in memory.faults if not (fault.standing or new.standing)]
         if any(self._shared(fault, new) > tuning.SAME_FAULT for fault in changes):
             return
+        # What began before a meter's calibration is only what is left of the fault that it ended.
+        since = (old for old in memory.ended if old.calibrated and old.ended > new.onset.time)
+        if not new.standing and any(new.sources[0] in old.sources for old in since):
+            return
         # Two errors can add up to the direction of one that is known, and are then only its rival.
         signature = mean_signature(memory.segments[-self._rules.persistence :])
         effect = signature @ new.errors(signature.shape[1])
