@@ -1,6 +1,7 @@
 // The frame around the pages, and the loop that keeps them current.
 
 import { signIn, signOut } from "./actions.js";
+import { path, writeAddress } from "./address.js";
 import { Refusal, get, token } from "./api.js";
 import { h, patch } from "./dom.js";
 import { known, offsetAt, span, useClock, when } from "./format.js";
@@ -51,7 +52,7 @@ let state, status, answered, timer;
 let round = 0;
 
 function route() {
-  const [, section = "", name] = location.hash.match(/^#\/([^/]*)(?:\/(.+))?$/) ?? [];
+  const [, section = "", name] = path().match(/^#\/([^/]*)(?:\/(.+))?$/) ?? [];
   const page = PAGES.get(name ? `${section}/` : section) ?? (() => empty("There is no such page."));
   try {
     return { section, page, name: name && decodeURIComponent(name) };
@@ -193,6 +194,9 @@ function navigate() {
 }
 
 addEventListener("hashchange", navigate);
-addEventListener("refresh", update);
+addEventListener("refresh", () => {
+  writeAddress(state);
+  update();
+});
 document.addEventListener("visibilitychange", update);
 navigate();

@@ -133,6 +133,7 @@ export const segments = (state, name, label, choices) =>
 export const searchBox = (state, label) =>
   h("input.search", {
     type: "search",
+    value: state.search,
     placeholder: label,
     "aria-label": label,
     oninput: (event) => change(state, "search", event.target.value),

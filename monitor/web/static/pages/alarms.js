@@ -1,4 +1,5 @@
 import { act, ask, may } from "../actions.js";
+import { keep } from "../address.js";
 import { get, part } from "../api.js";
 import { h } from "../dom.js";
 import { span, when, words } from "../format.js";
@@ -28,7 +29,7 @@ const GROUPS = {
 
 export async function alarmsPage(state, status, id) {
   if (id) return oneAlarm(status, id);
-  state.group ??= "current";
+  keep(state, { group: Object.keys(GROUPS), offset: 0 });
   const [name, states] = GROUPS[state.group];
   const found = await get("alarms", { state: states, offset: state.offset, limit: PAGE });
   const choices = Object.entries(GROUPS).map(([key, [text, members]]) => [

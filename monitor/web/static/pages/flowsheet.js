@@ -1,9 +1,10 @@
+import { keep } from "../address.js";
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { chooser, heading } from "../parts.js";
 
 export async function flowsheetPage(state, status) {
-  state.unit ??= "";
+  keep(state, { unit: "" });
   const asked = JSON.stringify([state.unit, status.alarms]);
   if (state.sheet?.asked !== asked) {
     state.sheet = { asked, ...(await get("flowsheet", { unit: state.unit })) };

@@ -1,3 +1,4 @@
+import { keep } from "../address.js";
 import { download, get, part, refresh } from "../api.js";
 import { h } from "../dom.js";
 import { when, words } from "../format.js";
@@ -26,7 +27,7 @@ const event = (line) =>
   line.kind in KINDS ? `${KINDS[line.kind]} ${words(line.event).toLowerCase()}` : words(line.event);
 
 export async function journalPage(state) {
-  state.filter ??= "";
+  keep(state, { filter: Object.keys(FILTERS), search: "", before: "" });
   const filter = { ...FILTERS[state.filter][1], search: state.search };
   const { entries } = await get("journal", { ...filter, before: state.before, limit: PAGE });
   const turn = (text, before, disabled) => {

@@ -1,3 +1,4 @@
+import { keep } from "../address.js";
 import { get, part } from "../api.js";
 import { chart, loadTrend, period, ranges } from "../chart.js";
 import { h } from "../dom.js";
@@ -32,6 +33,7 @@ import { blockPanel } from "./performance.js";
 import { trendsHref } from "./trends.js";
 
 const PAGE = 50;
+const STATUSES = ["suspect", "bad", "unchecked", "ok"];
 const SOONEST = 30000; // ms between two fetches of a comparison, which may read months of results
 
 export const meterTabs = (current) =>
@@ -43,14 +45,14 @@ export const meterTabs = (current) =>
   );
 
 export async function metersPage(state) {
-  state.status ??= "";
+  keep(state, { status: ["", ...STATUSES], search: "", offset: 0 });
   const found = await get("meters", {
     status: state.status,
     search: state.search,
     offset: state.offset,
     limit: PAGE,
   });
-  const choices = ["suspect", "bad", "unchecked", "ok"].map((name) => [
+  const choices = STATUSES.map((name) => [
     name,
     `${name === "ok" ? "OK" : words(name)} ${number(found.counts[name], 0)}`,
   ]);
@@ -124,7 +126,7 @@ export async function meterChart(state, status, unit, tag) {
 
 export async function meterPage(state, status, tag) {
   const meter = await get(`meters/${part(tag)}`);
-  state.hours ??= 24;
+  keep(state, { hours: 24, start: "", end: "" });
   const trend = await meterChart(state, status, meter.equipment, tag);
   const reconciled = { ...meter, value: meter.reconciled };
   const own = { kind: "tag", equipment: meter.equipment, name: tag };

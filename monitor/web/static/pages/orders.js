@@ -1,4 +1,5 @@
 import { act, ask, may } from "../actions.js";
+import { keep } from "../address.js";
 import { download, get, part } from "../api.js";
 import { h } from "../dom.js";
 import { known, span, when, words } from "../format.js";
@@ -20,7 +21,7 @@ import {
 const PAGE = 25;
 
 export async function ordersPage(state, status, key) {
-  state.state ??= "";
+  keep(state, { state: "", search: "", offset: 0 });
   const filter = { state: state.state, search: key ?? state.search };
   const found = await get("work-orders", { ...filter, offset: state.offset, limit: PAGE });
   const where = found.targets.length
