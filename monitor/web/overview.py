@@ -2,15 +2,17 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 
 from monitor.alarms.latest import LatestValue
 from monitor.core.display import LHV, HeatingBasis
 from monitor.core.results import State, Status
 from monitor.equipment.roles import Role
-from monitor.web.views import Json, View, by_urgency, number
+from monitor.web.views import Json, View, by_urgency, is_unacknowledged, number
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState
 
-_ALARMS_SHOWN = 5
+_MOST_URGENT = 5  # alarms that are shown whether or not they are acknowledged
+_MOST_NEW = 10  # unacknowledged ones that are shown besides; a flood belongs on the Alarms page
 # Each total, and the roles of the units that it is taken over.
 _TOTALS = {
     "efficiency": (Role.FURNACE,),
@@ -27,12 +29,13 @@ def overview(view: View) -> Json:
     current = by_urgency(
         alarm for alarm in view.records.alarms if alarm.state in (*ANNUNCIATED, AlarmState.RETURNED)
     )
-    sounding: dict[str, list[Alarm]] = {}
-    for alarm in current:
-        if alarm.state in ANNUNCIATED:
-            for unit in alarm.condition.scope or (alarm.condition.equipment,):
-                sounding.setdefault(unit, []).append(alarm)
-    units = [_unit(view, name, sounding.get(name, []), statuses) for name in plant.equipment]
+    new = [alarm for alarm in current[_MOST_URGENT:] if is_unacknowledged(alarm)]
+    listed = current[:_MOST_URGENT] + new[:_MOST_NEW]
+    by_unit: dict[str, list[Alarm]] = {}
+    for alarm in by_urgency(view.records.alarms):
+        for unit in alarm.condition.scope or (alarm.condition.equipment,):
+            by_unit.setdefault(unit, []).append(alarm)
+    units = [_unit(view, name, by_unit.get(name, []), statuses) for name in plant.equipment]
     running = {
         total: [
             name
@@ -47,14 +50,21 @@ def overview(view: View) -> Json:
     return {
         "totals": [total for name, own in running.items() if (total := _total(view, name, own))],
         "meters": {status.label: counts[status] for status in Status},
-        "alarms": [view.alarm(alarm) for alarm in current[:_ALARMS_SHOWN]],
-        "more_alarms": len(current[_ALARMS_SHOWN:]),
+        "standings": Counter(map(view.standing, range(len(plant.tags)))),
+        "alarms": [view.alarm(alarm) for alarm in listed],
+        "more_alarms": len(current) - len(listed),
+        "silent_alarms": _silent(view.records.alarms),
         "units": units,
     }
 
 
-def _unit(view: View, name: str, alarms: list[Alarm], statuses: list[Status]) -> Json:
+def _silent(alarms: Iterable[Alarm]) -> Counter[AlarmState]:
+    return Counter(a.state for a in alarms if a.state not in (*ANNUNCIATED, AlarmState.NORMAL))
+
+
+def _unit(view: View, name: str, own: list[Alarm], statuses: list[Status]) -> Json:
     plant, latest = view.plant, view.latest
+    alarms = [alarm for alarm in own if alarm.state in ANNUNCIATED]
     kpis, (state, reason) = latest.kpis(name), latest.state(name)
     return {
         "name": name,
@@ -69,8 +79,9 @@ def _unit(view: View, name: str, alarms: list[Alarm], statuses: list[Status]) ->
             "unacknowledged": sum(a.state is AlarmState.UNACKNOWLEDGED for a in alarms),
             "priority": alarms[0].condition.priority if alarms else None,
         },
+        "silent_alarms": _silent(own),
         "faulty_meters": [
-            {"tag": plant.tags[n].name, "status": statuses[n].label}
+            {"tag": plant.tags[n].name, "status": statuses[n].label, "standing": view.standing(n)}
             for n in latest.tags_of(name)
             if statuses[n] in (Status.SUSPECT, Status.BAD)
         ],

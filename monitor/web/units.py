@@ -14,12 +14,11 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
     """`for_people` leaves out the KPIs that are on the other heating value."""
     plant, latest_values, display = view.plant, view.latest, view.display
     kpis, (state, reason) = latest_values.kpis(name), latest_values.state(name)
-    alarms = by_urgency(
-        alarm
-        for alarm in view.records.alarms
-        if name in (alarm.condition.equipment, *alarm.condition.scope)
-        and alarm.state in (*ANNUNCIATED, AlarmState.RETURNED)
+    own = by_urgency(
+        a for a in view.records.alarms if name in (a.condition.equipment, *a.condition.scope)
     )
+    alarms = [alarm for alarm in own if alarm.state in (*ANNUNCIATED, AlarmState.RETURNED)]
+    silenced = [alarm for alarm in own if alarm.active and alarm.state not in ANNUNCIATED]
     limits = [
         {
             "id": limit.id,
@@ -50,6 +49,7 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
         "fuels": list(getattr(plant.settings.equipment[name], "fuels", ())),
         "ports": _ports(view, name),
         "alarms": [view.alarm(alarm) for alarm in alarms],
+        "silenced_alarms": [view.alarm(alarm) for alarm in silenced],
         "limits": limits,
     }
 

@@ -17,7 +17,7 @@ from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.display import Display
 from monitor.core.errors import nearest
 from monitor.core.findings import Finding
-from monitor.core.results import Quality, State
+from monitor.core.results import Quality, State, Status
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from monitor.web.present import corrected, present_kpis
@@ -106,6 +106,13 @@ class View:
         known = units & self.plant.equipment.keys()
         return any(self.latest.state(name)[0] in (State.TRANSIENT, State.NO_DATA) for name in known)
 
+    def standing(self, position: int) -> str:
+        """A meter's status, which tells a `confirmed` fault from a mere suspect."""
+        findings = self.accused.get(self.plant.tags[position].name, [])
+        status = self.latest.status(position, findings)
+        confirmed = status is Status.SUSPECT and any(finding.confirmed for finding in findings)
+        return "confirmed" if confirmed else status.label
+
     def cell(self, cell: LatestValue, difference: bool = False) -> Json:
         shown = self.display.conversion(cell.column.unit, cell.column.name, difference)
         return {
@@ -152,6 +159,7 @@ class View:
             "description": tag.description or "",
             "asset": tag.asset or None,
             "status": status.label,
+            "standing": self.standing(position),
             **{name: number(shown.value(value)) for name, value in readings.items()},
             **{key: values[key] for key in ("uncertainty", "time", "held", "averaged_from")},
             "unit": shown.unit,
@@ -205,7 +213,12 @@ class View:
             if alarm.condition.finding and alarm.condition.tags == (tag,)
         )
         done = records.histories[tag].calibrations if tag in records.histories else ()
+        position = self.plant.tag_index.get(tag)  # it may have left the plant file
         return order_json(self.plant, order) | {
+            "pressing": order.is_pressing,
+            "difference_unit": None
+            if position is None
+            else self.meter(position)["difference_unit"],
             "deliveries": self.deliveries(order),
             "actions": actions,
             "alarm": next(alarms, None),

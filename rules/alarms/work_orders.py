@@ -46,6 +46,11 @@ class Order:
     note: str = ""
     unfounded: bool = False  # its finding was taken back: nothing was mended
 
+    @property
+    def is_pressing(self) -> bool:
+        """It is urgent, its fault lasts, and nobody has turned it down."""
+        return self.request.urgent and self.cleared is None and self.state != OrderState.REJECTED
+
     def allows(self, event: OrderEvent) -> bool:
         is_moot = event is OrderEvent.APPROVE and self.cleared is not None
         return event in TRANSITIONS[self.state] and not is_moot

@@ -19,8 +19,8 @@ def test_the_filters_of_meters(page, site):
     shows_the_five_flowmeters_of_b2()
 
     page.get_by_role("searchbox").fill("")
-    page.get_by_role("button", name="Suspect 1").click()
-    assert page.url == f"{site.url}/#/meters?status=suspect"
+    page.get_by_role("button", name="Confirmed 1").click()
+    assert page.url == f"{site.url}/#/meters?status=confirmed"
     page.reload()
     expect(page.locator("tbody tr")).to_have_count(1)
 

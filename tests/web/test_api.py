@@ -23,7 +23,7 @@ def test_the_overview_adds_up_its_boilers(site):
     totals = {total["name"]: total["value"] for total in overview["totals"]}
     assert len(steam) == 2 and totals["steam_flow"] == pytest.approx(sum(steam))
     assert [unit["faulty_meters"] for unit in overview["units"]] == [
-        [{"tag": MARKUP, "status": "suspect"}],
+        [{"tag": MARKUP, "status": "suspect", "standing": "confirmed"}],
         [],
         [],
     ]

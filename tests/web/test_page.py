@@ -68,7 +68,7 @@ def test_the_flowsheet_is_drawn_with_its_tags_as_text(page, site):
 def test_the_schematic_marks_the_faulty_meter_with_more_than_colour(page, site):
     page.goto(f"{site.url}/#/units/B1")
     reading = page.locator(".reading.suspect")
-    expect(reading.get_by_role("img", name="suspect")).to_be_visible()
+    expect(reading.get_by_role("img", name="confirmed")).to_be_visible()
     measured, reconciled = (float(reading.locator(s).inner_text()) for s in (".measured", "b"))
     assert measured / reconciled == pytest.approx(1.10, abs=0.03)
     boxes = [box.bounding_box() for box in page.locator(".port.placed").all()]

@@ -62,6 +62,7 @@ def add_site(api: APIRouter, page: LivePage) -> None:
                 "outputs": outputs,
                 "recomputing": service.recomputed_share,
                 "storage_error": service.health().storage,
+                "private": page.access.private,
                 "user": user and user.name,
                 "role": user and user.role,
                 "rights": RIGHTS[user.role] if user else (),

@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse
 
 from monitor.alarms.meter_history import MeterHistory
 from monitor.core.findings import Finding
-from monitor.core.results import Results
+from monitor.core.results import Results, Status
 from monitor.report.blocks import Block, kind_of
 from monitor.report.comparison import comparison, has_comparison, shown_span
 from monitor.report.pairs import MeterPairs
@@ -20,13 +20,14 @@ from monitor.web.routes.queries import Limit, Offset
 from monitor.web.views import Shown, View, known_tag
 from rules.alarms.calibrations import track_record
 
-_WORST_FIRST = ("bad", "suspect", "ok", "unchecked")
+_WORST_FIRST = ("bad", "confirmed", "suspect", "ok", "unchecked")
 
 
 def add_meters(api: APIRouter, page: LivePage) -> None:
     @api.get("/meters")
     async def meters(
         status: Literal["ok", "suspect", "unchecked", "bad"] | None = None,
+        standing: Literal["ok", "suspect", "confirmed", "unchecked", "bad"] | None = None,
         search: str = "",
         offset: Offset = 0,
         limit: Limit = 100,
@@ -39,13 +40,17 @@ def add_meters(api: APIRouter, page: LivePage) -> None:
             if wanted
             in " ".join([tag.name, *tag.variables, tag.description, tag.measures]).casefold()
         }
-        found = [position for position, label in labels.items() if status in (None, label)]
-        found.sort(key=lambda position: _WORST_FIRST.index(labels[position]))
+        standings = {position: view.standing(position) for position in labels}
+        found = [
+            n for n in labels if status in (None, labels[n]) and standing in (None, standings[n])
+        ]
+        found.sort(key=lambda position: _WORST_FIRST.index(standings[position]))
         counts = Counter(labels.values())
         return JSONResponse(
             {
                 "total": len(found),
-                "counts": {label: counts[label] for label in _WORST_FIRST},
+                "counts": {own.label: counts[own.label] for own in Status},
+                "standings": Counter(standings.values()),
                 "meters": [view.meter(position) for position in found[offset:][:limit]],
             }
         )

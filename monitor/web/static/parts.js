@@ -9,6 +9,7 @@ const SHAPES = {
   medium: ["M8 .5 16 15H0z", "2"],
   low: ["M8 0l8 8-8 8-8-8z", "3"],
   suspect: ["M8 .5a7.5 7.5 0 1 0 .01 0z", "?"],
+  confirmed: ["M8 .5a7.5 7.5 0 1 0 .01 0z", "!"],
   bad: ["M5 .5h6L15.5 5v6L11 15.5H5L.5 11V5z", "×"],
 };
 
@@ -28,7 +29,8 @@ export const marked = (kind, text = words(kind)) =>
 // Beside a held value goes the reading of the same window: today's would look like an error.
 export const reading = (meter) => (meter.held ? meter.compared : meter.measured);
 
-export const meterStatus = (status) => marked(status, status === "ok" ? "OK" : words(status));
+const STANDINGS = { ok: "OK", confirmed: "Confirmed fault" };
+export const meterStatus = ({ standing }) => marked(standing, STANDINGS[standing]);
 export const unitState = (unit) => h("span.chip", { class: unit.state }, words(unit.state));
 export const unitHref = (name) => `#/units/${part(name)}`;
 export const meterHref = (tag) => `#/meters/${part(tag)}`;

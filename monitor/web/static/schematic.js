@@ -35,7 +35,7 @@ function row(given, present) {
   const places = decimals(value.reconciled ?? value.measured);
   const unit = unitText(value.unit);
   const reconciled = `${number(given.reconciled, places)} ${interval(given.uncertainty, places)} ${unit}`;
-  const source = value.tag ? `${value.tag} (${value.status})` : "Not measured";
+  const source = value.tag ? `${value.tag} (${value.standing})` : "Not measured";
   const name = Object.hasOwn(SHORT, value.quantity) ? SHORT[value.quantity] : words(value.quantity);
   return h(
     value.tag ? "a.reading" : ".reading",
@@ -44,7 +44,7 @@ function row(given, present) {
       href: value.tag && meterHref(value.tag),
       title: `${source}. Reconciled: ${reconciled}`,
     },
-    h("span.name", faulty(value) ? [symbol(value.status), value.tag] : name),
+    h("span.name", faulty(value) ? [symbol(value.standing), value.tag] : name),
     h(
       "span.measured",
       { class: value.held && "held" },

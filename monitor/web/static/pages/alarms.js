@@ -2,7 +2,7 @@ import { act, ask, may } from "../actions.js";
 import { keep } from "../address.js";
 import { get, part } from "../api.js";
 import { h } from "../dom.js";
-import { span, when, words } from "../format.js";
+import { plural, span, when, words } from "../format.js";
 import {
   alarmHref,
   empty,
@@ -50,7 +50,7 @@ export async function alarmsPage(state, status, id) {
     !found.alarms.length &&
       h(
         "section.panel",
-        empty(state.group === "current" ? "No alarms." : `No alarm is ${name.toLowerCase()}.`),
+        empty(state.group === "current" ? "No current alarms." : `No alarm is ${name.toLowerCase()}.`),
       ),
     pager(state, PAGE, found.total),
   ];
@@ -151,6 +151,12 @@ function card(alarm, status) {
     ),
   );
 }
+
+// Such as "2 alarms shelved", from their counts by state. It is empty if there are none.
+export const silent = (counts) =>
+  Object.entries(counts)
+    .map(([state, count]) => `${plural(count, "alarm")} ${words(state).toLowerCase()}`)
+    .join("; ");
 
 // The short form, for other pages.
 export const alarmLines = (alarms, status) =>

@@ -20,7 +20,7 @@ export async function calibrationPage(state, status) {
       "",
       (meter) => [`${meter.place}. `, meterLink(meter.tag), h("small", meter.description)],
     ],
-    ["Status", "", (meter) => meterStatus(meter.status)],
+    ["Status", "", (meter) => meterStatus(meter)],
     ["Why", "", (meter) => meter.reason],
     ["Last calibrated", "quiet", (meter) => when(meter.calibrated)],
     ["", "right", (meter) => calibrateButton(meter.tag, status, "Record")],

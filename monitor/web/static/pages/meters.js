@@ -33,7 +33,7 @@ import { blockPanel } from "./performance.js";
 import { trendsHref } from "./trends.js";
 
 const PAGE = 50;
-const STATUSES = ["suspect", "bad", "unchecked", "ok"];
+const STATUSES = ["confirmed", "suspect", "bad", "unchecked", "ok"];
 const SOONEST = 30000; // ms between two fetches of a comparison, which may read months of results
 
 export const meterTabs = (current) =>
@@ -47,14 +47,14 @@ export const meterTabs = (current) =>
 export async function metersPage(state) {
   keep(state, { status: ["", ...STATUSES], search: "", offset: 0 });
   const found = await get("meters", {
-    status: state.status,
+    standing: state.status,
     search: state.search,
     offset: state.offset,
     limit: PAGE,
   });
   const choices = STATUSES.map((name) => [
     name,
-    `${name === "ok" ? "OK" : words(name)} ${number(found.counts[name], 0)}`,
+    `${name === "ok" ? "OK" : words(name)} ${number(found.standings[name] ?? 0, 0)}`,
   ]);
   return [
     heading(
@@ -92,7 +92,7 @@ export function meterTable(meters, withUnit) {
   const columns = [
     ["Tag", "", about],
     withUnit && ["Equipment", "wide", (meter) => unitLink(meter.equipment)],
-    ["Status", "", (meter) => meterStatus(meter.status)],
+    ["Status", "", (meter) => meterStatus(meter)],
     ["Now", "right wide", (meter) => number(meter.present, places(meter))],
     [
       "Measured",
@@ -143,7 +143,7 @@ export async function meterPage(state, status, tag) {
     heading(
       meter.tag,
       h("span.quiet", meter.description),
-      meterStatus(meter.status),
+      meterStatus(meter),
       h(".tools", calibrateButton(tag, status)),
     ),
     h(

@@ -18,7 +18,7 @@ import {
   unitHref,
   unitState,
 } from "../parts.js";
-import { acknowledgeAll, alarmLines } from "./alarms.js";
+import { acknowledgeAll, alarmLines, silent } from "./alarms.js";
 
 const MANY = 12; // from here on the cards are compact, and the abnormal ones come first
 const RANKS = { high: 3, medium: 2, low: 1 };
@@ -32,6 +32,7 @@ export async function overviewPage(state, status) {
   );
   const rank = (unit) => RANKS[unit.alarms.priority] ?? (unit.faulty_meters.length ? 0.5 : 0);
   if (many) units.sort((a, b) => rank(b) - rank(a));
+  const quiet = silent(site.silent_alarms);
   const steady = site.units.filter((unit) => unit.state === "steady").length;
   const summary = status.time
     ? `${steady} of ${plural(site.units.length, "unit")} steady`
@@ -43,14 +44,16 @@ export async function overviewPage(state, status) {
       h("a", { href: "#/flowsheet" }, "Flowsheet"),
       many && searchBox(state, "Find a unit"),
     ),
-    h(".tiles", site.totals.map(total), meterTile(site.meters)),
+    h(".tiles", site.totals.map(total), meterTile(site.standings)),
     panel(
       "Needs attention",
       [
         h("a", { href: "#/alarms" }, site.more_alarms ? `${site.more_alarms} more` : "All alarms"),
         acknowledgeAll(site.alarms, status),
       ],
-      site.alarms.length ? alarmLines(site.alarms, status) : empty("No alarms."),
+      alarmLines(site.alarms, status),
+      !site.alarms.length &&
+        empty(quiet ? `No alarm is sounding: ${quiet}.` : "No alarms."),
     ),
     h(
       ".cards",
@@ -71,9 +74,10 @@ function total(kpi) {
   return tile(name, figure(kpi), count + age);
 }
 
-function meterTile({ ok, suspect, bad, unchecked }) {
-  const all = ok + suspect + bad + unchecked;
+function meterTile({ ok = 0, confirmed = 0, suspect = 0, bad = 0, unchecked = 0 }) {
+  const all = ok + confirmed + suspect + bad + unchecked;
   const notes = [
+    confirmed > 0 && marked("confirmed", plural(confirmed, "confirmed fault")),
     suspect > 0 && marked("suspect", `${suspect} suspect`),
     bad > 0 && marked("bad", `${bad} bad`),
     unchecked > 0 && h("span", `${number(unchecked, 0)} unchecked`),
@@ -103,6 +107,7 @@ function card(unit, compact) {
       ),
     );
   const faults = unit.faulty_meters;
+  const quiet = silent(unit.silent_alarms);
   return h(
     "a.card",
     { key: unit.name, href: unitHref(unit.name), class: priority },
@@ -126,12 +131,13 @@ function card(unit, compact) {
         ),
       faults.length > 0 &&
         marked(
-          faults[0].status,
+          faults[0].standing,
           faults.length > 2
             ? plural(faults.length, "meter")
             : faults.map((meter) => meter.tag).join(", "),
         ),
-      !priority && !faults.length && h("span.quiet", "No alarms"),
+      quiet && h("span.quiet", quiet),
+      !priority && !faults.length && !quiet && h("span.quiet", "No alarms"),
     ),
   );
 }

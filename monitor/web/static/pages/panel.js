@@ -13,7 +13,7 @@ export async function panelPage(state, status) {
     heading(found.title),
     h(".columns", found.forms.map(form)),
     panel("In force", null, found.rows.length ? found.rows.map(row) : empty("Nothing.")),
-    panel("Alarms", null, alarms.length ? alarmLines(alarms, status) : empty("No alarms.")),
+    panel("Alarms", null, alarms.length ? alarmLines(alarms, status) : empty("No alarm is sounding.")),
   ];
 }
 

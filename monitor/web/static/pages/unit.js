@@ -49,6 +49,7 @@ export async function unitPage(state, status, name) {
     ...unit.kpis.map((kpi) => [`kpi:${kpi.name}`, kpiName(kpi)]),
     ...unit.meters.map((meter) => [`tag:${meter.tag}`, `${meter.tag} ${meter.description}`]),
   ];
+  const alarms = [...unit.alarms, ...unit.silenced_alarms];
   state.hours ??= 24;
   state.shown ??= unit.headline.length ? `kpi:${unit.headline[0]}` : choices[0]?.[0];
   const trend = state.shown && (await trendOf(state, status, unit, kpis));
@@ -76,7 +77,7 @@ export async function unitPage(state, status, name) {
       unitState(unit),
       h("span.quiet", unit.reason),
     ),
-    unit.alarms.length > 0 && panel("Alarms", null, alarmLines(unit.alarms, status)),
+    alarms.length > 0 && panel("Alarms", null, alarmLines(alarms, status)),
     h(
       ".tiles",
       { key: "tiles" },
