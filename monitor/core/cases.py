@@ -7,19 +7,18 @@ So does a change of a shared fuel.
 
 from dataclasses import dataclass, field, replace
 
-from monitor.core.findings import SIGNAL_KINDS, Finding, FindingKind
+from monitor.core.findings import BALANCE_KINDS, SIGNAL_KINDS, Finding, FindingKind
 from rules.diagnosis.tuning import RECALL
 
 FUEL_PREFIX = "fuels."  # a finding about a fuel names no tag, and has the id fuels.NAME@TIME
-_OF_BALANCES = frozenset({FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE})
 # One fault can show as these by turns: a range that is too small is frozen, low, or like a leak.
-_ALIKE = _OF_BALANCES | {FindingKind.SENSOR_STUCK}
+_ALIKE = BALANCE_KINDS | {FindingKind.SENSOR_STUCK}
 
 
 def instrument_of(finding: Finding) -> str | None:
     """The one that it is about, or its likeliest suspect."""
     alone = finding.accuses_meter and len(finding.tags) == 1
-    return finding.tags[0] if finding.tags and (alone or finding.kind in _OF_BALANCES) else None
+    return finding.tags[0] if finding.tags and (alone or finding.kind in BALANCE_KINDS) else None
 
 
 def fuel_of(finding: Finding) -> str:

@@ -33,6 +33,7 @@ METER_KINDS = frozenset(
         FindingKind.SENSOR_NOISY,
     }
 )
+BALANCE_KINDS = frozenset({FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE})  # the diagnosis's
 # These follow from a tag's own samples, and need no balance.
 SIGNAL_KINDS = METER_KINDS - {FindingKind.SENSOR_BIAS} | {FindingKind.DATA_LOSS}
 

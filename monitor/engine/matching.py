@@ -6,12 +6,10 @@ from math import inf
 from types import MappingProxyType
 from typing import NamedTuple
 
-from monitor.core.findings import METER_KINDS, Finding, FindingKind
+from monitor.core.findings import BALANCE_KINDS, METER_KINDS, Finding, FindingKind
 
 # What the balances find may be reported as any of these, as the evidence or the plant file changes.
-_OF_BALANCES = frozenset(
-    {FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE, FindingKind.CONFIGURATION}
-)
+_OF_BALANCES = BALANCE_KINDS | {FindingKind.CONFIGURATION}
 # One instrument's fault may be any of these by turns.
 _OF_A_METER = METER_KINDS | {FindingKind.IMBALANCE}
 

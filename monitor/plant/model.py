@@ -109,6 +109,11 @@ class Plant:
         unit = self.equipment.get(equipment)  # None for the site
         return Display.basis_of(kpi) if unit is None or unit.plays(Role.BURNS_FUEL) else ""
 
+    def analysed_at(self, feed: str) -> set[str]:
+        """What tags read of the quality of a fuel, at a port or on its supply."""
+        read = {name.rpartition(".")[2] for name in self.tags_on if name.startswith(f"{feed}.")}
+        return read - {"flow", "temperature", "pressure"}
+
     def subject(self, column: Column) -> str:
         """The variable that a tag reads, or on which two tags should agree. Else its own name."""
         tag = self.tag_index.get(column.name.removesuffix("_agreement"))

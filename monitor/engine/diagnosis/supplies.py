@@ -16,8 +16,6 @@ from rules.diagnosis import tuning
 from rules.diagnosis.supply import Supply
 from rules.text import say
 
-_OF_THE_METER = ("flow", "temperature", "pressure")  # any other reading of a fuel is its analysis
-
 
 class Burner(NamedTuple):
     """One unit's feed of a fuel that nothing analyses."""
@@ -41,10 +39,7 @@ def burners_by_fuel(plant: Plant, areas: Sequence[AreaDiagnosis]) -> dict[str, l
         for unit in diagnosis.area.equipment:
             fuels = getattr(plant.settings.equipment[unit.name], "fuels", {}).values()
             for fuel, feed in zip(fuels, getattr(unit, "feeds", ()), strict=False):
-                read = (
-                    n for n in plant.tags_on if n.startswith((f"{feed.port}.", f"fuels.{fuel}."))
-                )
-                is_analysed = any(name.rpartition(".")[2] not in _OF_THE_METER for name in read)
+                is_analysed = plant.analysed_at(feed.port) or plant.analysed_at(f"fuels.{fuel}")
                 if not is_analysed and feed.strength in diagnosis.sources.names:
                     source = diagnosis.sources.names.index(feed.strength)
                     found.setdefault(fuel, []).append(

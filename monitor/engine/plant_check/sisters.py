@@ -10,15 +10,12 @@ from monitor.plant.model import Plant
 FitOfArea = Callable[[Area], PlantFileFit | None]  # on its first hours, if it has run
 
 _CLEARLY_WORSE = 4.0  # of added misfit, which is two sigmas
-_OF_THE_METER = ("flow", "temperature", "pressure")  # any other reading of a fuel is its analysis
 
 
 def _metering(plant: Plant, port: str) -> set[str]:
     """By mass or by volume, on which a wrong analysis acts differently, and with what analysers."""
     tags = (plant.tags[tag] for tag in plant.tags_on.get(f"{port}.flow", ()))
-    read = (name for name in plant.tags_on if name.startswith(f"{port}."))
-    analysers = {name.rpartition(".")[2] for name in read}.difference(_OF_THE_METER)
-    return {tag.unit.basis for tag in tags} | analysers
+    return {tag.unit.basis for tag in tags} | plant.analysed_at(port)
 
 
 def sister_objects(

@@ -11,7 +11,7 @@ from monitor.core.cases import fuel_of
 from monitor.core.codec import decode, encode
 from monitor.core.containment import Containment
 from monitor.core.finding_book import FindingBook
-from monitor.core.findings import Finding, FindingKind
+from monitor.core.findings import BALANCE_KINDS, Finding, FindingKind
 from monitor.core.results import Quality, Results, Status
 from monitor.core.stage import SavedState, Stage
 from monitor.engine.plant_check.fit import PlantFileFit
@@ -28,8 +28,7 @@ _FIRST_TRIAL = 2  # hours of running; before the diagnosis reports a standing mi
 _RETRIALS = (6, 12)  # for a mismatch, when the load has moved and can tell more causes apart
 _MOST_POINTS = 6
 _RECHECK = 3  # hours between checks of whether an open finding still stands
-_OF_BALANCES = (FindingKind.SENSOR_BIAS, FindingKind.IMBALANCE)
-_REST_ON_PLANT_FILE = (*_OF_BALANCES, FindingKind.SENSOR_BAD)
+_REST_ON_PLANT_FILE = (*BALANCE_KINDS, FindingKind.SENSOR_BAD)
 _UNTRUSTED = "It is not confirmed while the plant file is in doubt."
 
 
@@ -180,7 +179,7 @@ class PlantFileCheck(Stage):
         """The diagnosis sees more than an hour's means do. What it finds is tried thoroughly."""
         name = self._area_of.get(draft.equipment)
         new = draft.id not in self._book.entries and draft.cleared is None
-        if name and new and draft.kind in _OF_BALANCES and not draft.confirmed:
+        if name and new and draft.kind in BALANCE_KINDS and not draft.confirmed:
             case, self._saved = self._cases[name], b""
             first, case.suspected = not case.suspected, True
             if first and case.verdict and not case.finding:
