@@ -57,12 +57,7 @@ class Tracker:
             if self._follower.is_over(fault, now):
                 self._meet(fault, Event.GONE, now)
             elif fault.right_since is None:  # while it reads right, nothing new says whose it is
-                model = self._beside(inquiry, fault, False)
-                if calm and fault.steady and fault.episodes == 1:
-                    inquiry.place(model, fault)
-                self._meet(fault, inquiry.reweigh(model, fault), now)
-                if fault.opened == now and fault.stage == FaultStage.FADING:  # not worth telling
-                    self._meet(fault, Event.REFUTED, now)
+                self._reweigh(inquiry, fault, calm)
         self._undo_standing(now)
         self._expect(inquiry, calm)
         for fault in [fault for fault in memory.faults if fault.changing]:
@@ -85,6 +80,18 @@ class Tracker:
                 pause = memory.next_standing = 0.0
         memory.next_evaluation = now + pause
 
+    def _reweigh(self, inquiry: Inquiry, fault: Fault, calm: bool) -> None:
+        """`calm` says that no fault is merely suspected."""
+        model, now = self._beside(inquiry, fault, False), inquiry.baseline.now
+        if calm and fault.steady and fault.episodes == 1:
+            inquiry.place(model, fault)
+        event = inquiry.reweigh(model, fault)
+        if event == Event.REFUTED and not calm:  # a vague suspicion could pass for anything
+            event = inquiry.reweigh(self._beside(inquiry, fault, False, suspected=False), fault)
+        self._meet(fault, event, now)
+        if fault.opened == now and fault.stage == FaultStage.FADING:  # not worth reporting
+            self._meet(fault, Event.REFUTED, now)
+
     def _inquiry(self, more: list[Fault], standing: bool, since: float = -np.inf) -> Inquiry:
         memory, rules = self.memory, self._rules
         assert memory.variances is not None and memory.bend is not None and memory.hypotheses
@@ -102,14 +109,16 @@ class Tracker:
         baseline = Baseline(segments, rules.in_spec, memory.bend, variances, rules.block)
         return Inquiry(baseline, memory.hypotheses, rules)
 
-    def _beside(self, inquiry: Inquiry, fault: Fault | None, absolute: bool) -> Baseline:
+    def _beside(
+        self, inquiry: Inquiry, fault: Fault | None, absolute: bool, suspected: bool = True
+    ) -> Baseline:
         """The model with the other faults."""
         others = [
             other
             for other in self.memory.faults
             if other is not fault
             and other.stage != FaultStage.FADING
-            and (other.reported or not absolute)
+            and (other.reported or (suspected and not absolute))
         ]
         model = inquiry.baseline if absolute else inquiry.relative
         # Two that were both free could leave nothing to weigh either by. So one that keeps its size
