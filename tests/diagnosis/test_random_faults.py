@@ -11,8 +11,10 @@ from monitor.simulation.faults import DAY
 from monitor.simulation.request import read_scenario
 from rules.failure_modes import FailureMode
 
+ONCE_WRONG = [24, 95, 127, 173, 280, 1175, 1198, 2165, 3095, 3134, 3178]
 
-@pytest.mark.parametrize("seed", [*range(20), 24, 95, 127, 173, 280, 1175, 1198])
+
+@pytest.mark.parametrize("seed", [*range(16), *ONCE_WRONG])
 def test_no_healthy_meter_is_confirmed_and_none_has_two_findings(seed):
     score = try_seed(seed)
     assert not score.errors + score.wrong_confirmations + score.doubled, str(draw(seed))

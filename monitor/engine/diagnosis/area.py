@@ -12,11 +12,12 @@ from monitor.core.finding_book import FindingBook
 from monitor.engine.balances.corrections import Choice, Verdict, Verdicts
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.balances.twins import Gaps
+from monitor.engine.diagnosis.confirming import OpenFinding
 from monitor.engine.diagnosis.density import density_moments
 from monitor.engine.diagnosis.error_sources import ErrorSources
 from monitor.engine.diagnosis.evidence import Evidence
 from monitor.engine.diagnosis.impossible import ImpossibleValues, Streak
-from monitor.engine.diagnosis.reporting import OpenFinding, Reporter
+from monitor.engine.diagnosis.reporting import Reporter
 from monitor.engine.diagnosis.wording import Seen
 from monitor.estimation.functions import Mask
 from monitor.estimation.imbalance import imbalances
@@ -204,7 +205,7 @@ class AreaDiagnosis:
             return nothing, nothing
         # What is still in doubt may yet turn out to have been the first sign of this very change.
         flows = [f"{port}.flow" for port in self.gases.values()]
-        settled = self._reporter.settled(self.state.reported, unless_among=flows)
+        settled = self._reporter.confirmer.settled(self.state.reported, unless_among=flows)
         faulty = [
             f.explanations[0].sources for f in memory.faults if f.changing and f.number in settled
         ]

@@ -1,7 +1,7 @@
-"""Turns an area's faults into findings, and decides which of them are confirmed."""
+"""Turns an area's faults into findings."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from monitor.core.arrays import Array
 from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding, FindingKind
 from monitor.engine.balances.corrections import Choice, Verdict, choices_for
+from monitor.engine.diagnosis.confirming import GAS_IN_DOUBT, Confirmer, OpenFinding
 from monitor.engine.diagnosis.density import follows_density
 from monitor.engine.diagnosis.mode_wording import with_mode
 from monitor.engine.diagnosis.wording import DP_DESIGN, RIGHT_NOW, Seen, Wording, blank_finding
@@ -23,20 +24,9 @@ from rules.diagnosis.history import Segment
 from rules.diagnosis.inquiry import Rules
 from rules.diagnosis.memory import Memory
 from rules.diagnosis.suspects import Indices
-from rules.failure_modes import METERS_OWN_MODES, FailureMode
-from rules.text import joined
+from rules.failure_modes import FailureMode
 
 _COUNTED = (FailureMode.UNKNOWN, FailureMode.INTERMITTENT, FailureMode.SATURATED, FailureMode.GAIN)
-_GAS_IN_DOUBT = "It is not confirmed, because a change of the gas would look the same."
-
-
-@dataclass
-class OpenFinding:
-    fault: int  # its number
-    owners: list[str]  # the suspect variables, the likeliest first
-    finding: str  # its id
-    isolated_since: float | None = None  # one instrument has been the only credible suspect
-    size: float = 0.0  # of the likeliest suspect's error, when the finding was last revised
 
 
 class Reporter:
@@ -47,6 +37,7 @@ class Reporter:
     ) -> None:
         self._plant, self._area, self._owner, self._rules = plant, area, owner, rules
         self._book, self.wording = book, Wording(plant, area)
+        self.confirmer = Confirmer(plant, area, owner, rules, book)
 
     def _reportable(self, memory: Memory) -> list[Fault]:
         """A meter that was always wrong, and has changed since, gets one finding."""
@@ -86,7 +77,7 @@ class Reporter:
             old = self._book[report.finding] if report else None
             lead = frozenset({area.index[report.owners[0]]} if report else ())
             named = lead if old and len(old.tags) == 1 else frozenset()
-            sure = lead if report and self._is_isolated(report) else frozenset()
+            sure = lead if report and self.confirmer.is_isolated(report) else frozenset()
             given = self._owner, area.is_read, memory.hypotheses.odds, named, sure
             attribution = self._in_all(memory, fault, attribute(fault.explanations, *given)[0])
             first = attribution.suspects[0]
@@ -102,13 +93,7 @@ class Reporter:
                 new, since = self.wording.with_density(new), None
             was_confirmed = old is not None and old.certain and old.tags == new.tags
             if new.certain and since is not None and not (was_confirmed or fault.standing):
-                if self._could_be_gas(new, fault, unsure_gas):
-                    new = replace(new, certain=False, action=joined([_GAS_IN_DOUBT, new.action]))
-                else:
-                    sized = new.bias is None or abs(new.bias) > (new.bias_uncertainty or 0.0)
-                    kept = self._keeps_its_promise(fault, reported, memory, since)
-                    alike = self._errs_like_another(new, reported)
-                    new = replace(new, certain=sized and kept and not alike)
+                new = self.confirmer.judged(new, first, fault, since, reported, memory, unsure_gas)
             if report:
                 report.isolated_since = since
                 resized = abs(first.error - report.size) > tuning.NEW_GROUP_SIZE * abs(report.size)
@@ -121,28 +106,6 @@ class Reporter:
                 report.owners, report.size = owners, first.error
             else:
                 reported.append(OpenFinding(fault.number, owners, identity, since, first.error))
-
-    def settled(
-        self, reported: Sequence[OpenFinding], unless_among: Collection[str] = ()
-    ) -> set[int]:
-        """The faults that are put down to one instrument. One that reads any of these variables
-        must be confirmed as well."""
-        found = set()
-        for report in filter(self._is_isolated, reported):
-            finding = self._book[report.finding]
-            if finding.certain or self._variable_of(finding) not in unless_among:
-                found.add(report.fault)
-        return found
-
-    def _variable_of(self, finding: Finding) -> str:
-        return (
-            self._plant.tags[self._plant.tag_index[finding.tags[0]]].variable
-            if finding.tags
-            else ""
-        )
-
-    def _is_isolated(self, report: OpenFinding) -> bool:
-        return report.isolated_since is not None or self._book[report.finding].certain
 
     def _draft(
         self,
@@ -174,47 +137,6 @@ class Reporter:
             new = with_mode(new, fault.mode, tag)
         return new
 
-    def _could_be_gas(self, finding: Finding, fault: Fault, unsure_gas: Collection[str]) -> bool:
-        plausible = abs(finding.bias or 0.0) < 100 * tuning.WILDEST_GAS and finding.unit == "%"
-        is_fuel = self._variable_of(finding) in unsure_gas
-        return is_fuel and plausible and fault.mode not in METERS_OWN_MODES
-
-    def _errs_like_another(self, finding: Finding, reported: Sequence[OpenFinding]) -> bool:
-        """Two of a unit's flows that read 10 % high are no different from the rest reading low."""
-
-        def share(own: Finding) -> float:
-            is_flow = own.unit == "%" and self._variable_of(own).endswith(".flow")
-            return own.bias if is_flow and own.bias is not None else np.nan
-
-        return any(
-            abs(share(other) - share(finding)) < (finding.bias_uncertainty or 0.0)
-            for other in (self._book[report.finding] for report in reported)
-            if other.id != finding.id and other.equipment == finding.equipment
-        )
-
-    def _keeps_its_promise(
-        self, fault: Fault, reported: Sequence[OpenFinding], memory: Memory, isolated_since: float
-    ) -> bool:
-        """Confirmed means that nothing else could pass for this meter, that the rest agrees once
-        it is left out, and that both have lasted."""
-        newest, settled = memory.segments[-self._rules.persistence :], self.settled(reported)
-        if newest[0].start < isolated_since:
-            memory.next_evaluation = min(memory.next_evaluation, newest[-1].end)
-            return False
-        # Another fault in the same units, of unknown cause, may have lent this one its direction.
-        units = self._area.unit_uses[:, self._owner]
-        for other in memory.faults:
-            is_open = other.changing and other is not fault and other.number not in settled
-            if is_open and units[units[:, fault.sources[0]]][:, [*other.suspects]].any():
-                return False
-        # As many faults as balances can explain anything, and leave no rest that could disagree.
-        changes = sum(other.changing for other in memory.faults)
-        if changes > 1 and changes >= round(np.trace(newest[-1].points[0].testable)):
-            return False
-        misfit = fault.trace.misfit[fault.trace.time > newest[0].start]
-        agrees = len(misfit) == len(newest) and bool((misfit <= 1).all())
-        return agrees and fault.look_alike < tuning.LOOK_ALIKE and fault.right_since is None
-
     def _in_all(self, memory: Memory, fault: Fault, attribution: Attribution) -> Attribution:
         """A meter's whole error is its change, and what it was out by before."""
         first = attribution.suspects[0]
@@ -232,7 +154,10 @@ class Reporter:
         """`known` holds under every choice."""
         index, suspects, doubtful = self._area.index, set[int](), set[int]()
         for report in reported:
-            columns, isolated = [index[name] for name in report.owners], self._is_isolated(report)
+            columns, isolated = (
+                [index[name] for name in report.owners],
+                self.confirmer.is_isolated(report),
+            )
             suspects.update(columns[:1] if isolated else columns)
             doubtful.update(() if isolated else columns)
         choices = choices_for([fault for fault in memory.faults if fault.reported], self._owner)
@@ -253,7 +178,7 @@ def _mean_gaps(segments: list[Segment]) -> Any:
 
 def _differs(old: Finding, new: Finding) -> bool:
     def gist(finding: Finding) -> tuple[object, ...]:
-        remarks = (words in finding.message for words in (DP_DESIGN, _GAS_IN_DOUBT, RIGHT_NOW))
+        remarks = (words in finding.message for words in (DP_DESIGN, GAS_IN_DOUBT, RIGHT_NOW))
         return (
             finding.kind,
             {*finding.tags},
