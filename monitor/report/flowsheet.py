@@ -7,6 +7,8 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from html import escape
 
+import numpy as np
+
 from monitor.plant.model import Plant
 from monitor.plant.outline import Outline, StreamOutline, outlines
 
@@ -16,6 +18,9 @@ _LETTERS = 42  # that fit beside or inside a box
 _NODE_WIDTH, _NODE_HEIGHT, _NODE_ROW, _NODES_IN_ROW = 96, 30, 74, 7
 _COLOURS = {"water": "#2b7bd0", "steam": "#d1495b", "air": "#2a9d8f", "flue gas": "#8a8f98"}
 _OTHER_COLOUR, _MARK_COLOUR = "#c98514", "#e5482d"
+_CLEARANCE = 12  # between a line and a box that it passes
+
+Place = tuple[float, int]  # the middle of a box's top edge
 
 
 def flowsheet_svg(
@@ -106,13 +111,35 @@ def _levels(links: Sequence[tuple[str, str, str]]) -> dict[str, int]:
     return levels
 
 
+def _route(source: Place, target: Place, boxes: Collection[Place]) -> tuple[str, str]:
+    """A line and its head. It bends only between the rows, and crosses a row between its boxes."""
+    (x, y), (to_x, to_y) = source, target
+    lean = max(-36.0, min(36.0, (to_x - x) / 8))
+    x, to_x, down = x + lean, to_x - lean, to_y > y
+    reach, half_gap = _NODE_WIDTH / 2 + _CLEARANCE, (_NODE_ROW - _NODE_HEIGHT) / 2
+    rows = range(y + _NODE_ROW, to_y, _NODE_ROW) if down else range(y, to_y - 1, -_NODE_ROW)
+    path, bend = f"M{x:g} {y + _NODE_HEIGHT}", y + _NODE_HEIGHT + half_gap
+    for top in rows:
+        taken = [middle for middle, row in boxes if row == top]
+        lanes = [x, *(middle + side for middle in taken for side in (-reach, reach))]
+        free = [lane for lane in lanes if all(abs(lane - middle) > reach - 1 for middle in taken)]
+        lane = free[int(np.argmin([abs(each - x) + abs(each - to_x) for each in free]))]
+        enters, leaves = (top, top + _NODE_HEIGHT) if down else (top + _NODE_HEIGHT, top)
+        path += f"C{x:g} {bend:g} {lane:g} {bend:g} {lane:g} {enters}V{leaves}"
+        x, bend = lane, leaves + (half_gap if down else -half_gap)
+    path += f"C{x:g} {bend:g} {to_x:g} {to_y - 32} {to_x:g} {to_y - 8}"
+    return path, f"M{to_x:g} {to_y}l-4 -9h8"
+
+
 def _connections(units: Sequence[Outline]) -> tuple[list[str], int]:
     names = {unit.name for unit in units}
     links = [(u.name, s.other, s.fluid) for u in units for s in u.on("outlet") if s.other in names]
     if not links:
         return [], 4
-    levels, parts, top = _levels(links), [], 4
-    places: dict[str, tuple[float, int]] = {}
+    levels, parts = _levels(links), []
+    has_loop = any(levels[target] <= levels[source] for source, target, _ in links)
+    top = _NODE_ROW - _NODE_HEIGHT if has_loop else 4  # room for a line to come back over the top
+    places: dict[str, Place] = {}
     for level in sorted(set(levels.values())):
         # Under what feeds them, so that few lines cross.
         above = {
@@ -124,17 +151,10 @@ def _connections(units: Sequence[Outline]) -> tuple[list[str], int]:
         for first in range(0, len(row), _NODES_IN_ROW):
             some = row[first : first + _NODES_IN_ROW]
             for position, name in enumerate(some):
-                # Every other row is set aside, so that a line which skips it passes its boxes.
-                shift = 0.5 + (0.2 if len(some) < 4 else 0.0) * (top // _NODE_ROW % 2)
-                places[name] = _WIDTH * (position + shift) / len(some), top
+                places[name] = _WIDTH * (position + 0.5) / len(some), top
             top += _NODE_ROW
     for source, target, fluid in dict.fromkeys(links):
-        (x, y), (to_x, to_y) = places[source], places[target]
-        lean = max(-36.0, min(36.0, (to_x - x) / 8))
-        x, y, to_x = x + lean, y + _NODE_HEIGHT, to_x - lean
-        turn = max(y, to_y - _NODE_ROW + _NODE_HEIGHT)  # a long line drops before it turns
-        path = f"M{x:g} {y}V{turn}C{x:g} {turn + 26} {to_x:g} {to_y - 32} {to_x:g} {to_y - 8}"
-        parts.append(_arrow(path, f"M{to_x:g} {to_y}l-4 -9h8", fluid))
+        parts.append(_arrow(*_route(places[source], places[target], places.values()), fluid))
     for name, (x, y) in places.items():
         parts.append(_box(x - _NODE_WIDTH / 2, y, _NODE_WIDTH, _NODE_HEIGHT))
         parts.append(_text(x, y + 19, name[:13], "middle", 'font-weight="700"'))
