@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
@@ -16,6 +17,7 @@ def csv_file(name: str, header: Sequence[str], rows: Iterable[Iterable[object]])
     writer = csv.writer(text)
     for row in (header, *rows):
         writer.writerow(defuse(cell) if isinstance(cell, str) else cell for cell in row)
+    name = re.sub(r"[^A-Za-z0-9.-]+", "_", name)  # it may hold the name of a unit or a tag
     headers = {"content-disposition": f'attachment; filename="{name}.csv"'}
     # Without the byte-order mark, Excel reads it in the machine's own code page.
     return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv", headers=headers)

@@ -27,6 +27,7 @@ _COLUMNS = (
     "uncertainty",
     "unit",
     "covered",
+    "metered",
 )
 
 
@@ -52,7 +53,8 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         found.sort(key=lambda total: (total.start, _PLACES.get(total.quantity, 1)))
         rows = [_plain(total, plant.settings.site.timezone, until) for total in found]
         if format == "csv":
-            return csv_file(f"totals-by-{period}", _COLUMNS, (map(r.get, _COLUMNS) for r in rows))
+            name = f"totals-{unit}-by-{period}" if unit else f"totals-by-{period}"
+            return csv_file(name, _COLUMNS, (map(r.get, _COLUMNS) for r in rows))
         counted = {Role.BURNS_FUEL, Role.RAISES_STEAM}
         units = [name for name, equipment in plant.equipment.items() if equipment.roles & counted]
         return JSONResponse({"units": units, "totals": rows})
