@@ -8,6 +8,8 @@ import numpy as np
 from monitor.performance.point_log import DAY
 from monitor.performance.scales import GIGAJOULE, MEGAWATT_HOUR, TONNE
 from monitor.performance.view import Figure
+from monitor.physics.fuels import NATURAL_GAS_HHV
+from monitor.plant.sections.performance import PriceOnHHV
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
@@ -55,14 +57,17 @@ def fuel_price(plant: "Plant", unit: str = "", shares: Mapping[str, float] | Non
     """
     prices, feeds = plant.settings.prices, getattr(plant.equipment.get(unit), "feeds", ())
     if not feeds:
-        return prices.fuel.amount / GIGAJOULE if prices.fuel else np.nan
+        ratio = NATURAL_GAS_HHV if isinstance(prices.fuel, PriceOnHHV) else 1.0
+        return ratio * prices.fuel.amount / GIGAJOULE if prices.fuel else np.nan
     total, fuels = 0.0, getattr(plant.settings.equipment[unit], "fuels", {}).values()
     for fuel, feed in zip(fuels, feeds, strict=True):
         share = shares.get(feed.flow, 0.0) if shares else 1 / len(feeds)
         if share > _LEAST_SHARE:
             if not (price := prices.fuels.get(fuel) or prices.fuel):
                 return np.nan
-            total += share * (price.amount / (feed.lhv * TONNE if price.by_mass else GIGAJOULE))
+            ratio = feed.described.hhv / feed.lhv if isinstance(price, PriceOnHHV) else 1.0
+            joules = feed.lhv * TONNE if price.by_mass else GIGAJOULE / ratio
+            total += share * price.amount / joules
     return float(total)
 
 

@@ -12,6 +12,7 @@ from monitor.physics.water import LATENT_HEAT_25C, ZERO_CELSIUS
 
 _LATENT_PER_MOLE = LATENT_HEAT_25C * gases.MOLAR_MASS["H2O"]
 _WATER_DENSITY_60F = 999.0
+NATURAL_GAS_HHV = 1.108  # times its LHV: for the fuel of a site that describes none
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.core.units import difference_unit
 from monitor.starter.samples import DAY, START, STARTERS, StarterData, generate, plant_path
 
 PLANT, HISTORY = "plant.yaml", "history.csv"
@@ -29,7 +30,9 @@ def _events(name: str, sample: StarterData) -> list[str]:
         trips.append(f"From {down} to {back}: {starter.trip[0]} has tripped.")
     fault = starter.fault
     tag = sample.plant.tags[sample.plant.tag_index[fault.tag]]
-    size = f"{abs(fault.size):g} {'%' if tag.quantity == 'flow' else tag.unit.text}"
+    size = (
+        f"{abs(fault.size):g} {'%' if tag.quantity == 'flow' else difference_unit(tag.unit.text)}"
+    )
     (began,) = _stamps(np.array([START + fault.day * DAY]))
     return [*trips, f"From {began}: {tag.name} reads {size} {'high' if fault.size > 0 else 'low'}."]
 

@@ -136,6 +136,8 @@ def test_a_boiler_that_is_off_is_given_no_load(tmp_path):
 @pytest.mark.parametrize(
     ("extra", "said"),
     [
+        ("prices: {power: 90 EUR/MWh HHV}", "leave HHV out"),
+        ("prices: {fuels: {natural_gas: 400 EUR/t hhv}}", "leave HHV out"),
         ("prices: {fuel: 9}", "like '9 EUR/GJ'"),
         ("prices: {fuel: 9 EUR/GJ, co2: 70 USD/t}", "every price in EUR"),
         ("prices: {fuels: {natural_gaz: 9 EUR/GJ}}", "Did you mean 'natural_gas'"),

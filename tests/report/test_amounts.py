@@ -31,6 +31,9 @@ METRIC_TAGS = US_PLANT.replace(
     [
         ("{fuel: 8 USD/GJ}", 8.0),
         ("{fuel: 8 USD/GJ, fuels: {gas: 4 USD/MMBtu}}", 4 / 1.055056),
+        # A mole of it also makes 1.99 mol of water, which hold 87.6 kJ.
+        ("{fuel: 4 USD/MMBtu HHV}", 4 / 1.055056 * (805.3 + 87.6) / 805.3),
+        ("{fuel: 8 USD/GJ LHV}", 8.0),
         ("{fuels: {gas: 300 USD/t}}", 300 * TONNES_PER_KSCF / GJ_PER_KSCF),
     ],
 )

@@ -1,5 +1,6 @@
 """The plant file's prices, and its targets and limits for performance and advice."""
 
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, NamedTuple, Self
@@ -20,6 +21,7 @@ from monitor.core.units import parse_unit
 
 _GIGAJOULES = {"GJ": 1.0, "MWh": 3.6, "kWh": 0.0036, "MMBtu": 1.055056, "therm": 0.1055056}
 _TONNES = {"t": 1.0, "kg": 0.001, "lb": 0.00045359237}
+_BASIS = re.compile(r"\s[HL]HV$", re.IGNORECASE)
 
 
 class Price(NamedTuple):
@@ -28,19 +30,27 @@ class Price(NamedTuple):
     by_mass: bool
 
 
+class PriceOnHHV(Price):
+    """For a gigajoule of the higher heating value, as gas is billed in the US."""
+
+
 class Reserve(NamedTuple):
     share: float = 0.0  # of each boiler's highest load
     flow: float = 0.0  # kg/s, over a group
 
 
-def _price(example: str, sizes: Mapping[str, float]) -> tuple[Any, Any]:
+def _price(example: str, sizes: Mapping[str, float], of_fuel: bool = False) -> tuple[Any, Any]:
     def read(text: Any) -> Price:
         number, unit = split_amount(text)
         currency, _, per = (part.strip() for part in unit.partition("/"))
+        per, basis = (per[:-3].strip(), per[-3:].upper()) if _BASIS.search(per) else (per, "")
         name = next((name for name in sizes if name.lower() == per.lower()), None)
         if number <= 0 or not currency or name is None:
             raise ValueError(f"write {text!r} like {example!r}: above zero, per {', '.join(sizes)}")
-        return Price(number / sizes[name], currency, name in _TONNES)
+        if basis and (name in _TONNES or not of_fuel):
+            raise ValueError(f"leave {basis} out of {text!r}: only a fuel's heat has a basis")
+        kind = PriceOnHHV if basis == "HHV" else Price
+        return kind(number / sizes[name], currency, name in _TONNES)
 
     return PlainValidator(read), WithJsonSchema({"type": "string", "examples": [example]})
 
@@ -72,12 +82,13 @@ def _moment(text: Any) -> float:
 
 EnergyPrice = Annotated[Price, *_price("9 EUR/GJ", _GIGAJOULES)]
 MassPrice = Annotated[Price, *_price("70 EUR/t", _TONNES)]
-FuelPrice = Annotated[Price, *_price("9 EUR/GJ", _GIGAJOULES | _TONNES)]
+HeatPrice = Annotated[Price, *_price("9 EUR/GJ", _GIGAJOULES, of_fuel=True)]
+FuelPrice = Annotated[Price, *_price("9 EUR/GJ", _GIGAJOULES | _TONNES, of_fuel=True)]
 _TEXT = WithJsonSchema({"type": "string"})
 
 
 class Prices(Section):
-    fuel: EnergyPrice | None = Field(None, description="Of any fuel, on the lower heating value.")
+    fuel: HeatPrice | None = Field(None, description="Of any fuel. On LHV unless it ends in HHV.")
     fuels: dict[str, FuelPrice] = Field(default_factory=dict, description="By the fuel's name.")
     power: EnergyPrice | None = None
     co2: MassPrice | None = None
@@ -89,6 +100,11 @@ class Prices(Section):
     @property
     def currency(self) -> str:
         return next((price.currency for price in self._given().values()), "")
+
+    @property
+    def any_on_lhv(self) -> bool:
+        given = filter(None, (self.fuel, *self.fuels.values()))
+        return any(not (price.by_mass or isinstance(price, PriceOnHHV)) for price in given)
 
     @model_validator(mode="after")
     def _one_currency(self) -> Self:

@@ -25,6 +25,11 @@ assumed:
   B1.gas.temperature: {value: 38, unit: degC, accuracy: 10}
   B1.purge.temperature: {value: 38, unit: degC, accuracy: 10}
 
+# Put in your own. Write a price on the higher heating value like `4 USD/MMBtu HHV`.
+prices:
+  fuel: 9 EUR/GJ
+  co2: 70 EUR/t
+
 # `accuracy` is the 95 % half-width: "2 %" is of the reading, a bare number is in the tag's unit.
 tags:
   # Deaerator

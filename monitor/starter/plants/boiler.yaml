@@ -21,6 +21,11 @@ assumed:
   B1.blowdown.flow: {value: 0.8, unit: t/h, accuracy: 40 %}
   B1.gas.temperature: {value: 15, unit: degC, accuracy: 10}
 
+# Put in your own. Write a price on the higher heating value like `4 USD/MMBtu HHV`.
+prices:
+  fuel: 9 EUR/GJ
+  co2: 70 EUR/t
+
 # One line per instrument, named as its column in your history files. Delete those you lack.
 # `accuracy` is the 95 % half-width: "2 %" is of the reading, a bare number is in the tag's unit.
 tags:

@@ -33,6 +33,11 @@ equipment:
   F2: {type: exchanger, area: 556 m2, hot: residue, cold: crude, cold_in: F1.cold_out}
   Mix: {type: mixer, inlets: [A.cold_out, B2.cold_out, C.cold_out, D2.cold_out, E.cold_out, F2.cold_out]}
 
+# Put in your own. Write a price on the higher heating value like `4 USD/MMBtu HHV`.
+prices:
+  fuel: 9 EUR/GJ
+  co2: 70 EUR/t
+
 # `accuracy` is the 95 % half-width: "2 %" is of the reading, a bare number is in the tag's unit.
 tags:
   FT-001: {measures: Feed.inlet.flow, unit: t/h, accuracy: 1 %, description: Crude feed}
