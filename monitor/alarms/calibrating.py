@@ -7,7 +7,7 @@ from typing import NamedTuple
 from monitor.core.findings import Finding
 from monitor.core.results import Status
 from monitor.core.units import difference_unit
-from monitor.plant.model import Tag
+from monitor.plant.model import Plant, Tag
 from rules.alarms.calibrations import Calibration, Claim
 from rules.alarms.order_states import OrderState
 from rules.alarms.work_orders import Order
@@ -25,6 +25,12 @@ class AsFound(NamedTuple):
 def error_unit(tag: Tag) -> str:
     """A flowmeter's error is counted as a share of the true flow."""
     return "%" if tag.quantity == "flow" else difference_unit(tag.unit.text)
+
+
+def bias_unit(plant: Plant, finding: Finding) -> str:
+    """As a person reads it: an O2 probe's error is stored in %, and is in points."""
+    tags = [plant.tags[plant.tag_index[name]] for name in finding.tags if name in plant.tag_index]
+    return difference_unit(finding.unit) if tags and tags[0].unit.text == "%" else finding.unit
 
 
 def in_error_unit(tag: Tag, size: float | None, unit: str, true: float) -> float | None:

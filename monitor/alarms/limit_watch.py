@@ -50,6 +50,7 @@ class LimitWatch:
         self._doubt, self._load = self._value, self._value
         self._running: Mask = np.empty((0, len(rules)), dtype=bool)
         self._raw: Array = np.empty((0, len(plant.tags)))
+        self._kpi_columns, self._kpis = plant.kpi_columns, self._value
         self._restore(saved)
 
     def read(self, results: Results) -> None:
@@ -57,6 +58,7 @@ class LimitWatch:
         shape = (len(results), len(self.limits))
         self._value, self._doubt = np.full(shape, np.nan), np.zeros(shape)
         self._load, self._running = np.zeros(shape), np.zeros(shape, dtype=bool)
+        self._kpi_columns, self._kpis = results.kpis.columns, results.kpis.value
         # A mean over hours would hide a limit that is crossed now.
         averaged = {
             name: results.starts_of(getattr(results, name)) < results.start[:, None]
@@ -119,14 +121,16 @@ class LimitWatch:
             healthy[self._rows.get(unit, [])] = False
         self._usual.learn(seconds, load, value, healthy)
 
+        plant, display = self._plant, self._plant.display
+        if active:
+            display = display.firing(zip(self._kpi_columns, self._kpis[window], strict=True))
         for row in active:
             if np.isfinite(excess[row]):
                 limit = self.limits[row]
                 now, edge, normal = (
-                    limit.text(self._plant, x[row]) for x in (value, threshold, usual)
+                    limit.text(plant, display, x[row]) for x in (value, threshold, usual)
                 )
-                if limit.equipment in self._plant.equipment:
-                    now = joined([now, self._plant.basis_of(*limit.watched.column[:2])])
+                now = joined([now, limit.rebased(plant, display)[1]])
                 before = "; usually " + normal if self._learnt[row] else ""
                 self._readings[row] = say("It is {}, against a limit of {}{}.", now, edge, before)
 

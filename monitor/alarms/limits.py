@@ -61,17 +61,23 @@ class Limit:
     def shown(self, plant: Plant, display: Display) -> Conversion:
         """From `unit` to what a person reads."""
         convert = display.reading if self.watched.meters else display.conversion
-        return convert(self.unit, plant.subject(self.watched.column))
+        factor, _ = self.rebased(plant, display)
+        return convert(self.unit, plant.subject(self.watched.column)).times(factor)
 
-    def text(self, plant: Plant, value: float) -> Text:
-        column = self.watched.column
+    def rebased(self, plant: Plant, display: Display) -> tuple[float, str]:
+        """A limit that is held on LHV is shown on the site's heating value, as its KPI is."""
+        basis = plant.basis_of(*self.watched.column[:2])
+        return display.rebased(self.watched.column) if basis == "LHV" else (1.0, basis)
+
+    def text(self, plant: Plant, display: Display, value: float) -> Text:
+        factor, basis = self.rebased(plant, display)
         return level(
-            self.as_read(value),
+            self.as_read(value) * factor,
             result_unit(self.unit, plant.settings.site.conventions),
             FOUR_DIGITS,
             difference=self.unit == "K" and not self.watched.meters,
-            electric=is_electric(plant.subject(column)),
-            basis=plant.basis_of(column.equipment, column.name),
+            electric=is_electric(plant.subject(self.watched.column)),
+            basis=basis,
         )
 
     def as_read(self, value: float) -> float:

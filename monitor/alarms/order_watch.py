@@ -152,7 +152,7 @@ class OrderWatch:
         if heat > 0 and efficiency > 0:
             flows = {column.name: value for column, value in values(results.variables)}
             basis, shares = (
-                self._plant.display.basis_for(kpis),
+                self._plant.display.firing(values(results.kpis)).efficiency_basis(equipment),
                 heat_shares(self._plant, equipment, flows),
             )
             self._duty[equipment] = Duty(heat * MEGAWATT, efficiency, basis, shares)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from adapters.cmms.base import Ticket
 from monitor.alarms.wording import iso, iso_or_none
-from monitor.core.display import LHV, HeatingBasis
+from monitor.core.display import HeatingBasis
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.wording import LEAST_POINTS, difference
 from monitor.performance.point_log import DAY
@@ -85,7 +85,7 @@ def order_json(plant: Plant, order: Order) -> dict[str, Any]:
     request = order.request
     return {
         **vars(request),
-        **{name: plant.display.text(getattr(request, name)) for name in _WORDS},
+        **{name: plant.display.text(getattr(request, name), request.equipment) for name in _WORDS},
         "site": plant.settings.site.name,
         "began": iso(request.began),
         "created": iso(order.created),
@@ -149,7 +149,7 @@ def _cost(plant: Plant, finding: Finding, duty: Duty | None) -> str:
         return f"Not estimated. {unchecked}"
     if abs(effect) < LEAST_POINTS:
         return f"It hardly moves the raw efficiency. {unchecked}"
-    basis = duty.basis if duty else LHV
+    basis = duty.basis if duty else plant.display.efficiency_basis(finding.equipment)
     points = difference(basis.efficiency(effect), "points", "+.2f", basis=basis.name)
     text = say("It moves the raw efficiency ({}) by {}.", basis.name, points)
     if duty is None:

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from functools import cache, cached_property
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from monitor.core.findings import Finding
 from monitor.core.legacy_text import LegacyReader
+from monitor.core.results import Column
 from monitor.core.units import Conventions, result_unit
 from rules.text import FOUR_DIGITS, Amount, LegacyText, Text, TextPart, formatted
 
@@ -79,6 +80,9 @@ class Conversion(NamedTuple):
         """Of an error, an uncertainty or an imbalance."""
         return amount * self.scale
 
+    def times(self, factor: float) -> "Conversion":
+        return self._replace(scale=self.scale * factor)
+
 
 class HeatingBasis(NamedTuple):
     """The one conversion from the lower heating value, on which everything is worked out."""
@@ -88,9 +92,12 @@ class HeatingBasis(NamedTuple):
 
     @classmethod
     def higher(cls, kpis: Mapping[str, float]) -> "HeatingBasis | None":
-        """Of a unit's fuel, if these KPIs of the unit have its efficiency on both."""
+        """Of a unit's fuel, if these KPIs of the unit have a value on both."""
         on_lower, on_higher = kpis.get("efficiency", 0.0), kpis.get("efficiency_hhv", 0.0)
-        return cls("HHV", on_lower / on_higher) if on_lower > 0 and on_higher > 0 else None
+        if on_lower > 0 and on_higher > 0:
+            return cls("HHV", on_lower / on_higher)
+        lower, higher = kpis.get("fuel_heat", 0.0), kpis.get("fuel_heat_hhv", 0.0)
+        return cls("HHV", higher / lower) if lower > 0 and higher > 0 else None
 
     def heat(self, on_lhv: Any) -> Any:
         return on_lhv * self.ratio
@@ -100,6 +107,7 @@ class HeatingBasis(NamedTuple):
 
 
 LHV = HeatingBasis()
+SITE = ""  # among the units' names: the fuel of them all
 
 
 @cache
@@ -123,6 +131,10 @@ class Display:
     zone: tzinfo = UTC
     conventions: Conventions = Conventions()  # noqa: RUF009 (it is frozen)
     verbatim: Iterable[str] = ()  # users' own words, which text of earlier releases may hold
+    # For a site on HHV: that of each fired unit's fuel, and of the `SITE`'s.
+    bases: Mapping[str, HeatingBasis] = field(default_factory=dict)
+    # Their efficiency counts a turbine's exhaust, which has no heating value to convert.
+    on_exhaust: Collection[str] = ()
 
     def conversion(self, unit: str, name: str = "", difference: bool = False) -> Conversion:
         """`name` is that of the KPI or variable. `K` is always taken for a difference."""
@@ -152,9 +164,32 @@ class Display:
     def basis(self) -> str:
         return "HHV" if self.higher else "LHV"
 
-    def basis_for(self, kpis: Mapping[str, float]) -> HeatingBasis:
-        """On which a unit with these KPIs is shown."""
-        return (self.higher and HeatingBasis.higher(kpis)) or LHV
+    def firing(self, kpis: Iterable[tuple[Column, float]]) -> "Display":
+        """At the mix of fuels that these KPIs show, in place of the plant file's first fuels."""
+        if not self.bases:
+            return self
+        units: dict[str, dict[str, float]] = {}
+        for column, value in kpis:
+            units.setdefault(column.equipment, {})[column.name] = value
+        burning = [own for own in units.values() if own.get("fuel_heat_hhv", 0.0) > 0]
+        units[SITE] = {n: sum(own[n] for own in burning) for n in ("fuel_heat", "fuel_heat_hhv")}
+        bases = {n: HeatingBasis.higher(units.get(n, {})) or old for n, old in self.bases.items()}
+        return replace(self, bases=bases)
+
+    def basis_for(self, equipment: str = SITE) -> HeatingBasis:
+        """On which its fuel is shown. A unit that burns none takes the site's."""
+        return self.bases.get(equipment) or self.bases.get(SITE, LHV)
+
+    def efficiency_basis(self, equipment: str = SITE) -> HeatingBasis:
+        return LHV if equipment in self.on_exhaust else self.basis_for(equipment)
+
+    def rebased(self, column: Column) -> tuple[float, str]:
+        """The factor that puts a KPI on LHV onto the site's heating value, and that one's name."""
+        if column.unit == "%":
+            basis = self.efficiency_basis(column.equipment)
+            return basis.efficiency(1.0), basis.name
+        basis = self.basis_for(column.equipment)
+        return basis.heat(1.0), basis.name
 
     @staticmethod
     def basis_of(kpi: str) -> str:
@@ -175,9 +210,10 @@ class Display:
         """Such as `America/Chicago`, which a browser understands too."""
         return str(self.zone)
 
-    def text(self, text: str) -> str:
-        """As a plain string, with its amounts in the site's units and its times in its zone."""
-        return self.times("".join(map(self._worded, Text(text).parts)))
+    def text(self, text: str, equipment: str = SITE) -> str:
+        """As a plain string, in the site's units and zone, and on this unit's heating value."""
+        parts = _on_basis(Text(text).parts, self.efficiency_basis(equipment))
+        return self.times("".join(map(self._worded, parts)))
 
     def _worded(self, part: TextPart) -> str:
         if not self.us_units or isinstance(part, str):
@@ -213,15 +249,34 @@ class Display:
             None if size is None else shown.difference(size)
             for size in (finding.bias, finding.bias_uncertainty)
         )
+        effect, basis = finding.efficiency_effect, self.efficiency_basis(finding.equipment)
         return replace(
             finding,
-            headline=self.text(finding.headline),
-            evidence=self.text(finding.evidence),
+            headline=self.text(finding.headline, finding.equipment),
+            evidence=self.text(finding.evidence, finding.equipment),
             action=self.text(finding.action),
             bias=bias,
             bias_uncertainty=spread,
             unit=shown.unit,
+            efficiency_effect=effect and basis.efficiency(effect),
         )
+
+
+def _on_basis(parts: Iterable[TextPart], basis: HeatingBasis) -> Iterator[TextPart]:
+    """Converts each efficiency, and the words "on LHV" that follow it.
+
+    What a fuel's meter reads, and its error in percent, stay on that meter's own heating value.
+    """
+    converted = False
+    for part in parts:
+        if isinstance(part, Amount):
+            is_efficiency = part.unit == ("points" if part.difference else "%")
+            converted = is_efficiency and part.basis == LHV.name != basis.name
+            yield replace(part, value=basis.efficiency(part.value)) if converted else part
+        elif converted and isinstance(part, str):
+            yield re.sub(r"^ on LHV\b", f" on {basis.name}", part)
+        else:
+            yield part
 
 
 def _converted(amount: Amount, shown: Conversion) -> str:

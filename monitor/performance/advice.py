@@ -1,11 +1,12 @@
 """The cheapest split of load among the running boilers of a group."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from monitor.core.arrays import Array
+from monitor.core.wording import listed
 from monitor.performance.part import Part
 from monitor.performance.point_log import DAY, PointLog
 from monitor.performance.pricing import Tariff
@@ -72,10 +73,16 @@ class Group(Part):
         if len(rows := np.flatnonzero(usable)[-1:]):
             self._latest.add(np.array([[view.end[rows[0]], *(f.value[rows[0]] for f in flows)]]))
 
-    def advise(self, now: float, curves: Mapping[str, PartLoad]) -> Advice:
+    def advise(
+        self, now: float, curves: Mapping[str, PartLoad], left_out: Collection[str]
+    ) -> Advice:
         if not len(points := self._latest.last_day(now)):
-            text = "Its boilers have not all been steady, with sound meters, in the last day."
-            return Advice(self.name, now, "none", text)
+            names = [boiler.name for boiler in self.boilers]
+            if lacking := [name for name in names if name in left_out]:
+                why = f"{listed(lacking)} had no sound results in the last day"
+            else:
+                why = f"{listed(names)} had no sound results at the same time"
+            return Advice(self.name, now, "none", f"{why}, so there is no advice.")
         time, *loads = points[-1].tolist()
         running = [(b, load) for b, load in zip(self.boilers, loads, strict=True) if load > 0]
         reserve = self.plant.settings.performance.reserve

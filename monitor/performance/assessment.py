@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.results import Column
 from monitor.core.units import result_unit
+from monitor.equipment.roles import Role
 from monitor.performance.advice import Advice, Share
 from monitor.performance.parts import Parts
 from monitor.performance.pricing import NATURAL_GAS_CO2, Loss, Tariff, fuel_price
@@ -19,14 +20,14 @@ from monitor.performance.scales import (
     TONNE,
     TONNE_AN_HOUR,
 )
-from monitor.performance.site.cascade import SteamCascade
-from monitor.performance.site.energy_flows import EnergyFlow, energy_flows
+from monitor.performance.site.cascade import Key, SteamCascade
+from monitor.performance.site.energy_flows import EnergyFlow, energy_flows, untraced
 from monitor.performance.units.furnace import FurnacePart
 from monitor.performance.units.machines import Willans
 from monitor.performance.units.part_load import LOAD, PartLoad, raised
 from monitor.performance.view import Figure
 from rules.performance.curves import Curve
-from rules.performance.decline import DRIVERS, VALUE
+from rules.performance.decline import DRIVERS, TIME, VALUE
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
@@ -41,6 +42,12 @@ class UnitCurve(NamedTuple):
     load: Column
     fitted: PartLoad
     rated: float  # the load that is 100 %; NaN if the unit is not compared by it
+    burns_fuel: bool
+
+    @property
+    def latest(self) -> float:
+        """The time of its newest point."""
+        return float(self.fitted.points[-1, TIME])
 
     @property
     def is_compared(self) -> bool:
@@ -60,6 +67,9 @@ class Assessment:
     advice: tuple[Advice, ...]
     cascade: SteamCascade | None
     flows: tuple[EnergyFlow, ...]
+    left_out: tuple[str, ...]  # the units that had no sound results in the last day
+    prices_co2: bool  # its money includes a price on CO2
+    prices_on_lhv: bool  # some fuel's heat is priced on the lower heating value
 
 
 def _curves(plant: "Plant", parts: Parts) -> Iterator[UnitCurve]:
@@ -71,8 +81,9 @@ def _curves(plant: "Plant", parts: Parts) -> Iterator[UnitCurve]:
     loads += [(own.efficiency, own.machine.load, np.nan) for own in parts.machines]
     for own, load, rated in loads:
         if fitted := own.fitted():
-            kind = plant.equipment[own.unit].kind
-            yield UnitCurve(own.unit, kind, own.kpi, columns[own.unit, load], fitted, rated)
+            unit, across = plant.equipment[own.unit], columns[own.unit, load]
+            burns = unit.plays(Role.BURNS_FUEL)
+            yield UnitCurve(own.unit, unit.kind, own.kpi, across, fitted, rated, burns)
 
 
 def _losses(
@@ -105,6 +116,19 @@ def assess(plant: "Plant", parts: Parts, now: float) -> Assessment:
     lines = {part.name: line for part in parts.machines if (line := part.willans())}
     site, means = parts.site, parts.site.means(now)
     totals = [(column, means((site.name, column.name))) for column in site.columns]
+
+    def mean(key: Key) -> float:
+        return float(means(key).value[0])
+
+    flows = energy_flows(parts.network, mean)
+    missing = untraced(parts.network, mean, plant.reconciled_kpis) if flows else set()
+    # The site's means are zero for a unit that is off, which has nothing to lose.
+    missing |= {
+        furnace.name
+        for furnace in parts.furnaces
+        if not furnace.has_last_day(now) and mean((furnace.name, "heat_input")) != 0
+    }
+    left_out = tuple(name for name in plant.equipment if name in missing and np.isfinite(now))
     in_si = Assessment(
         now,
         plant.settings.prices.currency,
@@ -114,9 +138,12 @@ def assess(plant: "Plant", parts: Parts, now: float) -> Assessment:
         tuple(curves),
         lines,
         tuple(_losses(plant, parts, now, boilers, lines)),
-        tuple(group.advise(now, boilers) for group in parts.groups if np.isfinite(now)),
+        tuple(group.advise(now, boilers, left_out) for group in parts.groups if np.isfinite(now)),
         site.cascade.describe(means) if site.cascade.exists else None,
-        tuple(energy_flows(parts.network, lambda key: float(means(key).value[0]))),
+        tuple(flows),
+        left_out,
+        plant.settings.prices.co2 is not None,
+        plant.settings.prices.any_on_lhv,
     )
     return _published(in_si)
 

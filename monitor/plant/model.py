@@ -1,17 +1,20 @@
 """A plant, checked and ready to be solved."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import UTC
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from monitor.core.display import Display
+from monitor.core.display import SITE, Conversion, Display, HeatingBasis
 from monitor.core.errors import InputError
 from monitor.core.results import Column
 from monitor.core.wording import listed
 from monitor.equipment.roles import Role
+from monitor.physics.fuels import NATURAL_GAS_HHV
 from monitor.plant.areas import Area, connected_groups
 from monitor.plant.document import Document, Keys
 from monitor.plant.doubts import doubts
@@ -96,12 +99,20 @@ class Plant:
     @cached_property
     def display(self) -> Display:
         site, tags = self.settings.site, self.tags
+        higher = site.display.heating_value == "higher"
+        fuels = {
+            n: feeds[0] for n, u in self.equipment.items() if (feeds := getattr(u, "feeds", ()))
+        }
+        ratios = {name: float(feed.described.hhv / feed.lhv) for name, feed in fuels.items()}
+        ratios[SITE] = fmean(ratios.values() or [NATURAL_GAS_HHV])
         return Display(
             site.display.units == "us",
-            site.display.heating_value == "higher",
+            higher,
             ZoneInfo(site.timezone) if site.display.times == "local" else UTC,
             site.conventions,
             (site.name, *self.equipment, *self.tag_index, *(tag.description for tag in tags)),
+            {name: HeatingBasis("HHV", ratio) for name, ratio in ratios.items() if higher},
+            {name for name, unit in self.equipment.items() if unit.plays(Role.RECOVERS_EXHAUST)},
         )
 
     def basis_of(self, equipment: str, kpi: str) -> str:
@@ -113,6 +124,23 @@ class Plant:
         """What tags read of the quality of a fuel, at a port or on its supply."""
         read = {name.rpartition(".")[2] for name in self.tags_on if name.startswith(f"{feed}.")}
         return read - {"flow", "temperature", "pressure"}
+
+    def shown_kpi(self, column: Column, display: Display) -> tuple[Conversion, str]:
+        """Its conversion and its heating value: the site's, unless it has a twin on that."""
+        unit, name, symbol = column
+        shown, basis = display.conversion(symbol, name), self.basis_of(unit, name)
+        if basis == "LHV" and display.shows(name, self._kpi_names[unit]):
+            factor, basis = display.rebased(column)
+            shown = shown.times(factor)
+        return shown, basis
+
+    @cached_property
+    def _kpi_names(self) -> dict[str, set[str]]:
+        """Of each unit. The site has none until a later stage adds them, and none on HHV."""
+        names = defaultdict(set)
+        for column in self.kpi_columns:
+            names[column.equipment].add(column.name)
+        return names
 
     def subject(self, column: Column) -> str:
         """The variable that a tag reads, or on which two tags should agree. Else its own name."""

@@ -43,7 +43,7 @@ def _windows(plant: Plant, history: History, losses: PeriodLosses) -> Iterator[B
 
     def count_losses(day: Results) -> None:
         if losses.add(day):
-            losses.count(engine.performance.assess().losses)
+            losses.count(engine.performance.assess())
 
     engine.daily = count_losses
     for number, span in enumerate(history.spans, 1):
@@ -96,9 +96,10 @@ def analyse(
     tables.write_findings(list(digest.findings.values()), plant.display)
     tables.write_totals(digest.totals.values())
     last = performance.assess()
-    losses.count(last.losses)
+    losses.count(last)
     whole = last.losses if by_row else losses.losses()
-    return Run(plant, digest, history.record, data, history.period(), by_row, last, whole)
+    period = history.period()
+    return Run(plant, digest, history.record, data, period, by_row, last, whole, losses.missed)
 
 
 def run_job(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 @dataclass(frozen=True)
 class TextBlock:
     text: str
+    warns: bool = False  # that the figures beside it are short or old
 
 
 @dataclass(frozen=True)

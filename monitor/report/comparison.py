@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Array
 from monitor.core.display import Display
 from monitor.core.findings import SIGNAL_KINDS, Finding
+from monitor.core.units import difference_unit
 from monitor.performance.point_log import DAY
 from monitor.plant.model import Tag
 from monitor.report.blocks import Block, Chart, TextBlock
@@ -125,7 +126,10 @@ class _MeterPlots:
             layout["xaxis"]["anchor"], layout["yaxis"]["domain"] = "y2", [0.36, 1]
             style = {"gridcolor": _GRID, "zerolinecolor": GREY, "automargin": True}
             layout["yaxis2"] = axis(
-                f"Error, {self._unit}", domain=[0, 0.28], rangemode="tozero", **style
+                f"Error, {difference_unit(self._unit)}",
+                domain=[0, 0.28],
+                rangemode="tozero",
+                **style,
             )
         if self.time[rows[0]] <= self._began <= self.time[rows[-1]]:
             at, dashed = (

@@ -7,6 +7,7 @@ from monitor.core.results import Total
 from monitor.core.wording import LEAST_POINTS, number
 from monitor.performance.pricing import Loss, misstated_fuel_cost
 from monitor.performance.scales import GIGAJOULE
+from monitor.report.performance.savings import money_unit
 from monitor.report.performance.style import figure
 from monitor.report.run import Run
 from monitor.totals.quantities import quantities
@@ -19,7 +20,7 @@ def consequences(run: Run, finding: Finding) -> list[str]:
     """A few words on each."""
     found = _misstated(run, finding) if len(finding.tags) == 1 and finding.bias else []
     if abs(effect := finding.efficiency_effect or 0.0) >= LEAST_POINTS:
-        points = number(run.style.basis_for(finding.equipment).efficiency(abs(effect)), 2, "points")
+        points = number(abs(effect), 2, "points")
         side = "high" if effect > 0 else "low"
         found.append(f"raw efficiency {points} too {side} ({run.style.basis})")
     if finding.kind == FindingKind.FOULING:
@@ -31,7 +32,7 @@ def consequences(run: Run, finding: Finding) -> list[str]:
 def worth(run: Run, loss: Loss) -> str:
     """In money, or else in fuel."""
     if isfinite(loss.money.value):
-        return figure(loss.money, unit=run.assessment.currency)
+        return figure(loss.money, unit=money_unit(run.assessment))
     fuel = run.style.fuel("GJ", loss.equipment)
     return figure(loss.fuel, fuel, f"{fuel.unit} of fuel ({run.style.basis})")
 

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Array
-from monitor.core.display import Conversion
+from monitor.core.display import Conversion, Display
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Failure, Quality, Results, State, Status, Total
 from monitor.plant.model import Plant
@@ -113,8 +114,8 @@ class Trends:
                 int(sums[wild, 0].sum()),
             )
 
-    def unconverted_mean(self, name: str) -> float:
-        count, total = self._sums[:, :2, self._index[name, ""]].sum(axis=0)
+    def unconverted_mean(self, name: str, equipment: str = "") -> float:
+        count, total = self._sums[:, :2, self._index[name, equipment]].sum(axis=0)
         return float(total / count) if count else np.nan
 
     def of(self, equipment: str) -> list[TrendSeries]:
@@ -140,13 +141,17 @@ class Digest:
         def value(column: Column) -> Conversion:
             return display.conversion(column.unit, column.name)
 
+        def kpi(column: Column) -> Conversion:
+            return plant.shown_kpi(column, self.display)[0]
+
         def difference(column: Column) -> Conversion:
             return display.conversion(column.unit, plant.subject(column), difference=True)
 
         def reading(column: Column) -> Conversion:
             return display.reading(column.unit, plant.tags[plant.tag_index[column.name]].variable)
 
-        self.kpis = Trends(plant.kpi_columns, value, robust=True)  # flagged: not of good quality
+        self._plant = plant
+        self.kpis = Trends(plant.kpi_columns, kpi, robust=True)  # flagged: not of good quality
         self.variables = Trends(plant.variable_columns, value, robust=True)
         self.balances = Trends(plant.balance_columns, difference)  # flagged: failing
         self.reconciled = Trends(tags, reading)  # flagged: suspect
@@ -167,6 +172,12 @@ class Digest:
         self._points = int(
             np.clip(SHARED_POINTS / max(len(plant.equipment), 1), FEWEST_POINTS, MOST_POINTS)
         )
+
+    @cached_property
+    def display(self) -> Display:
+        """The site's, at the run's mean mix of fuels. Ask for it only once the run has ended."""
+        means = ((c, self.kpis.unconverted_mean(c.name, c.equipment)) for c in self.kpis.columns)
+        return self._plant.display.firing(means)
 
     @property
     def times(self) -> Array:

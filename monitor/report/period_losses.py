@@ -1,11 +1,11 @@
 """The controllable losses over a whole run. An assessment gives them only for its last day."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from monitor.core.results import Results, State
+from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
 from monitor.performance.view import Figure
 
@@ -19,6 +19,7 @@ class PeriodLosses:
     def __init__(self, step: float) -> None:
         self._step = step
         self._running: Counter[str] = Counter()  # windows since the last count
+        self.missed = defaultdict[str, float](float)  # s of running whose losses are not known
         self._sums: dict[tuple[str, str], np.ndarray] = {}
         self._worst: dict[tuple[str, str], tuple[float, str]] = {}
 
@@ -28,9 +29,11 @@ class PeriodLosses:
         self._running.update(dict(zip(results.equipment, running.tolist(), strict=True)))
         return bool(len(results) and -results.end[-1] % DAY < self._step)
 
-    def count(self, losses: Iterable[Loss]) -> None:
-        """Call it at least once a day, with the losses of the last day."""
-        for loss in losses:
+    def count(self, found: Assessment) -> None:
+        """Call it at least once a day."""
+        for unit in found.left_out:
+            self.missed[unit] += self._running[unit] * self._step
+        for loss in found.losses:
             key, days = loss[:2], self._running[loss.equipment] * self._step / DAY
             if days:
                 amounts = days * np.array([getattr(loss, name) for name in _AMOUNTS])

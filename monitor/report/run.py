@@ -1,14 +1,14 @@
 """A finished run, as the report and the terminal summary see it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
 from adapters.history.model import HistoryRecord
-from monitor.core.display import Display, HeatingBasis
+from monitor.core.display import Display
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import State, Total
 from monitor.core.wording import listed, plural
@@ -48,16 +48,15 @@ class Run:
     by_row: bool
     assessment: Assessment  # at its end
     losses: Sequence[Loss]  # over the whole run; for rows, in a day of running
+    missed: Mapping[str, float]  # by unit, the seconds of running that those losses leave out
 
     @property
     def display(self) -> Display:
-        return self.plant.display
+        return self.digest.display
 
     @cached_property
     def style(self) -> Style:
-        means = ((n, self.digest.kpis.of(n)) for n in self.plant.equipment)
-        bases = {n: HeatingBasis.higher({s.column.name: s.mean for s in own}) for n, own in means}
-        return Style(COLOURS, self.display, {n: basis for n, basis in bases.items() if basis})
+        return Style(COLOURS, self.display, timed=not self.by_row)
 
     def kpi(self, name: str, equipment: str) -> TrendSeries | None:
         """On the site's heating value, where the unit has it."""
@@ -70,7 +69,7 @@ class Run:
         return [series for name, series in every.items() if self.display.shows(name, every)]
 
     def basis_of(self, series: TrendSeries) -> str:
-        return self.plant.basis_of(series.column.equipment, series.column.name)
+        return self.plant.shown_kpi(series.column, self.display)[1]
 
     def title_of(self, series: TrendSeries) -> str:
         return title(series.column.name, self.basis_of(series))
@@ -107,6 +106,14 @@ class Run:
     def units(self) -> list[str]:
         """Those with a problem first."""
         return sorted(self.plant.equipment, key=lambda name: name not in self.troubled)
+
+    @property
+    def unassessed(self) -> list[str]:
+        """The units that its losses leave out, such as "B2 for 48 h"."""
+        if self.by_row:
+            return list(self.assessment.left_out)
+        hours = {unit: round(seconds / 3600) for unit, seconds in self.missed.items()}
+        return [f"{unit} for {count:,} h" for unit, count in hours.items() if count]
 
     def said(self, text: str) -> str:
         """A message about the input, with its times in the site's zone."""

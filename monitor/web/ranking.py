@@ -72,8 +72,7 @@ def _accused(view: View, tag: str, urgent: bool) -> tuple[Tier, float, str]:
         place = finding.tags.index(tag)
         return Tier.ONE_OF_SEVERAL, place, f"It is suspect {place + 1} of {len(finding.tags)}."
     if effect >= LEAST_POINTS:
-        kpis = view.latest.kpis(finding.equipment)
-        basis = view.display.basis_for({name: cell.value for name, cell in kpis.items()})
+        basis = view.display.efficiency_basis(finding.equipment)
         points = difference(basis.efficiency(effect), "points", ".2f", basis=basis.name)
         text += say(" It moves the raw efficiency ({}) by {}.", basis.name, points)
     return Tier.CONFIRMED if finding.confirmed else Tier.SUSPECTED, -effect, text

@@ -149,7 +149,8 @@ def test_the_report_draws_the_site(tmp_path, command, every):
     names = {label.split()[0] for label in flows["node"]["label"]}
     assert names >= {"Fuel", "B1", "HP", "T1", "L1", "LP", "Power", "Stack", "&lt;i&gt;users"}
     assert max(charts["Steam cascade"][0]["x"]) == pytest.approx(TURBINE.mean() + 10, 0.1)
-    assert {"Willans lines", "B1: efficiency against load", "The largest losses"} <= charts.keys()
+    assert {"Willans lines", "B1: efficiency against load"} <= charts.keys()
+    assert any(caption.startswith("The largest losses in ") for caption in charts)
     assert ",site,cogeneration_efficiency," in (tmp_path / "out" / "kpis.csv").read_text()
 
 

@@ -4,11 +4,12 @@ The heat that enters a header leaves it in proportion to the flows, so every nod
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from monitor.core.display import Display
 from monitor.equipment.roles import Role
 from monitor.performance.network import Network, flow_of, is_pipework, turbine_outlets
 from monitor.performance.scales import MEGAWATT
@@ -32,8 +33,7 @@ class EnergyFlow(NamedTuple):
 
 _FUEL, _POWER = EnergyNode("Fuel", "source"), EnergyNode("Power", "power")
 _STACK, _CASING = EnergyNode("Stack", "loss"), EnergyNode("Casing and other", "loss")
-
-
+_LATENT, _VAPOUR = EnergyNode("Latent heat", "source"), EnergyNode("Water vapour", "loss")
 _STEAM, _PROCESS = EnergyNode("Steam", "use"), EnergyNode("Process heat", "use")
 
 
@@ -50,6 +50,31 @@ def flow_keys(network: Network) -> list[Key]:
         elif is_pipework(unit):
             keys += [("", flow_of(unit, stream)) for stream in (*unit.inlets, *unit.outlets)]
     return keys
+
+
+def untraced(
+    network: Network, mean: Callable[[Key], float], kpis: Mapping[str, set[str]]
+) -> set[str]:
+    """The units whose energy is missing from the flows. `kpis` has those that each unit gives."""
+    found = set()
+    for name, unit in network.equipment.items():
+        way = _way_of(unit)
+        main = next((kpi for kpi in (way.kpis if way else ()) if kpi in kpis[name]), None)
+        if main and np.isnan(mean((name, main))):
+            found.add(name)
+    return found
+
+
+def on_basis(flows: Iterable[EnergyFlow], display: Display) -> list[EnergyFlow]:
+    """HHV adds the latent heat of the flue gas's water, which is lost unless it condenses."""
+    if not display.higher:
+        return list(flows)
+    links = {flow[:2]: flow.megawatts for flow in flows}
+    for unit in [target for source, target in links if source == _FUEL]:
+        on_lhv = links[_FUEL, unit]
+        links[_FUEL, unit] = display.basis_for(unit.name).heat(on_lhv)
+        links[unit, _VAPOUR] = links[_FUEL, unit] - on_lhv - links.pop((_LATENT, unit), 0.0)
+    return [EnergyFlow(*ends, heat) for ends, heat in links.items() if heat > 0]
 
 
 def energy_flows(network: Network, mean: Callable[[Key], float]) -> list[EnergyFlow]:
@@ -129,7 +154,7 @@ class _Tracer:
         self._link(_FUEL, node, heat)
         self._deliver(unit, useful - blown)
         self._link(node, _STACK, stack)
-        self._link(EnergyNode("Latent heat", "source"), node, -stack)  # of flue gas that condenses
+        self._link(_LATENT, node, -stack)  # of flue gas that condenses
         self._link(node, EnergyNode("Blowdown", "loss"), blown)
         self._link(node, _CASING, heat - useful - stack)
 

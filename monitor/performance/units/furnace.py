@@ -186,6 +186,9 @@ class FurnacePart(Part):
         by_flow = {feed.flow: share for feed, share in zip(self._feeds, shares, strict=True)}
         return Tariff(fuel_price(self.plant, self.name, by_flow), float(points[:, 1].mean()))
 
+    def has_last_day(self, now: float) -> bool:
+        return bool(len(self._losses.last_day(now)))
+
     def losses(self, now: float) -> Iterator[Loss]:
         points, tariff = self._losses.last_day(now), self.tariff()
         if not len(points) or tariff is None:

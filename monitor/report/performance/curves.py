@@ -18,6 +18,7 @@ from rules.performance.decline import DRIVERS, VALUE
 
 MOST_CHARTS = 12
 MOST_COMPARED = 12
+_OLD = 4 * 3600.0  # a curve takes a point an hour, and a change of load costs it one or two
 _ALONG = 30  # points on a curve
 _LOADS = (50, 75, 100)  # percent, at which boilers are compared if they share no range
 
@@ -42,9 +43,9 @@ def _band(x: Array, found: Figure, colour: str) -> Trace:
 
 def _on_basis(curve: UnitCurve, style: Style) -> tuple[Conversion, str]:
     """For its efficiency, and the name of the heating value if it has one."""
-    if curve.equipment in style.hhv:
-        return style.efficiency(curve.equipment), style.basis
-    return Conversion("%"), "LHV" if curve.is_compared else ""
+    if not curve.burns_fuel:
+        return Conversion("%"), ""
+    return style.efficiency(curve.equipment), style.display.efficiency_basis(curve.equipment).name
 
 
 def _at(curve: UnitCurve, percent: float, style: Style) -> str:
@@ -78,6 +79,13 @@ def comparison(found: Assessment, style: Style) -> list[Block]:
         TextBlock(f"Efficiency in percent on {style.basis}, from each boiler's latest curve."),
         TableBlock((*headings, "Outliers"), rows, "l" + "r" * len(headings)),
     ]
+    for curve in boilers:
+        if style.timed and found.time - curve.latest > _OLD:
+            text = (
+                f"{curve.equipment}'s curve is old{style.as_of(curve.latest)}. It takes no hour in "
+                "which the boiler is off, or its results or its O2 probe are in doubt."
+            )
+            blocks.append(TextBlock(text, warns=True))
     if 1 < len(boilers) <= MOST_COMPARED:
         traces = []
         for at, curve in enumerate(boilers):
@@ -120,12 +128,18 @@ def _part_load(curve: UnitCurve, style: Style, half: bool) -> Chart:
     if not kept.all():
         traces.append(dots("Screened out", load[~kept], value[~kept], GREY))
         traces[-1]["marker"] |= {"symbol": "x-thin-open", "size": 6}
-    traces.append(_line("Now", x, now.value, colour))
+    traces.append(_line("Fitted", x, now.value, colour))
     if (expected := fitted.expected(along)) is not None:
         traces.append(_line("Baseline", x, up.value(expected), "#20272e", "dash"))
     layout = {"xaxis": axis(f"{title(curve.load.name)}, {across.unit}"), "yaxis": axis("%")}
     name = curve.efficiency.replace("_", " ") + (f" ({basis})" if basis else "")
-    return Chart(f"{curve.equipment}: {name} against load", traces, layout, 280, half)
+    return Chart(
+        f"{curve.equipment}: {name} against load{style.as_of(curve.latest)}",
+        traces,
+        layout,
+        280,
+        half,
+    )
 
 
 def willans(found: Assessment, style: Style) -> list[Block]:

@@ -11,7 +11,7 @@ from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
 from monitor.report.blocks import Block, Chart, Marked, TableBlock, TextBlock
 from monitor.report.charts import Trace, axis, plain, points
-from monitor.report.performance.style import AS_IT_IS, Style, converted, figure
+from monitor.report.performance.style import AS_IT_IS, Style, converted, figure, without
 from monitor.report.wording import title
 
 MOST_LOSSES = 30
@@ -23,15 +23,20 @@ def cause_title(loss: Loss) -> str:
     return _WORDS.get(loss.cause) or title(loss.cause)
 
 
+def money_unit(found: Assessment) -> str:
+    return f"{found.currency} with CO2" if found.prices_co2 else found.currency
+
+
 def losses(found: Assessment, style: Style) -> list[Block]:
-    return loss_blocks(found.losses, found.currency, style, "a day of running")
+    short = without(found.left_out, "These savings")
+    return short + loss_blocks(found.losses, found, style, "a day of running")
 
 
-def loss_blocks(every: Sequence[Loss], currency: str, style: Style, period: str) -> list[Block]:
+def loss_blocks(every: Sequence[Loss], found: Assessment, style: Style, period: str) -> list[Block]:
     """`period` is what each loss is for."""
     if not every:
         return []
-    shown = every[:MOST_LOSSES]
+    shown, currency = every[:MOST_LOSSES], money_unit(found)
 
     def conversion(loss: Loss, field: str) -> Conversion:
         return {"fuel": style.fuel("GJ", loss.equipment), "co2": style.of("t")}.get(field, AS_IT_IS)
@@ -61,8 +66,8 @@ def loss_blocks(every: Sequence[Loss], currency: str, style: Style, period: str)
         remarks.append("A negative saving is fuel that the boilers would burn to make more power.")
     if any(np.isnan(loss.money.value) for loss in shown):
         remarks.append("Complete the prices in the plant file to see each in money.")
-    elif style.basis == "HHV":
-        remarks.append("A fuel's price per unit of heat is taken to be on LHV.")
+    elif style.basis == "HHV" and found.prices_on_lhv:
+        remarks.append("A fuel's price counts on the lower heating value unless it ends in HHV.")
     if len(every) > len(shown):
         remarks.append(f"These are the {len(shown)} largest of {len(every)}.")
     blocks: list[Block] = [
@@ -88,20 +93,24 @@ def loss_blocks(every: Sequence[Loss], currency: str, style: Style, period: str)
             "error_x": {"array": points(np.array(doubts)), "thickness": 1, "color": "#20272e"},
             "marker": {"color": style.colour(0), "opacity": 0.75},
         }
-        layout = {"xaxis": axis(f"{unit} in {period}"), "yaxis": {"type": "category"}}
-        blocks.append(Chart("The largest losses", [trace], layout, 90 + 26 * len(bars)))
+        layout = {"xaxis": axis(unit), "yaxis": {"type": "category"}}
+        blocks.append(
+            Chart(f"The largest losses in {period}", [trace], layout, 90 + 26 * len(bars))
+        )
     return blocks
 
 
 def advice(found: Assessment, style: Style) -> list[Block]:
-    return [block for own in found.advice for block in _group(own, found.currency, style)]
+    return [block for own in found.advice for block in _group(own, money_unit(found), style)]
 
 
 def _group(own: Advice, currency: str, style: Style) -> list[Block]:
     flow, fuel, mass = style.of("t/h"), style.fuel("GJ"), style.of("t")
     demand = flow.value(sum(share.now for share in own.shares))
-    group = f"{own.group}, at {demand:.1f} {flow.unit}" if own.shares else own.group
-    text = f"{group}. {own.text}"
+    group = f"The boilers of {own.group}"
+    if own.shares:
+        group += f", at {demand:.1f} {flow.unit}{style.as_of(own.time)}"
+    text = f"{group}: {own.text}"
     if own.verdict != "none" and own.fuel.half_width > 1e-3:
         amounts = [
             figure(own.fuel, fuel, f"{fuel.unit} of fuel ({style.basis})"),
@@ -121,7 +130,7 @@ def _group(own: Advice, currency: str, style: Style) -> list[Block]:
         rows.append((share.boiler, f"{now:.1f}", f"{load:.1f}", change, allowed))
     if rows:
         present, advised, seen = (
-            f"{n}, {flow.unit}" for n in ("Now", "Advised", "Seen and allowed")
+            f"{n}, {flow.unit}" for n in ("Load", "Advised", "Seen and allowed")
         )
         blocks.append(TableBlock(("Boiler", present, advised, "Change", seen), rows, "lrrrr"))
     return blocks + ([_schedule(own, demand, style)] if own.schedule else [])
@@ -141,5 +150,5 @@ def _schedule(own: Advice, demand: float, style: Style) -> Chart:
             now | {"name": name, "mode": "markers", "marker": marker, "showlegend": False},
         ]
     layout = {"xaxis": axis(f"Demand, {flow.unit}"), "yaxis": axis(flow.unit)}
-    caption = f"{own.group}: the cheapest split at other demands. The dots are the loads now"
+    caption = f"{own.group}: the cheapest split at other demands. The dots are the table's loads"
     return Chart(caption, traces, layout)

@@ -4,23 +4,24 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.core.wording import number
+from monitor.core.wording import listed, number
 from monitor.performance.assessment import Assessment
 from monitor.performance.site.cascade import CONDENSER_PRESSURE, SteamCascade
-from monitor.performance.site.energy_flows import EnergyNode
+from monitor.performance.site.energy_flows import EnergyNode, on_basis
 from monitor.physics import water
 from monitor.report.blocks import Block, Chart, TableBlock, TextBlock
 from monitor.report.charts import Trace, axis, plain, points
 from monitor.report.palette import GREY
-from monitor.report.performance.style import Style, figure
+from monitor.report.performance.style import Style, figure, without
 from monitor.report.wording import title
 
 _INK = "#20272e"
 
 
 def totals(found: Assessment, style: Style) -> list[Block]:
+    short = without(found.left_out, "The energy flows") if found.flows else []
     if not found.totals:
-        return []
+        return short
     headings, cells = [], []
     for (_, name, unit), own in found.totals:
         shown, basis = style.of(unit, name), style.display.basis_of(name)
@@ -28,17 +29,18 @@ def totals(found: Assessment, style: Style) -> list[Block]:
             shown = style.efficiency() if unit == "%" else style.fuel(unit)
         headings.append(f"{title(name, basis and style.basis)}, {shown.unit}")
         cells.append(figure(own, shown))
-    return [TableBlock(headings, [cells], "l" * len(headings))]
+    return [*short, TableBlock(headings, [cells], "l" * len(headings))]
 
 
 def energy_flows(found: Assessment, style: Style) -> list[Block]:
     if not found.flows:
         return []
+    flows = on_basis(found.flows, style.display)
     entering, leaving = defaultdict[EnergyNode, float](float), defaultdict[EnergyNode, float](float)
-    for link in found.flows:
+    for link in flows:
         leaving[link.source] += link.megawatts
         entering[link.target] += link.megawatts
-    nodes = list(dict.fromkeys(node for link in found.flows for node in link[:2]))
+    nodes = list(dict.fromkeys(node for link in flows for node in link[:2]))
     place = {node: at for at, node in enumerate(nodes)}
     roles = {
         "source": style.colour(1),
@@ -61,18 +63,22 @@ def energy_flows(found: Assessment, style: Style) -> list[Block]:
             "pad": 16,
         },
         "link": {
-            "source": [place[link.source] for link in found.flows],
-            "target": [place[link.target] for link in found.flows],
-            "value": points(heat.value(np.array([link.megawatts for link in found.flows]))),
+            "source": [place[link.source] for link in flows],
+            "target": [place[link.target] for link in flows],
+            "value": points(heat.value(np.array([link.megawatts for link in flows]))),
             "color": [
                 roles.get(link.target.role, roles.get(link.source.role, style.colour(0))) + "40"
-                for link in found.flows
+                for link in flows
             ],
         },
     }
     height = int(np.clip(160 + 20 * len(nodes), 300, 720))
     layout = {"margin": {"l": 4, "r": 4, "t": 8, "b": 16}}
-    caption = f"Energy flows in {heat.unit}. Fuel counts on LHV, and steam above the feedwater"
+    caption = (
+        f"Energy flows in {heat.unit}. Fuel counts on {style.basis}, and steam above the feedwater"
+    )
+    if found.left_out:
+        caption += f". Without {listed(found.left_out)}"
     return [Chart(caption, [trace], layout, height)]
 
 

@@ -1,16 +1,14 @@
 """The colours, units and heating value in which an assessment is shown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import fmean
 
 import numpy as np
 
-from monitor.core.display import LHV, Conversion, Display, HeatingBasis
-from monitor.core.results import Results
-from monitor.core.wording import NOTHING, interval
+from monitor.core.display import SITE, Conversion, Display
+from monitor.core.wording import NOTHING, interval, listed
 from monitor.performance.view import Figure
-from monitor.plant.model import Plant
+from monitor.report.blocks import Block, TextBlock
 
 AS_IT_IS = Conversion("")
 
@@ -19,8 +17,7 @@ AS_IT_IS = Conversion("")
 class Style:
     colours: Sequence[str]
     display: Display = field(default_factory=Display)
-    # That of each unit whose efficiency is also known on HHV. An assessment is on LHV.
-    hhv: Mapping[str, HeatingBasis] = field(default_factory=dict)
+    timed: bool = True  # False for rows that are judged alone
 
     def colour(self, at: int) -> str:
         return self.colours[at % len(self.colours)]
@@ -30,34 +27,24 @@ class Style:
 
     @property
     def basis(self) -> str:
-        return self.display.basis if self.hhv else "LHV"
+        return self.display.basis
 
-    def basis_for(self, equipment: str = "") -> HeatingBasis:
-        """On which it is shown. The site, and a unit that burns no fuel, take the mean."""
-        if self.basis == "LHV":
-            return LHV
-        mean = HeatingBasis("HHV", fmean(basis.ratio for basis in self.hhv.values()))
-        return self.hhv.get(equipment, mean)
+    def as_of(self, time: float) -> str:
+        """To add to a sentence about what may be hours old."""
+        return f", as of {self.display.when(time)}" if self.timed else ""
 
-    def fuel(self, unit: str, equipment: str = "") -> Conversion:
-        shown = self.of(unit)
-        return shown._replace(scale=self.basis_for(equipment).heat(shown.scale))
+    def fuel(self, unit: str, equipment: str = SITE) -> Conversion:
+        """An assessment is on LHV."""
+        return self.of(unit).times(self.display.basis_for(equipment).heat(1.0))
 
-    def efficiency(self, equipment: str = "") -> Conversion:
-        return Conversion("%", self.basis_for(equipment).efficiency(1.0))
+    def efficiency(self, equipment: str = SITE) -> Conversion:
+        return Conversion("%", self.display.efficiency_basis(equipment).efficiency(1.0))
 
 
-def hhv_ratios(plant: Plant, latest: Mapping[str, Results]) -> dict[str, HeatingBasis]:
-    """From each unit's latest window, or else from its first fuel's description."""
-    bases = {}
-    for name, unit in plant.equipment.items():
-        cells = latest[name].kpis.cells() if name in latest else ()
-        feeds = getattr(unit, "feeds", ())
-        if basis := HeatingBasis.higher({column.name: value for _, column, value, *_ in cells}):
-            bases[name] = basis
-        elif feeds and "efficiency_hhv" in plant.reconciled_kpis[name]:
-            bases[name] = HeatingBasis("HHV", float(feeds[0].described.hhv / feeds[0].lhv))
-    return bases
+def without(units: Sequence[str], what: str) -> list[Block]:
+    """A warning, if there are any such units."""
+    text = f"{what} leave out {listed(units)}, whose results were in doubt or missing."
+    return [TextBlock(text, warns=True)] if units else []
 
 
 def converted(found: Figure, shown: Conversion) -> Figure:

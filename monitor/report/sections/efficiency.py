@@ -35,10 +35,10 @@ def efficiency(run: Run) -> list[Block]:
     units = [unit for unit in run.units if _curves(run, unit)]
     if not units:
         return []
-    other, label = ("efficiency", "LHV") if run.display.higher else ("efficiency_hhv", "HHV")
+    also_hhv = not run.display.higher  # a site on HHV reads nothing on LHV
     rows, wild = [], []
     for unit in units:
-        corrected, twin = run.kpi("efficiency", unit), run.digest.kpis.get(other, unit)
+        corrected, twin = run.kpi("efficiency", unit), run.digest.kpis.get("efficiency_hhv", unit)
         recovers = run.plant.equipment[unit].plays(Role.RECOVERS_EXHAUST)
         rows.append(
             (
@@ -48,7 +48,7 @@ def efficiency(run: Run) -> list[Block]:
                 _mean(corrected),
                 _mean(run.kpi("efficiency_direct", unit), False),
                 _mean(run.kpi("efficiency_indirect", unit), False),
-                _mean(twin if twin and corrected and twin.column != corrected.column else None),
+                *([_mean(twin)] if also_hhv else []),
                 _mean(run.kpi("load", unit), False),
                 share(corrected.flagged_share) if corrected else NOTHING,
             )
@@ -61,7 +61,7 @@ def efficiency(run: Run) -> list[Block]:
         "Corrected",
         "Raw, direct",
         "Raw, by losses",
-        f"On {label}",
+        *(["On HHV"] if also_hhv else []),
         "Load",
     )
     text = (

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from monitor.alarms.calibrating import bias_unit
 from monitor.core.findings import Finding, FindingKind
+from monitor.core.units import difference_unit
 from monitor.core.wording import interval, plural, sentence
 from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, TextBlock
 from monitor.report.charts import line
@@ -106,7 +108,8 @@ def _card(run: Run, history: FindingHistory) -> Card:
         word = "Suspect" if finding.accuses_meter else "Tag"
         facts.append((f"{word}s" if len(finding.tags) > 1 else word, ", ".join(finding.tags)))
     if finding.bias is not None:
-        error = interval(finding.bias, finding.bias_uncertainty, finding.unit, signed=True)
+        unit = bias_unit(run.plant, finding)
+        error = interval(finding.bias, finding.bias_uncertainty, unit, signed=True)
         facts.append(("Error" if finding.accuses_meter else "Size", error))
     if finding.mode:
         facts.append(("How it fails", MODE_WORDS[finding.mode].alone))
@@ -155,7 +158,7 @@ def _chart(run: Run, history: FindingHistory) -> Chart | None:
         tag = run.plant.tags[run.plant.tag_index[finding.tags[0]]]
         read, true = digest.measured.get(tag.name), digest.reconciled.get(tag.name)
         if finding.kind == FindingKind.SENSOR_BIAS and read and true:
-            error, unit = read.values - true.values, read.column.unit
+            error, unit = read.values - true.values, difference_unit(read.column.unit)
             if tag.quantity == "flow":
                 error, unit = 100 * error / np.where(true.values == 0, np.nan, true.values), "%"
             caption = f"{tag.name}: reading minus the balances' value"

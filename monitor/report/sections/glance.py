@@ -7,7 +7,7 @@ from monitor.core.wording import NOTHING, interval, listed, plural, sentence
 from monitor.equipment.roles import Role
 from monitor.performance.pricing import Loss
 from monitor.performance.view import Figure
-from monitor.report.blocks import Block, TableBlock, TextBlock, Tile, Tiles
+from monitor.report.blocks import Block, HeadingBlock, TableBlock, TextBlock, Tile, Tiles
 from monitor.report.costs import consequences, worth
 from monitor.report.performance.savings import cause_title
 from monitor.report.problems import standing
@@ -23,9 +23,11 @@ _WHOLE = 0.995  # a share of the time that rounds to all of it
 def glance(run: Run) -> list[Block]:
     totals = [_total(total) for total in site_totals(run.whole_totals) if total.corrected > 0]
     tiles = [*_efficiencies(run), *totals, *_savings(run)]
-    blocks: list[Block] = [Tiles(tiles)] if tiles else []
+    blocks: list[Block] = []  # the problems lead, as a phone's first screen has room for little
     still = [history for history in run.histories if run.is_open(history)]
-    if len(still) > 1:  # a single one has its card just below
+    if len(still) == 1:  # its card follows, with the rest
+        blocks.append(HeadingBlock(still[0].latest.headline))
+    elif still:
         rows = [
             (
                 history.latest.equipment,
@@ -39,6 +41,7 @@ def glance(run: Run) -> list[Block]:
         blocks.append(TableBlock(headings, rows, "llll"))
         if len(still) > MOST_PROBLEMS:
             blocks.append(TextBlock(f"{len(still) - MOST_PROBLEMS:,} more follow below."))
+    blocks += [Tiles(tiles)] if tiles else []
     return [*blocks, TextBlock(run.unchecked_text)] if run.unchecked_text else blocks
 
 
@@ -73,6 +76,8 @@ def _total(total: Total) -> Tile:
         notes.append(
             f"the meters say {abs(gap):.1f} % {side}" if abs(gap) >= 0.05 else "as metered"
         )
+    elif isfinite(total.measured) and total.metered < total.covered:
+        notes.append(f"its meters read for only {share(total.metered)} of the time")
     if total.covered < _WHOLE:
         notes.append(f"it has gaps of up to {share(1 - total.covered)} of the time")
     amount = interval(total.corrected, total.uncertainty, total.unit)
@@ -91,6 +96,8 @@ def _savings(run: Run) -> list[Tile]:
     )
     whole = Loss(gains[0].equipment if len(gains) == 1 else "", "", "", fuel, money, fuel)
     note = f"Most of all at {gains[0].equipment}: {cause_title(gains[0]).lower()}"
+    if run.unassessed:
+        note += f". Without {listed(run.unassessed)}"
     return [
         Tile(
             "Could be saved in a day" if run.by_row else "Could have been saved",

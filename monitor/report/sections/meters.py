@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.core.units import difference_unit
 from monitor.core.wording import NOTHING, interval, number
 from monitor.plant.model import Tag
 from monitor.report.blocks import Block, Marked, TableBlock, TextBlock
@@ -43,7 +44,7 @@ def _reading(run: Run, tag: Tag, accused: bool) -> tuple[str | Marked, ...]:
         difference = (
             f"{round(100 * gap / true.mean, 1) + 0.0:+.1f} %"
             if relative
-            else f"{round(gap, 2) + 0.0:+,.2f}"
+            else f"{round(gap, 2) + 0.0:+,.2f} {difference_unit(read.column.unit)}"
         )
         status = "unchecked" if read.flagged_share > 0.5 else "ok"
     if true and true.flagged_share > (0 if accused else BRIEFLY):

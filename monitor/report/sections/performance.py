@@ -10,6 +10,7 @@ from monitor.report.layout import over_time
 from monitor.report.palette import BLUE
 from monitor.report.performance.savings import loss_blocks
 from monitor.report.performance.sections import topic
+from monitor.report.performance.style import without
 from monitor.report.run import Run
 
 MOST_TRENDS = 24
@@ -28,9 +29,10 @@ def _period(run: Run, blocks: list[Block]) -> list[Block]:
 
 def savings(run: Run) -> list[Block]:
     period = "a day of running" if run.by_row else "the whole period"
-    blocks = loss_blocks(run.losses, run.assessment.currency, run.style, period)
+    blocks = loss_blocks(run.losses, run.assessment, run.style, period)
     if blocks and not run.by_row:
         blocks.insert(2, TextBlock("Each reason describes the day on which that loss was largest."))
+    blocks = without(run.unassessed, "These savings") + blocks
     sharing = topic("Sharing the load", run.assessment, run.style)
     moves = any(advice.verdict in ("move", "reserve") for advice in run.assessment.advice)
     return (
@@ -47,7 +49,7 @@ def expectation(run: Run) -> list[Block]:
         found.sort(key=lambda series: series.column.equipment not in troubled)
     if found:
         text = (
-            "The deviation is the efficiency less its baseline at the same load, in points on LHV. "
+            "The deviation is the efficiency less its baseline at the same load, in points. "
             "Cleanliness is UA as a share of its baseline at the same flows."
         )
         blocks += [HeadingBlock("Against the baselines"), TextBlock(text)]

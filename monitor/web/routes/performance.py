@@ -1,7 +1,9 @@
 """The performance page's one route: its figures for programs, and its blocks for the page."""
 
 import math
+from dataclasses import replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from fastapi import APIRouter
@@ -12,7 +14,7 @@ from monitor.performance.assessment import Assessment
 from monitor.performance.view import Figure
 from monitor.report.blocks import kind_of
 from monitor.report.performance.sections import TOPICS, topic
-from monitor.report.performance.style import Style, hhv_ratios
+from monitor.report.performance.style import Style
 from monitor.service.service import Service
 
 # Muted, because the page keeps strong colours for what is abnormal.
@@ -39,12 +41,13 @@ def _plain(item: Any) -> Any:
 def performance_json(found: Assessment, style: Style | None = None) -> dict[str, Any]:
     style = style or Style(_COLOURS)
     shown = {name: topic(name, found, style) for name in TOPICS}
+    losses = [loss._replace(detail=style.display.text(loss.detail)) for loss in found.losses]
     return _plain(
         {
             "time": iso_or_none(found.time if math.isfinite(found.time) else None),
             "currency": found.currency or None,
             "site": {c.name: _plain(figure) | {"unit": c.unit} for c, figure in found.totals},
-            "losses": found.losses,
+            "losses": losses,
             "advice": [own._asdict() | {"time": iso_or_none(own.time)} for own in found.advice],
             "cascade": found.cascade,
             "display": [
@@ -63,8 +66,8 @@ def add_performance(api: APIRouter, service: Service) -> None:
     async def performance() -> JSONResponse:
         found = await service.performance()
         if found is not last[0]:
-            style = Style(
-                _COLOURS, service.plant.display, hhv_ratios(service.plant, service.latest)
-            )
+            # The page always shows local times.
+            zone = ZoneInfo(service.plant.settings.site.timezone)
+            style = Style(_COLOURS, replace(service.plant.display, zone=zone))
             last[:] = found, performance_json(found, style)
         return JSONResponse(last[1])

@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { plotly } from "../chart.js";
 import { h } from "../dom.js";
 import { when } from "../format.js";
-import { empty, heading, panel, table } from "../parts.js";
+import { empty, heading, marked, panel, table } from "../parts.js";
 
 const SOONEST = 10000; // ms between two fetches: each one refits the curves
 const drawn = new WeakMap();
@@ -49,7 +49,7 @@ export const chartBlock = (chart) =>
   );
 
 const BLOCKS = {
-  Text: ({ text }) => h("p", text),
+  Text: ({ text, warns }) => h("p", warns ? marked("suspect", text) : text),
   Table: ({ headings, rows, align }) =>
     h(
       headings.length > 3 ? ".stacks" : "div",
