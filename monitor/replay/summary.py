@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from monitor.core.results import Total
-from monitor.core.wording import interval, number, plural
+from monitor.core.wording import interval, plural
 from monitor.replay.outputs import REPORT
 from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
+from monitor.report.sections.totals import metered_text
 from monitor.report.wording import share
 from monitor.totals.shown import quantity_title, site_totals
 
@@ -49,10 +50,10 @@ def _units(run: Run) -> Iterator[str]:
 def _total(total: Total) -> str:
     line = f"  {quantity_title(total.quantity)}: "
     line += interval(total.corrected, total.uncertainty, total.unit)
-    if total.metered:
-        line += f", metered {number(total.measured)}"
     if total.covered < 0.995:
         line += f", over {share(total.covered)} of the time"
+    if total.metered:
+        line += f", metered {metered_text(total)}"
     return line
 
 

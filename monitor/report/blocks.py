@@ -97,4 +97,4 @@ Block = TextBlock | HeadingBlock | Notice | TableBlock | Chart | Card | Drawing 
 
 def kind_of(block: Block) -> str:
     """The name that the report's template and the web page know it by."""
-    return {TableBlock: "Table", TextBlock: "Text"}.get(type(block), type(block).__name__)
+    return type(block).__name__.removesuffix("Block")

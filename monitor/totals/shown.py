@@ -18,6 +18,11 @@ def quantity_title(quantity: str) -> str:
     return _TITLES.get(quantity, f"Fuel: {quantity}")
 
 
+def same_hours(total: Total) -> bool:
+    """Whether the meters' own sum can be compared with the corrected total."""
+    return abs(total.covered - total.metered) <= 0.005
+
+
 def for_display(totals: Iterable[Total], display: Display) -> list[Total]:
     """In the site's units, and on its heating value alone."""
     totals = list(totals)

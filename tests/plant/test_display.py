@@ -5,8 +5,9 @@ import pint
 import pytest
 
 from monitor.core.codec import from_json, from_plain, to_json
-from monitor.core.display import _US, Display
+from monitor.core.display import _US, SITE, Display, HeatingBasis
 from monitor.core.findings import Finding
+from monitor.core.results import Column
 from monitor.core.wording import difference, level
 from rules.text import Prose, Text, say
 
@@ -130,3 +131,27 @@ def test_a_time_in_a_message_is_given_in_the_zone_that_is_shown():
     assert Display(zone=ZoneInfo("America/Chicago")).text(text) == (
         "From 2026-01-05 00:00 CST to 2026-07-05 01:00 CDT, not 2026-13-05T06:00:00Z."
     )
+
+
+def test_an_efficiency_is_worded_on_the_heating_value_of_what_its_unit_fires():
+    gas = HeatingBasis("HHV", 1.11)
+    bases = dict.fromkeys(("B1", "B2", "H1", SITE), gas)
+    kpis = {
+        "B1": {"efficiency": 95.4, "efficiency_hhv": 90, "fuel_heat": 300, "fuel_heat_hhv": 318},
+        "H1": {"efficiency": 70, "fuel_heat": 100, "fuel_heat_hhv": 110},
+    }
+    display = Display(higher=True, bases=bases, on_exhaust={"H1"}).firing(
+        (Column(unit, name, ""), value) for unit, own in kpis.items() for name, value in own.items()
+    )
+    text = say(
+        "It reads {} high, and {} on LHV. It lost {}, and is {} on LHV.",
+        difference(6, "%", ".1f", basis="LHV"),
+        level(50, "MW", ".1f", basis="LHV"),
+        difference(5.3, "points", ".1f", basis="LHV"),
+        level(84.8, "%", ".1f", basis="LHV"),
+    )
+    meter = "It reads 6.0 % high, and 50.0 MW on LHV. "
+    assert display.text(text, "B1") == meter + "It lost 5.0 points, and is 80.0 % on HHV."
+    assert display.text(text, "B2") == meter + "It lost 4.8 points, and is 76.4 % on HHV."
+    assert display.text(text, "H1") == text  # most of its heat is a turbine's exhaust
+    assert display.basis_for().ratio == pytest.approx(428 / 400)

@@ -24,7 +24,7 @@ def cause_title(loss: Loss) -> str:
 
 
 def money_unit(found: Assessment) -> str:
-    return f"{found.currency} with CO2" if found.prices_co2 else found.currency
+    return f"{found.currency} including CO2" if found.prices_co2 else found.currency
 
 
 def losses(found: Assessment, style: Style) -> list[Block]:

@@ -13,7 +13,7 @@ from monitor.report.performance.savings import cause_title
 from monitor.report.problems import standing
 from monitor.report.run import Run
 from monitor.report.wording import share
-from monitor.totals.shown import quantity_title, site_totals
+from monitor.totals.shown import quantity_title, same_hours, site_totals
 
 MOST_EFFICIENCIES = 4
 MOST_PROBLEMS = 5
@@ -70,7 +70,7 @@ def _efficiencies(run: Run) -> list[Tile]:
 
 def _total(total: Total) -> Tile:
     notes = []
-    if abs(total.covered - total.metered) < 1 - _WHOLE and isfinite(total.measured):
+    if same_hours(total) and isfinite(total.measured):
         gap = 100 * (total.measured / total.corrected - 1)
         side = "more" if gap > 0 else "less"
         notes.append(

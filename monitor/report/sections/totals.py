@@ -13,7 +13,7 @@ from monitor.report.palette import BLUE, ORANGE
 from monitor.report.run import Run
 from monitor.report.wording import share
 from monitor.totals.periods import local_date
-from monitor.totals.shown import quantity_title, site_totals
+from monitor.totals.shown import quantity_title, same_hours, site_totals
 
 MOST_DAYS = 400  # in the table; totals.csv has them all
 OPEN_ROWS = 8
@@ -45,20 +45,15 @@ def totals(run: Run) -> list[Block]:
     return [*blocks, Fold("By day", [_periods(run, days, "Day")])]
 
 
-def _same_hours(total: Total) -> bool:
-    """Whether the meters' own sum can be compared with the corrected total."""
-    return abs(total.covered - total.metered) <= 0.005
-
-
-def _metered(total: Total, unit: str = "") -> str:
+def metered_text(total: Total, unit: str = "") -> str:
     amount = number(total.measured, 4, unit)
-    if _same_hours(total) or not isfinite(total.measured):
+    if same_hours(total) or not isfinite(total.measured):
         return amount
     return f"{amount} in {share(total.metered)} of the time"
 
 
 def _difference(total: Total) -> str | Marked:
-    if not _same_hours(total) or not total.corrected > 0:
+    if not same_hours(total) or not total.corrected > 0:
         return NOTHING
     gap = total.measured - total.corrected
     text = f"{round(100 * gap / total.corrected, 1) + 0.0:+.1f} %"
@@ -71,7 +66,7 @@ def _whole(totals: Sequence[Total]) -> TableBlock:
             total.equipment or "Site",
             quantity_title(total.quantity),
             interval(total.corrected, total.uncertainty, total.unit),
-            _metered(total, total.unit),
+            metered_text(total, total.unit),
             _difference(total),
             share(total.covered),
         )
@@ -94,7 +89,7 @@ def _periods(run: Run, totals: Sequence[Total], period: str) -> TableBlock:
             for total in map(own.get, units)
             for text in (
                 interval(total.corrected, total.uncertainty) if total else NOTHING,
-                _metered(total) if total else NOTHING,
+                metered_text(total) if total else NOTHING,
             )
         ]
         covered = share(min(total.covered for total in own.values()))
@@ -106,7 +101,7 @@ def _periods(run: Run, totals: Sequence[Total], period: str) -> TableBlock:
 def _chart(run: Run, days: Sequence[Total], charted: Sequence[str]) -> Chart:
     dates = [str(local_date(day.start, run.plant.settings.site.timezone)) for day in days]
     corrected, measured = np.array([(day.corrected, day.measured) for day in days]).T
-    measured[[not _same_hours(day) for day in days]] = np.nan  # it would pass for an error
+    measured[[not same_hours(day) for day in days]] = np.nan  # it would pass for an error
     size = 7 if len(days) < 60 else 3
     traces = [
         {"name": "Corrected", "type": "bar", "y": points(corrected), "marker": {"color": BLUE}},
