@@ -82,7 +82,7 @@ class LatestValues:
         self.plant = plant
         self.memory = RECENT * plant.settings.analysis.step
         self.until: float | None = None
-        self.arrived = time.monotonic()  # of the newest window, or of the start
+        self.arrived: float | None = None  # when the newest window closed, if since the start
         self.revision = 0
         self._tags = _LatestTable(plant.sensor_columns)
         self._kpis = _LatestTable(plant.kpi_columns)

@@ -48,7 +48,8 @@ class AlarmHost:
     ) -> None:
         self.plant, self.wall, self._commit = plant, wall, commit
         self.service = AlarmService(plant, saved, findings)
-        self.latest = LatestValues(plant)
+        self.latest: LatestValues = LatestValues(plant)
+        self.latest.arrived = previous.latest.arrived if previous else None
         self._changes: PlantChanges = PlantChanges(
             plant, saved.get("plant_file"), previous._changes if previous else None
         )
@@ -120,4 +121,5 @@ class AlarmHost:
             for results in archive.between(unit, until - latest.memory, inf):
                 latest.take(results)
         latest.revision += self.latest.revision
+        latest.arrived = self.latest.arrived  # reading them again makes them no newer
         self.latest = latest

@@ -8,6 +8,7 @@ from monitor.alarms.latest import LatestValue
 from monitor.core.display import LHV, HeatingBasis
 from monitor.core.results import State, Status
 from monitor.equipment.roles import Role
+from monitor.web.provenance import combined
 from monitor.web.views import Json, View, by_urgency, is_unacknowledged, number
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState
 
@@ -65,13 +66,8 @@ def _silent(alarms: Iterable[Alarm]) -> Counter[AlarmState]:
 def _unit(view: View, name: str, own: list[Alarm], statuses: list[Status]) -> Json:
     plant, latest = view.plant, view.latest
     alarms = [alarm for alarm in own if alarm.state in ANNUNCIATED]
-    kpis, (state, reason) = latest.kpis(name), latest.state(name)
-    return {
-        "name": name,
-        "kind": plant.equipment[name].kind,
-        "roles": sorted(plant.equipment[name].roles),
-        "state": state.label,
-        "reason": reason,
+    kpis = latest.kpis(name)
+    return view.unit(name) | {
         "kpis": [view.kpi(kpis[kpi]) for kpi in view.headline(name)],
         "recent": [round(v, 3) if math.isfinite(v) else None for v in latest.recent(name)],
         "alarms": {
@@ -90,7 +86,7 @@ def _unit(view: View, name: str, own: list[Alarm], statuses: list[Status]) -> Js
 
 def _total(view: View, name: str, units: list[str]) -> Json | None:
     """Over the units that are not off. Efficiency is weighted by heat input."""
-    latest, display = view.latest, view.display
+    latest, display, freshness = view.latest, view.display, view.freshness
     with_data = {u: latest.kpis(u) for u in units if latest.state(u)[0] is not State.NO_DATA}
     if not with_data:
         return None
@@ -103,7 +99,7 @@ def _total(view: View, name: str, units: list[str]) -> Json | None:
     whole = sum(weight for weight, _ in known) if name == "efficiency" else float(bool(known))
     # A steady unit's result is its present, too.
     present = sum(
-        view.present(unit).get(shown, math.nan if view.is_moving(unit) else cell.value)
+        view.present(unit).get(shown, math.nan if view.lags(cell) else cell.value)
         for unit, (_, cell) in parts.items()
     )
     if name == "efficiency" or len(parts) < len(units):
@@ -114,6 +110,15 @@ def _total(view: View, name: str, units: list[str]) -> Json | None:
     # Added as if wholly correlated, as errors in a shared fuel are: an upper bound.
     spread = sum(weight * cell.uncertainty for weight, cell in known) / (whole or math.nan)
     conversion = display.conversion(next(iter(parts.values()))[1].column.unit, name)
+    if math.isfinite(present) and (not whole > 0 or any(view.lags(c) for _, c in parts.values())):
+        provenance = combined([freshness.of_present(unit) for unit in parts])
+        figure = freshness.shown(conversion.value(present), conversion.unit, provenance)
+    else:
+        counted = [cell.column.equipment for _, cell in known]
+        provenance = combined([freshness.of_result(cell) for _, cell in known])
+        provenance = provenance._replace(missing=[unit for unit in units if unit not in counted])
+        width = conversion.difference(spread)
+        figure = freshness.shown(conversion.value(value), conversion.unit, provenance, width)
     return {
         "name": name,
         "value": number(conversion.value(value)),
@@ -122,10 +127,11 @@ def _total(view: View, name: str, units: list[str]) -> Json | None:
         "basis": display.basis_of(shown),
         "held": any(cell.held for _, cell in known),
         "averaged": any(math.isfinite(cell.averaged_from) for _, cell in known),
-        "lagging": any(map(view.is_moving, units)),
+        "lagging": any(map(freshness.is_moving, units)),
         "present": number(conversion.value(present)),
         "units": len(known),
         "of": len(units),
+        "shown": figure | {"basis": display.basis_of(shown)},
     }
 
 

@@ -20,4 +20,6 @@ class LivePage:
 
     def view(self, shown: Shown) -> View:
         service = self.service
-        return View(service.latest_values, service.alarms, service.findings_as_confirmed, shown)
+        down = [name for name, link in service.links.items() if not link.inlet.is_up]
+        findings = service.findings_as_confirmed
+        return View(service.latest_values, service.alarms, findings, shown, down)

@@ -5,7 +5,6 @@ from math import isfinite, nan
 
 from monitor.alarms.latest import LatestValue, LatestValues
 from monitor.core.findings import Finding, FindingKind
-from monitor.core.results import State
 from monitor.equipment.roles import Role
 
 Accused = Mapping[str, list[Finding]]
@@ -30,10 +29,8 @@ def corrected(latest: LatestValues, position: int, findings: Iterable[Finding]) 
 
 
 def present_kpis(latest: LatestValues, accused: Accused, unit: str) -> dict[str, float]:
-    """Those of a running unit's KPIs that its flowmeters can bring up to the present."""
+    """Those of a unit's KPIs that its flowmeters can bring up to the present."""
     equipment, kpis = latest.plant.equipment[unit], latest.kpis(unit)
-    if latest.state(unit)[0] is State.OFF:
-        return {}
     flows = _Flows(latest, accused)
     found = {kpi: flows.total([stream]) for stream, kpi in equipment.steam_outlets.items()}
     if equipment.plays(Role.JOINS_STREAMS):
@@ -48,6 +45,18 @@ def present_kpis(latest: LatestValues, accused: Accused, unit: str) -> dict[str,
         for names, ratio in ((_FOLLOW_STEAM, steam), (_FOLLOW_FUEL, _first(fuel, steam))):
             found |= {name: ratio * kpis[name].value for name in names if name in kpis}
     return {name: value for name, value in found.items() if name in kpis and isfinite(value)}
+
+
+def present_flows(latest: LatestValues, accused: Accused, unit: str) -> dict[str, float]:
+    """Of pipework's streams, in t/h. If only one has no meter, it is what the others leave over."""
+    equipment, flows = latest.plant.equipment[unit], _Flows(latest, accused)
+    signs = dict.fromkeys(equipment.inlets, 1) | dict.fromkeys(equipment.outlets, -1)
+    found = {stream: flows.total([stream]) for stream in signs}
+    unknown = [stream for stream, flow in found.items() if not isfinite(flow)]
+    if len(unknown) == 1:
+        surplus = sum(signs[stream] * flow for stream, flow in found.items() if isfinite(flow))
+        found[unknown[0]] = -signs[unknown[0]] * surplus
+    return found
 
 
 class _Flows:

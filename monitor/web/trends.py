@@ -1,6 +1,7 @@
 """Stored results as series that a chart can hold."""
 
 from collections.abc import Sequence
+from math import isfinite
 
 import numpy as np
 from fastapi import HTTPException
@@ -9,6 +10,7 @@ from monitor.alarms.wording import iso
 from monitor.core.arrays import Array
 from monitor.core.errors import nearest
 from monitor.core.results import Column, Results, State
+from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
 from monitor.web.views import Json, View, known_unit, number
 
@@ -39,15 +41,19 @@ def columns_for(plant: Plant, unit: str, kpis: list[str], tags: list[str]) -> li
 def layers(
     view: View, stored: Sequence[Results], table: str, column: Column
 ) -> tuple[str, dict[str, Array]]:
-    """A column's unit as it is shown, and its value, uncertainty and reading in each window."""
+    """A column's unit as it is shown, and its value, uncertainty and readings in each window.
+
+    `measured` is what a tag read at the time, and `compared` is its mean over the value's span.
+    """
     display, found, wanted = view.display, {}, ["value", "uncertainty"]
     shown = display.conversion(column.unit, column.name)
     if table == "sensors":
         tag = view.plant.tags[view.plant.tag_index[column.name]]
         shown = display.reading(column.unit, tag.variable)
-        wanted.append("measured")
+        wanted += ["measured", "compared"]
     for layer in wanted:
-        values = np.concatenate([np.empty(0), *(_layer(r, table, column, layer) for r in stored)])
+        parts = (_layer(view.plant, results, table, column, layer) for results in stored)
+        values = np.concatenate([np.empty(0), *parts])
         found[layer] = shown.difference(values) if layer == "uncertainty" else shown.value(values)
     return shown.unit, found
 
@@ -58,42 +64,82 @@ def trend(
     """`stored` is of one unit. A long period is thinned, not averaged: each point is a result."""
     step = view.plant.settings.analysis.step
     times = np.concatenate([np.empty(0), *(results.end for results in stored)])
-    steady = np.concatenate([np.empty(0, bool), *map(_steady, stored)])
+    steady = steady_windows(view.plant, stored)
     width = max(step, (end - start) / MOST_POINTS)
     picked = _thin(times, steady, width) if width > step else np.arange(len(times))
     # A point without values goes into each gap, so that no line is drawn across it.
     gaps = np.flatnonzero(np.diff(times[picked]) > (2 * width if width > step else 1.5 * step)) + 1
     shown = np.insert(times[picked], gaps, times[picked][gaps - 1] + step)
 
+    def drawn(values: Array) -> list[float]:
+        return np.insert(values[picked], gaps, np.nan).tolist()
+
     def series(table: str, column: Column) -> Json:
         unit, found = layers(view, stored, table, column)
-        basis = view.basis(column.equipment, column.name) if table == "kpis" else ""
-        return {"name": column.name, "unit": unit, "basis": basis} | {
-            layer: [number(value) for value in np.insert(values[picked], gaps, np.nan).tolist()]
-            for layer, values in found.items()
-        }
+        about = {"name": column.name, "unit": unit, "basis": "", "description": ""}
+        if table == "kpis":
+            about["basis"] = view.basis(column.equipment, column.name)
+        else:
+            tag = view.plant.tags[view.plant.tag_index[column.name]]
+            about["description"] = tag.description or tag.measures
+        return about | {layer: [*map(number, drawn(values))] for layer, values in found.items()}
 
+    starts = [iso(time) if isfinite(time) else None for time in drawn(averaged_from(stored))]
+    # The site's totals are stored without the spans of their parts.
+    has_spans = wanted[0][1].equipment in view.plant.equipment or wanted[0][0] == "sensors"
     return {
         "start": iso(start),
         "end": iso(end),
         "time": [iso(time) for time in shown.tolist()],
         "steady": [[iso(a), iso(b)] for a, b in _spans(times[steady], step, width)],
+        "averaged_from": starts if has_spans else None,
         "series": [series(table, column) for table, column in wanted],
     }
 
 
-def _steady(results: Results) -> np.ndarray:
+def has_steady_periods(plant: Plant, unit: str) -> bool:
+    """Pipework has none: it stores nothing, so it counts as steady however its flows move."""
+    return unit in plant.equipment and not plant.equipment[unit].plays(Role.JOINS_STREAMS)
+
+
+def steady_windows(plant: Plant, stored: Sequence[Results]) -> np.ndarray:
+    return np.concatenate([np.empty(0, bool), *(_steady(plant, results) for results in stored)])
+
+
+def averaged_from(stored: Sequence[Results]) -> Array:
+    """For each window of one unit: where its mean through load changes begins, or else NaN."""
+    starts = [
+        np.where(_is_averaged(own), own.span_start.min(axis=1, initial=np.inf), np.nan)
+        for own in stored
+    ]
+    return np.concatenate([np.empty(0), *starts])
+
+
+def _is_averaged(results: Results) -> np.ndarray:
+    return np.asarray((results.span_start < results.start[:, None]).any(axis=1))
+
+
+def _steady(plant: Plant, results: Results) -> np.ndarray:
     if not results.equipment:  # the site has no state, and has values only while its units allow
-        return np.isfinite(results.kpis.value).sum(axis=1) > 0
-    return results.state[:, 0] == State.STEADY
+        return np.asarray(np.isfinite(results.kpis.value).any(axis=1))
+    if not has_steady_periods(plant, results.equipment[0]):
+        return np.zeros(len(results), bool)
+    return np.asarray((results.state[:, 0] == State.STEADY) & ~_is_averaged(results))
 
 
-def _layer(results: Results, name: str, column: Column, layer: str) -> Array:
+def _layer(plant: Plant, results: Results, name: str, column: Column, layer: str) -> Array:
     table = getattr(results, name)
     if column not in table.columns:  # stored under an earlier plant file
         return np.full(len(results), np.nan)
-    values = results.measured if layer == "measured" else getattr(table, layer)
-    return values[:, table.columns.index(column)]
+    place = table.columns.index(column)
+    if layer in ("value", "uncertainty"):
+        return getattr(table, layer)[:, place]
+    over_span, last_step = results.measured[:, place], results.step_mean[:, place]
+    if layer == "compared":
+        return over_span
+    # A failed meter has no mean of its last step, but what it read in the window is worth seeing.
+    moving = np.where(np.isnan(last_step) & ~_is_averaged(results), over_span, last_step)
+    return np.where(_steady(plant, results), over_span, moving)
 
 
 def _thin(times: Array, steady: np.ndarray, width: float) -> np.ndarray:

@@ -2,6 +2,10 @@
 
 import math
 
+from monitor.alarms.latest import LatestValue
+from monitor.equipment.roles import Role
+from monitor.web.present import present_flows
+from monitor.web.provenance import Recency
 from monitor.web.views import Json, View, by_urgency, number
 from rules.alarms.catalogue import HIGH
 from rules.alarms.states import ANNUNCIATED, AlarmState
@@ -13,7 +17,7 @@ _UNMEASURED = ("flow", "temperature")  # what is worth showing though no meter r
 def unit_json(view: View, name: str, for_people: bool) -> Json:
     """`for_people` leaves out the KPIs that are on the other heating value."""
     plant, latest_values, display = view.plant, view.latest, view.display
-    kpis, (state, reason) = latest_values.kpis(name), latest_values.state(name)
+    kpis = latest_values.kpis(name)
     own = by_urgency(
         a for a in view.records.alarms if name in (a.condition.equipment, *a.condition.scope)
     )
@@ -34,12 +38,8 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
         if limit.equipment == name
         for shown in [limit.shown(view.plant, display)]
     ]
-    return {
-        "name": name,
-        "kind": plant.equipment[name].kind,
-        "roles": sorted(plant.equipment[name].roles),
-        "state": state.label,
-        "reason": reason,
+    at_present = _is_drawn_at_present(view, name)
+    return view.unit(name) | {
         "headline": view.headline(name),
         "kpis": [
             view.kpi(c) for kpi, c in kpis.items() if not for_people or display.shows(kpi, kpis)
@@ -47,7 +47,8 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
         "balances": _balances(view, name),
         "meters": [view.meter(position) for position in latest_values.tags_of(name)],
         "fuels": list(getattr(plant.settings.equipment[name], "fuels", ())),
-        "ports": _ports(view, name),
+        "ports": _ports(view, name, at_present),
+        "drawn_at_present": at_present,
         "alarms": [view.alarm(alarm) for alarm in alarms],
         "silenced_alarms": [view.alarm(alarm) for alarm in silenced],
         "limits": limits,
@@ -66,7 +67,31 @@ def _balances(view: View, name: str) -> list[Json]:
     ]
 
 
-def _ports(view: View, name: str) -> list[Json]:
+def _is_drawn_at_present(view: View, name: str) -> bool:
+    """Whether its schematic shows the newest readings, because its results would mislead."""
+    plant, equipment = view.plant, view.plant.equipment[name]
+    if view.freshness.is_moving(name) or view.freshness.is_off(name):
+        return True
+    # Flows that were reconciled over different spans do not add up.
+    streams = (*equipment.inlets, *equipment.outlets)
+    cells = [view.latest.variable(plant.wiring.variable(f"{stream}.flow")) for stream in streams]
+    results = [view.freshness.of_result(c) for c in cells if c and math.isfinite(c.value)]
+    spans = {(result.start, result.end) for result in results if result.recency is not Recency.OFF}
+    return equipment.plays(Role.JOINS_STREAMS) and len(spans) > 1
+
+
+def _unmeasured(view: View, name: str, stream: str, cell: LatestValue, at_present: bool) -> Json:
+    plain, quantity = view.cell(cell), cell.column.name.rpartition(".")[2]
+    del plain["name"]
+    shown = plain.pop("shown")
+    if at_present and quantity == "flow" and view.plant.equipment[name].plays(Role.JOINS_STREAMS):
+        flow = present_flows(view.latest, view.accused, name).get(stream, math.nan)
+        flow = view.display.conversion(cell.column.unit, cell.column.name).value(flow)
+        shown = view.freshness.shown(flow, plain["unit"], view.freshness.of_present(name))
+    return {"reconciled": plain.pop("value"), **plain, "shown": {"reconciled": shown}}
+
+
+def _ports(view: View, name: str, at_present: bool) -> list[Json]:
     plant, equipment = view.plant, view.plant.equipment[name]
     roles = dict.fromkeys(equipment.inlets, "inlet") | dict.fromkeys(equipment.outlets, "outlet")
     # A port that is joined to another unit's goes by that one's name.
@@ -83,9 +108,8 @@ def _ports(view: View, name: str) -> list[Json]:
             source = plant.wiring.variable(variable) if stream in roles else variable
             cell = None if variable in plant.tags_on else view.latest.variable(source)
             if cell is not None and math.isfinite(cell.value):
-                plain = view.cell(cell)
-                del plain["name"]
-                found.append({"quantity": quantity, "reconciled": plain.pop("value"), **plain})
+                value = _unmeasured(view, name, stream, cell, at_present)
+                found.append(value | {"quantity": quantity})
         found.sort(key=lambda value: _ORDER.get(value["quantity"], len(_ORDER)))
     return [
         {

@@ -1,7 +1,7 @@
 """Values, meters, findings, alarms and work orders as the API gives them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from typing import Any, Literal
 
@@ -17,10 +17,11 @@ from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.display import Display
 from monitor.core.errors import nearest
 from monitor.core.findings import Finding
-from monitor.core.results import Quality, State, Status
-from monitor.equipment.roles import Role
+from monitor.core.results import Quality, Status
 from monitor.plant.model import Plant
 from monitor.web.present import corrected, present_kpis
+from monitor.web.provenance import Averaging, Freshness, Recency
+from monitor.web.provenance import number as number
 from rules.alarms.calibrations import Calibration
 from rules.alarms.order_states import OrderEvent, OrderState
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmEvent, AlarmState
@@ -54,11 +55,6 @@ def known_tag(plant: Plant, name: str) -> int:
     return plant.tag_index[name]
 
 
-def number(value: float | None) -> float | None:
-    """JSON has no NaN, and seven digits are more than any meter has."""
-    return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
-
-
 def is_unacknowledged(alarm: Alarm) -> bool:
     return alarm.state in (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
 
@@ -74,11 +70,17 @@ class View:
     """The plant as one request sees it."""
 
     def __init__(
-        self, latest: LatestValues, records: AlarmSnapshot, findings: list[Finding], shown: Shown
+        self,
+        latest: LatestValues,
+        records: AlarmSnapshot,
+        findings: list[Finding],
+        shown: Shown,
+        down: Collection[str] = (),
     ) -> None:
         self.latest, self.records, self.findings = latest, records, findings
         self.plant, self.accused = latest.plant, by_tag(findings)
         self.display = self.plant.display if shown else _AS_STORED
+        self.freshness = Freshness(latest, down)
         self._present: dict[str, dict[str, float]] = {}
 
     def headline(self, unit: str) -> list[str]:
@@ -97,14 +99,22 @@ class View:
             self._present[unit] = present_kpis(self.latest, self.accused, unit)
         return self._present[unit]
 
-    def is_moving(self, unit: str) -> bool:
-        """Pipework is always steady, so it goes by the units that feed it."""
-        equipment = self.plant.equipment[unit]
-        units = {unit}
-        if equipment.plays(Role.JOINS_STREAMS):
-            units |= {stream.partition(".")[0] for stream in equipment.inlets}
-        known = units & self.plant.equipment.keys()
-        return any(self.latest.state(name)[0] in (State.TRANSIENT, State.NO_DATA) for name in known)
+    def unit(self, name: str) -> Json:
+        equipment, (state, reason) = self.plant.equipment[name], self.latest.state(name)
+        return {
+            "name": name,
+            "kind": equipment.kind,
+            "roles": sorted(equipment.roles),
+            "state": state.label,
+            "reason": reason,
+            "old": self.freshness.is_old(name),
+        }
+
+    def lags(self, cell: LatestValue) -> bool:
+        """Whether a result may be far from what its unit is doing at present."""
+        result = self.freshness.of_result(cell)
+        behind = cell.held or result.averaging is Averaging.MEAN or result.recency is Recency.OFF
+        return behind or self.freshness.is_moving(cell.column.equipment)
 
     def standing(self, position: int) -> str:
         """A meter's status, which tells a `confirmed` fault from a mere suspect."""
@@ -114,36 +124,48 @@ class View:
         return "confirmed" if confirmed else status.label
 
     def cell(self, cell: LatestValue, difference: bool = False) -> Json:
-        shown = self.display.conversion(cell.column.unit, cell.column.name, difference)
+        conversion = self.display.conversion(cell.column.unit, cell.column.name, difference)
+        value, uncertainty = conversion.value(cell.value), conversion.difference(cell.uncertainty)
+        provenance = self.freshness.of_result(cell)
         return {
             "name": cell.column.name,
-            "value": number(shown.value(cell.value)),
-            "uncertainty": number(shown.difference(cell.uncertainty)),
-            "unit": shown.unit,
+            "value": number(value),
+            "uncertainty": number(uncertainty),
+            "unit": conversion.unit,
             "time": iso(cell.time) if math.isfinite(cell.time) else None,
             "held": cell.held,
             "averaged_from": iso(cell.averaged_from) if math.isfinite(cell.averaged_from) else None,
+            "shown": self.freshness.shown(value, conversion.unit, provenance, uncertainty),
         }
 
     def kpi(self, cell: LatestValue) -> Json:
         unit, name, symbol = cell.column
-        present = self.present(unit).get(name, math.nan)
-        return self.cell(cell) | {
-            "quality": Quality(cell.flag).label if math.isfinite(cell.value) else None,
-            "basis": self.basis(unit, name),
-            "present": number(self.display.conversion(symbol, name).value(present)),
-            "lagging": cell.held or self.is_moving(unit),
+        result, basis = self.cell(cell), self.basis(unit, name)
+        quality = Quality(cell.flag).label if math.isfinite(cell.value) else None
+        present = self.display.conversion(symbol, name).value(
+            self.present(unit).get(name, math.nan)
+        )
+        shown = result["shown"] | {"quality": quality}
+        if math.isfinite(present) and self.lags(cell):
+            shown = self.freshness.shown(present, result["unit"], self.freshness.of_present(unit))
+        return result | {
+            "quality": quality,
+            "basis": basis,
+            "present": number(present),
+            "lagging": cell.held or self.freshness.is_moving(unit),
+            "shown": shown | {"basis": basis},
         }
 
     def meter(self, position: int) -> Json:
-        tag = self.plant.tags[position]
+        tag, freshness = self.plant.tags[position], self.freshness
         findings = self.accused.get(tag.name, [])
         cell, measured, compared, status = self.latest.meter(position, findings)
-        shown = self.display.reading(tag.unit.text, tag.variable)
+        conversion = self.display.reading(tag.unit.text, tag.variable)
         error = self.display.conversion(error_unit(tag), tag.variable, difference=True)
         difference = compared - cell.value
         if tag.quantity == "flow":
             difference = 100 * difference / cell.value if cell.value else math.nan
+        difference, unit = error.difference(difference), conversion.unit
         readings = {
             "measured": measured,
             "reconciled": cell.value,
@@ -151,7 +173,9 @@ class View:
             "present": self.latest.present(position),
             "corrected": corrected(self.latest, position, findings),
         }
-        values = self.cell(cell)
+        readings = {name: conversion.value(value) for name, value in readings.items()}
+        values, uncertainty = self.cell(cell), conversion.difference(cell.uncertainty)
+        step, result = freshness.of_reading(tag.name), freshness.of_result(cell)
         return {
             "tag": tag.name,
             "equipment": tag.equipment,
@@ -160,12 +184,20 @@ class View:
             "asset": tag.asset or None,
             "status": status.label,
             "standing": self.standing(position),
-            **{name: number(shown.value(value)) for name, value in readings.items()},
+            **{name: number(value) for name, value in readings.items()},
             **{key: values[key] for key in ("uncertainty", "time", "held", "averaged_from")},
-            "unit": shown.unit,
-            "difference": number(error.difference(difference)),
+            "unit": unit,
+            "difference": number(difference),
             "difference_unit": error.unit,
             "finding": self.display.text(findings[0].headline) if findings else None,
+            "shown": {
+                "present": freshness.shown(readings["present"], unit, step),
+                "corrected": freshness.shown(readings["corrected"], unit, step),
+                # Over the result's own span: a newer reading would look like an error.
+                "measured": freshness.shown(readings["compared"], unit, result),
+                "reconciled": freshness.shown(readings["reconciled"], unit, result, uncertainty),
+                "difference": freshness.shown(difference, error.unit, result),
+            },
         }
 
     def finding(self, finding: Finding) -> Json:

@@ -108,9 +108,10 @@ def test_actions_are_journalled_and_outlast_a_restart(site):
     assert site.post("alarms/B9.hot/acknowledge").status_code == 404
     assert site.post("alarms/B2.hot/remove", note="Under repair.").is_success
 
-    def kpis():  # a present flow is worked out from variables, which are stored less finely
+    def kpis():  # a present flow comes from variables, which are stored less finely; `shown` ages
         return [
-            kpi | {"present": round(kpi["present"] or 0)} for kpi in site.get("units/B1")["kpis"]
+            kpi | {"present": round(kpi["present"] or 0), "shown": None}
+            for kpi in site.get("units/B1")["kpis"]
         ]
 
     before = kpis()

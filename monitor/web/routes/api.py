@@ -4,7 +4,6 @@ Answers are made as JSON here and in the other routes: FastAPI's own encoder is 
 """
 
 import asyncio
-import time
 from collections import Counter
 from dataclasses import asdict
 
@@ -21,8 +20,6 @@ from monitor.web.roles import RIGHTS
 from monitor.web.units import unit_json
 from rules.alarms.order_states import OrderState
 from rules.alarms.states import ANNUNCIATED, Priority
-
-_GRACE = 120.0  # seconds beyond two steps, before the page calls its values old
 
 
 def add_site(api: APIRouter, page: LivePage) -> None:
@@ -46,15 +43,16 @@ def add_site(api: APIRouter, page: LivePage) -> None:
             for name, sink in service.health().sinks.items()
             if name.startswith(OUTPUT)
         ]
-        age, user = time.monotonic() - latest_values.arrived, request.state.user
+        freshness, user = plant_view.freshness, request.state.user
         return JSONResponse(
             {
                 "site": settings.site.name,
                 "timezone": str(settings.site.timezone),
                 "time": iso_or_none(latest_values.until),
-                "result_age": round(age, 1),
-                "overdue": latest_values.until is not None
-                and age > 2 * settings.analysis.step + _GRACE,
+                "result_age": round(freshness.waited, 1),
+                "overdue": freshness.overdue,
+                "data_age": round(freshness.age),
+                "sources_down": freshness.down,
                 "alarms": {**{p: sounding[p] for p in Priority}, "unacknowledged": len(waiting)},
                 "new_alarms": {priority: new[priority] for priority in Priority},
                 "max_shelve": settings.alarms.max_shelve,

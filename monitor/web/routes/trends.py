@@ -11,11 +11,21 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import JSONResponse
 
 from monitor.alarms.wording import iso
+from monitor.core.arrays import Array
 from monitor.core.errors import nearest
+from monitor.core.results import Results
 from monitor.web.page import LivePage
 from monitor.web.routes.downloads import csv_file, stamp
 from monitor.web.routes.queries import Limit, Names
-from monitor.web.trends import Wanted, columns_for, layers, trend
+from monitor.web.trends import (
+    Wanted,
+    averaged_from,
+    columns_for,
+    has_steady_periods,
+    layers,
+    steady_windows,
+    trend,
+)
 from monitor.web.views import Shown, View, known_tag, number
 
 Span = tuple[float, float]
@@ -64,24 +74,10 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
         display: Shown = None,
     ) -> Response:
         view = page.view(display)
-        wanted, columns = _named(view, kpi or [], tag or []), {}
-        for unit in dict.fromkeys(column.equipment for _, column in wanted):
-            stored = await service.results(unit, *period)
-            times = [end for results in stored for end in results.end.tolist()]
-            for table, column in (own for own in wanted if own[1].equipment == unit):
-                symbol, values = layers(view, stored, table, column)
-                name = column.name if table == "sensors" else f"{unit}.{column.name}"
-                basis = view.basis(unit, column.name) if table == "kpis" else ""
-                for layer, series in values.items():
-                    word = {"value": "reconciled" if table == "sensors" else ""}.get(layer, layer)
-                    title = " ".join(filter(None, (name, basis, word, symbol and f"[{symbol}]")))
-                    known = np.flatnonzero(np.isfinite(series)).tolist()
-                    columns[title] = {times[row]: float(series[row]) for row in known}
-        rows = (
-            [stamp(view.display, iso(end)), *(number(own.get(end)) for own in columns.values())]
-            for end in sorted(set().union(*columns.values()))
-        )
-        return await asyncio.to_thread(csv_file, "trend", ["time", *columns], rows)
+        wanted = _named(view, kpi or [], tag or [])
+        units = dict.fromkeys(column.equipment for _, column in wanted)
+        stored = {unit: await service.results(unit, *period) for unit in units}
+        return await asyncio.to_thread(_trend_file, view, stored, wanted)
 
     @api.get("/variables")
     async def variables(
@@ -104,6 +100,41 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
         texts = (" ".join(own.values()).replace("_", " ").casefold() for own in every)
         found = [own for own, t in zip(every, texts, strict=True) if all(w in t for w in words)]
         return JSONResponse({"total": len(found), "variables": found[:limit]})
+
+
+def _trend_file(view: View, stored: dict[str, list[Results]], wanted: list[Wanted]) -> Response:
+    """A row for each window that has a value. The last columns say what each row covers."""
+    values: dict[str, dict[float, object]] = {}  # by title and the window's end
+    spans: dict[str, dict[float, object]] = {}
+    for unit, results in stored.items():
+        ends = [end for part in results for end in part.end.tolist()]
+        for table, column in (own for own in wanted if own[1].equipment == unit):
+            symbol, found = layers(view, results, table, column)
+            label = column.name if table == "sensors" else f"{unit}.{column.name}"
+            basis = view.basis(unit, column.name) if table == "kpis" else ""
+            for layer, series in found.items():
+                word = {"value": "reconciled" if table == "sensors" else ""}.get(layer, layer)
+                title = " ".join(filter(None, (label, basis, word, symbol and f"[{symbol}]")))
+                group = spans if layer == "compared" else values
+                group[title] = {end: number(value) for end, value in _known(ends, series)}
+        if has_steady_periods(view.plant, unit):
+            steady = np.where(steady_windows(view.plant, results), "true", "false").tolist()
+            spans[f"{unit} steady"] = dict(zip(ends, steady, strict=True))
+        if unit in view.plant.equipment:
+            spans[f"{unit} averaged from"] = {
+                end: stamp(view.display, iso(start))
+                for end, start in _known(ends, averaged_from(results))
+            }
+    columns = values | spans
+    rows = (
+        [stamp(view.display, iso(end)), *(column.get(end) for column in columns.values())]
+        for end in sorted(set().union(*values.values()))
+    )
+    return csv_file("-".join(["trend", *filter(None, stored)]), ["time", *columns], rows)
+
+
+def _known(ends: list[float], series: Array) -> list[tuple[float, float]]:
+    return [(ends[row], float(series[row])) for row in np.flatnonzero(np.isfinite(series))]
 
 
 def _named(view: View, kpis: list[str], tags: list[str]) -> list[Wanted]:

@@ -1,20 +1,27 @@
 // Trends. Plotly is large, so it is fetched only when the first one is shown.
 
-import { get } from "./api.js";
 import { h } from "./dom.js";
-import { known, offsetAt, unitText } from "./format.js";
-import { change, empty, segments } from "./parts.js";
+import { known, offsetAt, unitText, when } from "./format.js";
+import { change, empty } from "./parts.js";
+import { fromAxis, timeAxis, toAxis, zoneNames } from "./time_axis.js";
 
 const INK = "#20272e";
 const RAW = "#6b7681";
-const RANGES = [
-  [6, "6 h"],
-  [24, "24 h"],
-  [168, "7 days"],
-  [720, "30 days"],
-  [8760, "Year"],
-  [0, "Dates"],
-];
+// Each is also a class of the legend.
+const STROKES = {
+  solid: { color: INK, width: 2 },
+  averaged: { color: "#8d97a1", width: 3 },
+  dash: { color: RAW, width: 1.3, dash: "dash" },
+  dot: { color: RAW, width: 1.3, dash: "dot" },
+};
+const AXIS = {
+  gridcolor: "rgba(60,72,84,.13)",
+  zeroline: false,
+  ticklabelstandoff: 5,
+  automargin: true,
+};
+const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
+const TITLE_SHARE = 0.14; // of a panel's height
 const drawn = new WeakMap();
 let library;
 
@@ -31,162 +38,108 @@ export function plotly() {
   return library;
 }
 
-// Dates are typed in the site's time, which is how the service reads a time without an offset.
-export const period = (state) =>
-  state.hours ? { hours: state.hours } : { start: state.start, end: state.end };
-
-export function ranges(state) {
-  const date = (name, label) =>
-    h(
-      "label.date",
-      label,
-      h("input", {
-        type: "datetime-local",
-        value: state[name],
-        onchange: ({ target }) => change(state, name, target.value >= "1970" ? target.value : null),
-      }),
-    );
-  return h(
-    ".tools",
-    !state.hours && [date("start", "From"), date("end", "To")],
-    segments(state, "hours", "Period", RANGES),
-  );
-}
-
-// A trend is fetched again only when there is a new result, and a long one less often.
-export async function loadTrend(state, status, query) {
-  const [name, span] = [query, period(state)].map((own) => JSON.stringify(own));
-  state.trends ??= new Map();
-  const last = state.trends.get(name);
-  const pause = 100 * (state.hours || 720);
-  const recent = last && (last.time === status.time || Date.now() - last.at < pause);
-  if (last?.span === span && recent) return last.data;
-  const data = await get("trend", { ...query, ...period(state) }).catch((error) => {
-    if (error.status !== 422) throw error;
-    return { series: [{}], refused: "Choose a start that is before the end." };
-  });
-  state.trends.set(name, { span, data, time: status.time, at: Date.now() });
-  return data;
-}
-
-// `lines` are {name, values, uncertainty, dash}; the first is the reconciled one.
-export function chart(key, trend, unit, lines) {
-  if (trend.refused) return empty(trend.refused);
-  lines = lines.filter((line) => line.values?.some(known));
-  if (!lines.length) return empty("No values in this period.");
-  const draw = async (element) => {
-    if (drawn.get(element) === trend) return;
-    const Plotly = await plotly();
-    if (!element.isConnected) return;
-    drawn.set(element, trend);
-    const config = { displayModeBar: false, responsive: true, showTips: false };
-    Plotly.react(element, traces(trend, lines), layout(key, trend, unit), config);
-  };
-  return [
-    h(".chart", { key, draw, role: "img", "aria-label": `Trend of ${lines[0].name}` }),
-    h(
-      ".legend",
-      lines.map((line) => h("span", h("i.line", { class: line.dash ?? "solid" }), line.name)),
-      lines[0].uncertainty && h("span", h("i.band"), "95 % interval"),
-      h("span", h("i.shade"), "Steady period"),
-      h("span", `Times in ${offsetAt(trend.end).name}`),
-    ),
-  ];
-}
-
-// A chart for each of `shown`, which are {name, trend}, one above the other on one time axis.
-export function stackedChart(key, shown) {
-  const draw = async (element) => {
-    const before = drawn.get(element) ?? [];
-    if (shown.every(({ trend }, n) => trend === before[n])) return;
-    const Plotly = await plotly();
-    if (!element.isConnected) return;
-    drawn.set(
-      element,
-      shown.map(({ trend }) => trend),
-    );
-    const { yaxis, yaxis2, ...frame } = layout(key, shown[0].trend, "");
-    const rows = shown.length;
-    frame.xaxis = { ...frame.xaxis, anchor: "free", position: 0 };
-    frame.annotations = [];
-    const all = shown.flatMap(({ name, trend }, n) => {
-      const [{ value, uncertainty, measured, unit }] = trend.series;
-      const [top, axis] = [1 - (n + 0.14) / rows, n ? n + 1 : ""];
-      const title = { text: plain(unitText(unit)), standoff: 6 };
-      frame[`yaxis${axis}`] = {
-        ...yaxis2,
-        overlaying: null,
-        title,
-        domain: [1 - (n + 1) / rows, top],
-      };
-      const text = plain(name) + (value.some(known) || measured?.some(known) ? "" : ": no values");
-      const place = {
-        xref: "paper",
-        yref: "paper",
-        x: 0,
-        y: top,
-        xanchor: "left",
-        yanchor: "bottom",
-      };
-      frame.annotations.push({ ...place, text, showarrow: false, font: { color: INK, size: 13 } });
-      const lines = [{ name, values: value, uncertainty }];
-      if (measured) lines.push({ name: `${name}, measured`, values: measured, dash: "dot" });
-      const [, ...own] = traces(trend, lines);
-      return own.map((trace) => ({ ...trace, yaxis: `y${axis}` }));
-    });
-    Plotly.react(element, all, frame, { displayModeBar: false, responsive: true, showTips: false });
-  };
-  const style = `height: ${Math.max(300, 40 + 170 * shown.length)}px`;
-  return [
-    h(".chart", { key, draw, style, role: "img", "aria-label": "Trends" }),
-    h(
-      ".legend",
-      h("span", h("i.line.solid"), "Reconciled"),
-      h("span", h("i.line.dot"), "Measured"),
-      h("span", h("i.band"), "95 % interval"),
-      h("span", `Times in ${offsetAt(shown[0].trend.end).name}`),
-    ),
-  ];
-}
-
-// One offset for the whole chart, so that the line does not double back when the clocks change.
-function localTime(trend) {
-  const { shift } = offsetAt(trend.end);
-  return (time) => new Date(Date.parse(time) + shift).toISOString().slice(0, 19);
-}
-
 // Plotly reads a few HTML tags in its labels.
 export const plain = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-function traces(trend, lines) {
-  const x = trend.time.map(localTime(trend));
-  const drawnLines = lines.map(({ name, values, dash }) => ({
+// Draws `panels` one above the other on one time axis. Each is {trend, title, others}: a trend's
+// first series is drawn, and `others` are further lines, as {name, values, stroke}.
+export function trendChart(state, panels) {
+  const [{ trend }] = panels;
+  if (trend.refused) return empty(trend.refused);
+  const lines = panels.flatMap(linesOf);
+  if (!lines.length) return empty("No values in this period.");
+  const draw = async (element) => {
+    const before = drawn.get(element);
+    const trends = panels.map((panel) => panel.trend);
+    if (before?.length === trends.length && trends.every((own, n) => own === before[n])) return;
+    const Plotly = await plotly();
+    if (!element.isConnected) return;
+    const isNew = !drawn.has(element);
+    drawn.set(element, trends);
+    await Plotly.react(element, panels.flatMap(traces), layout(panels, element), CONFIG);
+    if (isNew) followZoom(element, state);
+  };
+  const style = panels.length > 1 && `height: ${40 + 170 * panels.length}px`;
+  const strokes = new Map(lines.map((line) => [line.name, line.stroke]));
+  return [
+    h(".chart", { key: "trend", draw, style, role: "img", "aria-label": "Trend" }),
+    h(
+      ".legend",
+      [...strokes].map(([name, stroke]) => h("span", h("i", { class: stroke }), name)),
+      h("span", h("i.band"), "95 % interval"),
+      panels.some((panel) => steadySpans(panel.trend).length) &&
+        h("span", h("i.shade"), "Steady period"),
+      h("span", `Times in ${zoneNames(trend.start, trend.end)}`),
+    ),
+  ];
+}
+
+// A zoom is fetched as a period of its own, so it has every window, and an export follows it.
+function followZoom(element, state) {
+  element.on("plotly_relayout", (moved) => {
+    const ends = [moved["xaxis.range[0]"], moved["xaxis.range[1]"]];
+    if (ends.every(Boolean)) change(state, "zoom", ends.map(fromAxis).join("/"));
+  });
+  element.on("plotly_doubleclick", () => change(state, "zoom", ""));
+}
+
+function linesOf({ trend, others = [] }) {
+  const [{ name, value, measured }] = trend.series;
+  const since = trend.averaged_from;
+  const part = (averaged) => value.map((own, n) => (known(since[n]) === averaged ? own : null));
+  const result = /direct(_hhv)?$/.test(name) ? "From the raw readings" : "Reconciled";
+  const results = since
+    ? [
+        { name: result, values: part(false), stroke: "solid" },
+        { name: "Mean through load changes", values: part(true), stroke: "averaged", since },
+      ]
+    : [{ name: "Site total, of windows and of longer means", values: value, stroke: "solid" }];
+  const all = [...results, { name: "Measured", values: measured, stroke: "dot" }, ...others];
+  return all.filter((line) => line.values?.some(known));
+}
+
+// Each panel has two y axes: one for its shading, and over it one for its values.
+const shadeAxis = (row) => (row ? 2 * row + 1 : "");
+const valueAxis = (row) => 2 * row + 2;
+
+function traces(panel, row) {
+  const { trend } = panel;
+  const x = trend.time.map(toAxis);
+  const isChanging = offsetAt(trend.start).shift !== offsetAt(trend.end).shift;
+  const times = trend.time.map((time) => when(time) + (isChanging ? ` ${zoneNames(time)}` : ""));
+  const lines = linesOf(panel).map(({ name, values, stroke, since }) => ({
     x,
     y: values,
     name: plain(name),
+    text: times.map((time, n) => (since?.[n] ? `${when(since[n])} to ${time}` : time)),
     mode: "lines+markers",
-    line: { color: dash ? RAW : INK, width: dash ? 1.3 : 2, dash: dash ?? "solid" },
+    line: STROKES[stroke],
     // A value between two gaps would otherwise be invisible.
     marker: {
       size: values.map((_, n) => (known(values[n - 1]) || known(values[n + 1]) ? 0 : 4)),
       line: { width: 0 },
     },
-    hovertemplate: "%{y:.5~r}",
+    hovertemplate: "%{y:.5~r} (%{text})",
   }));
-  const values = [band(x, lines[0]), ...drawnLines.reverse()];
-  return [shading(trend), ...values.map((trace) => ({ ...trace, yaxis: "y2" }))];
+  const values = [band(x, trend.series[0]), ...lines.reverse()];
+  return [
+    { ...shading(steadySpans(trend)), yaxis: `y${shadeAxis(row)}` },
+    ...values.map((trace) => ({ ...trace, yaxis: `y${valueAxis(row)}` })),
+  ];
 }
 
-// One trace on an axis of its own: hundreds of layout shapes would take seconds to draw.
-function shading(trend) {
-  const local = localTime(trend);
-  const x = trend.steady.flatMap(([start, end]) => [...[start, start, end, end].map(local), null]);
-  const y = trend.steady.flatMap(() => [0, 1, 1, 0, null]);
+// The site's totals do not tell a steady window from a mean.
+const steadySpans = (trend) => (trend.averaged_from ? trend.steady : []);
+
+// One trace: hundreds of layout shapes would take seconds to draw.
+function shading(spans) {
+  const x = spans.flatMap(([start, end]) => [...[start, start, end, end].map(toAxis), null]);
+  const y = spans.flatMap(() => [0, 1, 1, 0, null]);
   return { x, y, mode: "none", fill: "toself", fillcolor: "rgba(60,72,84,.09)", hoverinfo: "skip" };
 }
 
 // A closed outline for each unbroken run, so that gaps stay empty.
-function band(times, { values, uncertainty = [] }) {
+function band(times, { value: values, uncertainty }) {
   const [x, y] = [[], []];
   let run = [];
   for (let n = 0; n <= values.length; n++) {
@@ -202,17 +155,10 @@ function band(times, { values, uncertainty = [] }) {
   return { x, y, mode: "none", fill: "toself", fillcolor: "rgba(60,72,84,.17)", hoverinfo: "skip" };
 }
 
-function layout(key, trend, unit) {
-  const local = localTime(trend);
-  const axis = {
-    gridcolor: "rgba(60,72,84,.13)",
-    zeroline: false,
-    ticklabelstandoff: 5,
-    automargin: true,
-  };
-  return {
-    uirevision: key,
+function layout(panels, element) {
+  const frame = {
     margin: { l: 44, r: 8, t: 8, b: 28 },
+    height: element.clientHeight,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a545e" },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
@@ -220,17 +166,37 @@ function layout(key, trend, unit) {
     hovermode: "x unified",
     hoverlabel: { bgcolor: "#fff", namelength: -1 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    xaxis: { ...axis, type: "date", range: [local(trend.start), local(trend.end)] },
-    yaxis: { visible: false, range: [0, 1], fixedrange: true },
-    yaxis2: {
-      ...axis,
-      overlaying: "y",
+    xaxis: { ...AXIS, ...timeAxis(panels[0].trend, element.clientWidth), anchor: "free" },
+    annotations: [],
+  };
+  panels.forEach((panel, row) => {
+    const top = 1 - (row + (panel.title ? TITLE_SHARE : 0)) / panels.length;
+    const domain = [1 - (row + 1) / panels.length, top];
+    frame[`yaxis${shadeAxis(row)}`] = { visible: false, range: [0, 1], fixedrange: true, domain };
+    frame[`yaxis${valueAxis(row)}`] = {
+      ...AXIS,
+      overlaying: `y${shadeAxis(row)}`,
       tickmode: "auto",
       showgrid: true,
-      title: { text: plain(unitText(unit)), standoff: 6 },
-    },
-  };
+      fixedrange: true,
+      title: { text: plain(unitText(panel.trend.series[0].unit)), standoff: 6 },
+    };
+    if (panel.title) frame.annotations.push(panelTitle(panel, top));
+  });
+  return frame;
 }
+
+const panelTitle = (panel, y) => ({
+  text: plain(panel.title) + (linesOf(panel).length ? "" : ": no values"),
+  font: { color: INK, size: 13 },
+  showarrow: false,
+  xref: "paper",
+  yref: "paper",
+  xanchor: "left",
+  yanchor: "bottom",
+  x: 0,
+  y,
+});
 
 export function sparkline(values) {
   const present = values.filter(known);

@@ -6,6 +6,20 @@ import { BOX, WIDTH, boxHeight, label, pipe, schematic } from "./schematic.js";
 const RIGHT = WIDTH - BOX;
 const STEAM = 142; // heights of the steam line, and of the water line into the drum
 const WATER = 214;
+const OFF_BELOW = 5; // % of full load
+const FLAME = [
+  [
+    "path.flame",
+    "M350 481c30-6 38-22 36-48 10 6 14 14 15 22 12-16 16-38 9-62 34 26 52 62 42 92-11 33-66 32-102-4z",
+  ],
+  ["path.flame.core", "M358 482c26 0 50-8 62-34 12 16 16 30 9 41-11 16-46 11-71-7z"],
+];
+
+// A unit counts as off only after a whole window, but its load shows a trip at once.
+function isFiring(unit) {
+  const load = unit.kpis.find((kpi) => kpi.name === "load")?.shown.value ?? Infinity;
+  return !unit.old && unit.state !== "off" && load >= OFF_BELOW;
+}
 
 // Four passes of tube that start at the top of the gas duct, from x to x + 72.
 const coil = (x) => `M${x} 300V402a12 12 0 0 0 24 0V352a12 12 0 0 1 24 0V402a12 12 0 0 0 24 0V300`;
@@ -55,10 +69,7 @@ export function drawBoiler(unit) {
       d: "M330 280H490V320H896L904 205H944L956 432H490V540L450 575H370L330 540Z",
     }),
     h("path.wall", { d: "M372 236V262H343V534L376 562H444L477 534V440M448 236V262H477V312" }),
-    h("path.flame", {
-      d: "M350 481c30-6 38-22 36-48 10 6 14 14 15 22 12-16 16-38 9-62 34 26 52 62 42 92-11 33-66 32-102-4z",
-    }),
-    h("path.flame.core", { d: "M358 482c26 0 50-8 62-34 12 16 16 30 9 41-11 16-46 11-71-7z" }),
+    isFiring(unit) && FLAME.map(([selector, d]) => h(selector, { d })),
     h("rect.vessel", { x: 312, y: 448, width: 36, height: 66, rx: 3 }),
     label(410, 345, "Furnace"),
     h("path.flue", { d: "M503 376h34M858 376h66V240", "marker-end": "url(#arrow)" }),

@@ -115,6 +115,13 @@ function frame(section) {
   ];
 }
 
+// Why values are old, if any are.
+function stoppage({ time, overdue, sources_down, data_age }) {
+  const age = time ? ` The newest result is ${span(data_age)} old.` : "";
+  if (sources_down.length) return `No link to ${sources_down.join(", ")}.${age}`;
+  return overdue && `No new result has come.${age}`;
+}
+
 function warnings(lost) {
   const warn = (text) => h("p.warning", symbol("bad"), text);
   if (lost) {
@@ -130,7 +137,7 @@ function warnings(lost) {
         `Past results are being worked out again: ${Math.floor(100 * status.recomputing)} % done.`,
       ),
     status?.storage_error && warn(status.storage_error),
-    status?.overdue && warn(`No new result for ${span(status.result_age)}. What you see is old.`),
+    status && stoppage(status) && warn(stoppage(status)),
     status?.outputs
       .filter((output) => output.error)
       .map((output) => warn(`Alarms do not reach ${output.name}: ${output.error}`)),

@@ -2,7 +2,7 @@
 
 import { part, refresh } from "./api.js";
 import { h } from "./dom.js";
-import { decimals, interval, known, lately, number, unitText, words } from "./format.js";
+import { number, words } from "./format.js";
 
 const SHAPES = {
   high: ["M1 1h14v14H1z", "1"],
@@ -26,12 +26,14 @@ export function symbol(kind) {
 export const marked = (kind, text = words(kind)) =>
   Object.hasOwn(SHAPES, kind) ? h("span.marked", symbol(kind), text) : h("span.quiet", text);
 
-// Beside a held value goes the reading of the same window: today's would look like an error.
-export const reading = (meter) => (meter.held ? meter.compared : meter.measured);
-
 const STANDINGS = { ok: "OK", confirmed: "Confirmed fault" };
 export const meterStatus = ({ standing }) => marked(standing, STANDINGS[standing]);
-export const unitState = (unit) => h("span.chip", { class: unit.state }, words(unit.state));
+
+export function unitState(unit) {
+  const state = unit.old ? "no_data" : unit.state;
+  return h("span.chip", { class: state }, words(state));
+}
+
 export const unitHref = (name) => `#/units/${part(name)}`;
 export const meterHref = (tag) => `#/meters/${part(tag)}`;
 export const unitLink = (name) => name && h("a", { href: unitHref(name) }, name);
@@ -48,33 +50,6 @@ export const heading = (title, ...rest) => h(".heading", h("h1", title), rest);
 
 export const panel = (title, tools, ...body) =>
   h("section.panel", { key: title }, h(".panel-head", h("h2", title), tools), body);
-
-// While the load moves, a flow is shown as its meters read it now and not as it was reconciled.
-export const isPresent = (kpi) => known(kpi?.present) && kpi.lagging;
-
-export const current = (kpi) =>
-  isPresent(kpi) ? { ...kpi, value: kpi.present, uncertainty: null, held: false } : kpi;
-
-export function figure(given) {
-  const kpi = current(given);
-  const places = decimals(kpi?.value);
-  return h(
-    ".figure",
-    { class: kpi?.held && "held" },
-    h("strong", number(kpi?.value, places)),
-    known(kpi?.value) && h("span", `${interval(kpi.uncertainty, places)} ${unitText(kpi.unit)}`),
-  );
-}
-
-export function kpiNote(kpi) {
-  if (isPresent(kpi)) return "Now, from the meters";
-  if (!known(kpi?.value)) return "No result yet";
-  const quality = { corrected: "Corrected", uncertain: "Uncertain" }[kpi.quality];
-  if (kpi.held) return `${quality ? `${words(kpi.quality)}, as` : "As"} of ${lately(kpi.time)}`;
-  if (kpi.averaged_from)
-    return `${quality ? `${quality}, mean` : "Mean"} since ${lately(kpi.averaged_from)}`;
-  return /direct(_hhv)?$/.test(kpi.name) ? "From the raw readings" : quality;
-}
 
 export const tile = (label, value, note) => h(".tile", h("h3", label), value, h("p.note", note));
 

@@ -2,8 +2,9 @@
 // On a narrow screen the boxes move below the drawing, and numbers tie them to it.
 
 import { h } from "./dom.js";
-import { decimals, interval, known, number, unitText, words } from "./format.js";
-import { meterHref, reading, symbol, unitLink } from "./parts.js";
+import { decimals, known, number, unitText, words } from "./format.js";
+import { meterHref, symbol, unitLink } from "./parts.js";
+import { amount, caption, timing } from "./value.js";
 
 export const WIDTH = 1200;
 export const BOX = 216;
@@ -13,49 +14,67 @@ const SHORT = { temperature: "Temp.", pressure: "Press.", relative_humidity: "Hu
 const faulty = (value) => value.status === "suspect" || value.status === "bad";
 
 // A gas analyser has many rows: they are left to the table of meters unless one is at fault.
-function shown(port) {
+function rowsOf(port) {
   const values = port.values.filter((value) => faulty(value) || !value.quantity.startsWith("x_"));
   const rank = (value) => (faulty(value) ? 0 : value.tag ? 1 : 2);
   const kept = new Set([...values].sort((a, b) => rank(a) - rank(b)).slice(0, ROWS));
   return values.filter((value) => kept.has(value));
 }
 
-export const boxHeight = (port) => 32 + 20 * shown(port).length;
+export const boxHeight = (port) => 32 + 20 * rowsOf(port).length;
 export const pipe = (d, style = "") =>
   h("path.pipe", { d, class: style, "marker-end": "url(#arrow)" });
 export const label = (x, y, text) => h("text.label", { x, y }, text);
 
-// While the unit moves, a meter's row has what it reads now, and that less its known error.
-export const showsPresent = (unit) =>
-  unit.state !== "steady" && unit.meters.some((meter) => known(meter.present));
+// A row's two values. At present they are what its meter reads, and that less its confirmed error.
+function pair(unit, { tag, shown }) {
+  if (tag && unit.drawn_at_present) return [shown.present, shown.corrected];
+  return [shown.measured, shown.reconciled];
+}
 
-function row(given, present) {
-  const now = { measured: given.present, reconciled: given.corrected, held: false };
-  const value = present && given.tag ? { ...given, ...now } : given;
-  const places = decimals(value.reconciled ?? value.measured);
-  const unit = unitText(value.unit);
-  const reconciled = `${number(given.reconciled, places)} ${interval(given.uncertainty, places)} ${unit}`;
-  const source = value.tag ? `${value.tag} (${value.standing})` : "Not measured";
+// The value whose timing most of the rows share. The key gives that timing.
+function typical(unit) {
+  const values = unit.ports.flatMap((port) => port.values).filter((value) => value.tag);
+  const dated = values.map((value) => pair(unit, value)[0]).filter((own) => known(own.value));
+  const timings = dated.map(timing);
+  const share = (own) => timings.filter((other) => other === timing(own)).length;
+  return dated.sort((a, b) => share(b) - share(a))[0];
+}
+
+export function schematicKey(unit) {
+  const [lead, atPresent] = [typical(unit), unit.drawn_at_present];
+  const values = unit.ports.flatMap(rowsOf).map((value) => pair(unit, value)[1]);
+  const others = new Set(values.filter((own) => isApart(own, lead)).map(timing));
+  return h(
+    "span.key",
+    h("span.measured", atPresent ? "As read" : "Measured"),
+    h("b", atPresent ? "Less confirmed errors" : "Reconciled"),
+    lead && caption(lead),
+    others.size > 0 && h("span.caption", `* ${[...others].join("; ")}`),
+  );
+}
+
+const isApart = (own, lead) => known(own.value) && (!lead || timing(own) !== timing(lead));
+
+function row(unit, value, lead) {
+  const [read, best] = pair(unit, value);
+  const places = decimals(best.value ?? read?.value);
   const name = Object.hasOwn(SHORT, value.quantity) ? SHORT[value.quantity] : words(value.quantity);
   return h(
     value.tag ? "a.reading" : ".reading",
     {
       class: faulty(value) && value.status,
       href: value.tag && meterHref(value.tag),
-      title: `${source}. Reconciled: ${reconciled}`,
+      title: value.tag ? `${value.tag} (${value.standing})` : "Not measured",
     },
     h("span.name", faulty(value) ? [symbol(value.standing), value.tag] : name),
-    h(
-      "span.measured",
-      { class: value.held && "held" },
-      value.tag && number(reading(value), places),
-    ),
-    h("b", { class: value.held && "held" }, number(value.reconciled, places)),
-    h("span.unit", unit),
+    h("span.measured", read && amount(read, number(read.value, places))),
+    h("b", amount(best, number(best.value, places)), isApart(best, lead) && "*"),
+    h("span.unit", unitText(value.unit)),
   );
 }
 
-function box(port, present, index, style) {
+function box(unit, port, lead, index, style) {
   const title = port.own ? words(port.name) : port.name;
   const [neighbour] = port.neighbours;
   return h(
@@ -68,13 +87,13 @@ function box(port, present, index, style) {
       neighbour &&
         h("span.neighbour", port.role === "inlet" ? "from " : "to ", unitLink(neighbour)),
     ),
-    shown(port).map((value) => row(value, present)),
+    rowsOf(port).map((value) => row(unit, value, lead)),
   );
 }
 
 // `placed` is [{port, x, y}]. Ports without a place are listed below the drawing.
 export function schematic(unit, [top, bottom], drawing, placed) {
-  const height = bottom - top;
+  const [height, lead] = [bottom - top, typical(unit)];
   const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 9, refY: 5, orient: "auto" };
   const size = { markerUnits: "userSpaceOnUse", markerWidth: 13, markerHeight: 13 };
   const rest = unit.ports.filter(
@@ -110,8 +129,9 @@ export function schematic(unit, [top, bottom], drawing, placed) {
       ),
       placed.map(({ port, x, y }, index) =>
         box(
+          unit,
           port,
-          showsPresent(unit),
+          lead,
           index,
           `--x:${(100 * x) / WIDTH}%;--y:${(100 * (y - top)) / height}%`,
         ),
@@ -120,7 +140,7 @@ export function schematic(unit, [top, bottom], drawing, placed) {
     rest.length > 0 &&
       h(
         ".ports",
-        rest.map((port) => box(port, showsPresent(unit))),
+        rest.map((port) => box(unit, port, lead)),
       ),
   );
 }

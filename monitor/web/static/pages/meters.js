@@ -1,8 +1,8 @@
 import { keep } from "../address.js";
 import { get, part } from "../api.js";
-import { chart, loadTrend, period, ranges } from "../chart.js";
+import { trendChart } from "../chart.js";
 import { h } from "../dom.js";
-import { decimals, interval, known, number, signed, unitText, when, words } from "../format.js";
+import { known, number, when, words } from "../format.js";
 import {
   calibrateButton,
   calibrationTable,
@@ -10,25 +10,23 @@ import {
   findingPanel,
   standing,
 } from "../maintenance.js";
+import { meterTable } from "../meter_table.js";
 import {
   empty,
   facts,
-  figure,
   findingLink,
   orderLink,
   heading,
-  kpiNote,
-  meterLink,
   meterStatus,
   pager,
   panel,
-  reading,
   searchBox,
   segments,
   table,
-  tile,
   unitLink,
 } from "../parts.js";
+import { keepPeriod, loadTrend, periodChooser } from "../period.js";
+import { valueTile } from "../value.js";
 import { blockPanel } from "./performance.js";
 import { trendsHref } from "./trends.js";
 
@@ -78,57 +76,12 @@ export async function metersPage(state) {
   ];
 }
 
-const difference = (meter) =>
-  known(meter.difference)
-    ? `${signed(meter.difference, 2)} ${unitText(meter.difference_unit)}`
-    : "–";
-
-export function meterTable(meters, withUnit) {
-  const places = (meter) => decimals(meter.reconciled ?? meter.measured);
-  const about = (meter) => [
-    meterLink(meter.tag),
-    h("small", meter.finding ?? (meter.description || meter.variable)),
-  ];
-  const columns = [
-    ["Tag", "", about],
-    withUnit && ["Equipment", "wide", (meter) => unitLink(meter.equipment)],
-    ["Status", "", (meter) => meterStatus(meter)],
-    ["Now", "right wide", (meter) => number(meter.present, places(meter))],
-    [
-      "Measured",
-      "right wide",
-      (meter) => h("span", { class: meter.held && "held" }, number(reading(meter), places(meter))),
-    ],
-    [
-      "Reconciled",
-      "right wide",
-      (meter) => h("b", { class: meter.held && "held" }, number(meter.reconciled, places(meter))),
-    ],
-    ["95 %", "right quiet wide", (meter) => interval(meter.uncertainty, places(meter))],
-    ["Unit", "quiet wide", (meter) => unitText(meter.unit)],
-    ["Difference", "right", difference],
-  ];
-  return table(columns.filter(Boolean), meters, (meter) => ({
-    key: meter.tag,
-    class: meter.status,
-  }));
-}
-
-export async function meterChart(state, status, unit, tag) {
-  const key = JSON.stringify([tag, period(state)]);
-  const trend = await loadTrend(state, status, { unit, tag });
-  const [line] = trend.series;
-  return chart(key, trend, line.unit, [
-    { name: "Reconciled", values: line.value, uncertainty: line.uncertainty },
-    { name: "Measured", values: line.measured, dash: "dot" },
-  ]);
-}
-
 export async function meterPage(state, status, tag) {
   const meter = await get(`meters/${part(tag)}`);
-  keep(state, { hours: 24, start: "", end: "" });
-  const trend = await meterChart(state, status, meter.equipment, tag);
-  const reconciled = { ...meter, value: meter.reconciled };
+  keepPeriod(state);
+  const trend = await loadTrend(state, status, { unit: meter.equipment, tag });
+  const { present, corrected, measured, reconciled, difference } = meter.shown;
+  const isCorrected = known(corrected.value) && corrected.value !== present.value;
   const own = { kind: "tag", equipment: meter.equipment, name: tag };
   const orders = meter.work_orders.map(({ key, state }) =>
     orderLink(key, `${key} (${words(state).toLowerCase()})`),
@@ -148,32 +101,16 @@ export async function meterPage(state, status, tag) {
     ),
     h(
       ".tiles",
-      tile(
-        "Now",
-        figure({ value: meter.corrected ?? meter.present, unit: meter.unit }),
-        known(meter.corrected) && meter.corrected !== meter.present
-          ? `Corrected. It reads ${number(meter.present)}`
-          : "As it reads",
-      ),
-      tile(
-        "Measured",
-        figure({ value: reading(meter), unit: meter.unit, held: meter.held }),
-        meter.held || meter.averaged_from
-          ? "Over the span of the result"
-          : "Mean of the newest window",
-      ),
-      tile("Reconciled", figure(reconciled), kpiNote(reconciled)),
-      tile(
-        "Difference",
-        figure({ value: meter.difference, unit: meter.difference_unit, held: meter.held }),
-        "Measured minus reconciled",
-      ),
+      valueTile("Reading", present, isCorrected && `Corrected: ${number(corrected.value)}`),
+      valueTile("Measured", measured),
+      valueTile("Reconciled", reconciled),
+      valueTile("Measured minus reconciled", difference),
     ),
     meter.findings.map((found) => findingPanel(found, status, tag)),
     panel(
       "Trend",
-      [h("a", { href: trendsHref([own]) }, "Compare or export"), ranges(state)],
-      trend,
+      [h("a", { href: trendsHref([own]) }, "Compare or export"), periodChooser(state)],
+      trendChart(state, [{ trend }]),
     ),
     meter.calibrations.length > 0 &&
       panel("Calibrations", null, calibrationTable(meter.calibrations)),

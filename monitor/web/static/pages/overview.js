@@ -1,14 +1,10 @@
 import { get } from "../api.js";
 import { sparkline } from "../chart.js";
 import { h } from "../dom.js";
-import { known, kpiName, number, plural, span, unitText, words } from "../format.js";
+import { known, kpiName, lately, number, plural, span, words } from "../format.js";
 import {
-  current,
   empty,
-  isPresent,
-  figure,
   heading,
-  kpiNote,
   marked,
   panel,
   searchBox,
@@ -18,6 +14,7 @@ import {
   unitHref,
   unitState,
 } from "../parts.js";
+import { caption, figure, ownTiming, valueTile, withUnit } from "../value.js";
 import { acknowledgeAll, alarmLines, silent } from "./alarms.js";
 
 const MANY = 12; // from here on the cards are compact, and the abnormal ones come first
@@ -33,7 +30,8 @@ export async function overviewPage(state, status) {
   const rank = (unit) => RANKS[unit.alarms.priority] ?? (unit.faulty_meters.length ? 0.5 : 0);
   if (many) units.sort((a, b) => rank(b) - rank(a));
   const quiet = silent(site.silent_alarms);
-  const steady = site.units.filter((unit) => unit.state === "steady").length;
+  const steady = site.units.filter((unit) => unit.state === "steady" && !unit.old).length;
+  const isOld = site.units.every((unit) => unit.old);
   const summary = status.time
     ? `${steady} of ${plural(site.units.length, "unit")} steady`
     : "Waiting for the first window of readings";
@@ -44,7 +42,7 @@ export async function overviewPage(state, status) {
       h("a", { href: "#/flowsheet" }, "Flowsheet"),
       many && searchBox(state, "Find a unit"),
     ),
-    h(".tiles", site.totals.map(total), meterTile(site.standings)),
+    h(".tiles", site.totals.map(total), meterTile(site.standings, isOld && status.time)),
     panel(
       "Needs attention",
       [
@@ -67,16 +65,13 @@ export async function overviewPage(state, status) {
 
 function total(kpi) {
   const name = kpiName(kpi.name === "efficiency" ? { ...kpi, name: "firing_efficiency" } : kpi);
-  const count =
-    kpi.units === kpi.of ? plural(kpi.of, "unit") : `${kpi.units} of ${plural(kpi.of, "unit")}`;
-  if (isPresent(kpi)) return tile(name, figure(kpi), `${plural(kpi.of, "unit")}, now`);
-  const age = kpi.held ? ", as last known" : kpi.averaged ? ", averaged" : "";
-  return tile(name, figure(kpi), count + age);
+  return valueTile(name, kpi.shown, plural(kpi.of - kpi.shown.missing.length, "unit"));
 }
 
-function meterTile({ ok = 0, confirmed = 0, suspect = 0, bad = 0, unchecked = 0 }) {
+function meterTile({ ok = 0, confirmed = 0, suspect = 0, bad = 0, unchecked = 0 }, oldSince) {
   const all = ok + confirmed + suspect + bad + unchecked;
   const notes = [
+    oldSince && h("span.caption.old", `As of ${lately(oldSince)}`),
     confirmed > 0 && marked("confirmed", plural(confirmed, "confirmed fault")),
     suspect > 0 && marked("suspect", `${suspect} suspect`),
     bad > 0 && marked("bad", `${bad} bad`),
@@ -96,16 +91,7 @@ function card(unit, compact) {
   const [first, ...others] = unit.kpis;
   const { priority, active, unacknowledged } = unit.alarms;
   const line = (kpi) =>
-    h(
-      "div",
-      h("dt", kpiName(kpi)),
-      h(
-        "dd",
-        { class: kpi.held && "held" },
-        number(kpi.value),
-        known(kpi.value) && ` ${unitText(kpi.unit)}`,
-      ),
-    );
+    h("div", h("dt", kpiName(kpi), ownTiming(kpi.shown, first.shown)), h("dd", withUnit(kpi.shown)));
   const faults = unit.faulty_meters;
   const quiet = silent(unit.silent_alarms);
   return h(
@@ -117,9 +103,9 @@ function card(unit, compact) {
       !compact && h("span.quiet", words(unit.kind)),
       unitState(unit),
     ),
-    first && h(".lead", h("div", h("h3", kpiName(first)), figure(first)), sparkline(unit.recent)),
-    first && h("p.note", kpiNote(first)),
-    !compact && h("dl.lines", others.map(current).map(line)),
+    first && h(".lead", h("div", h("h3", kpiName(first)), figure(first.shown)), sparkline(unit.recent)),
+    first && h("p.note", caption(first.shown)),
+    !compact && h("dl.lines", others.map(line)),
     h(
       ".card-foot",
       priority &&

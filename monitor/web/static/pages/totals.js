@@ -2,7 +2,8 @@ import { download, get } from "../api.js";
 import { plain } from "../chart.js";
 import { h } from "../dom.js";
 import { decimals, interval, known, number, signed, unitText } from "../format.js";
-import { chooser, empty, figure, heading, panel, segments, table, tile } from "../parts.js";
+import { chooser, empty, heading, panel, segments, table, tile } from "../parts.js";
+import { figure } from "../value.js";
 import { chartBlock } from "./performance.js";
 
 const SOONEST = 10000; // ms between two fetches

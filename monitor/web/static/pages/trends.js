@@ -1,17 +1,18 @@
 // Any KPIs and meters together. The choice is kept in the address, so that it can be bookmarked.
 
 import { download, get, refresh } from "../api.js";
-import { loadTrend, period, ranges, stackedChart } from "../chart.js";
+import { trendChart } from "../chart.js";
 import { h } from "../dom.js";
 import { kpiName } from "../format.js";
 import { empty, heading, panel, searchBox } from "../parts.js";
+import { keepPeriod, loadTrend, period, periodChooser } from "../period.js";
 
 const MOST = 8;
 const OFFERED = 12;
 
 const same = (a, b) => a.kind === b.kind && a.equipment === b.equipment && a.name === b.name;
-const title = ({ kind, equipment, name, basis }) =>
-  kind === "tag" ? name : `${equipment} · ${kpiName({ name, basis })}`;
+const title = ({ kind, equipment, name, basis, description }) =>
+  kind === "tag" ? `${name} ${description ?? ""}`.trim() : `${equipment} · ${kpiName({ name, basis })}`;
 
 export const trendsHref = (picked) =>
   `#/trends/${encodeURIComponent(JSON.stringify(picked.map((v) => [v.kind, v.equipment, v.name])))}`;
@@ -32,7 +33,7 @@ function parse(text) {
 
 export async function trendsPage(state, status, name) {
   state.picked ??= parse(name);
-  state.hours ??= 24;
+  keepPeriod(state);
   const { picked } = state;
   const pick = (chosen) => {
     state.picked = chosen;
@@ -42,36 +43,34 @@ export async function trendsPage(state, status, name) {
   const [{ variables, total }, ...trends] = await Promise.all([
     get("variables", { search: state.search, limit: OFFERED }),
     ...picked.map(({ kind, equipment, name }) =>
-      loadTrend(state, status, { unit: equipment, [kind]: name }).catch((error) => {
-        if (!(error.status < 500) || error.status === 401) throw error;
-        return { refused: error.message };
-      }),
+      loadTrend(state, status, { unit: equipment, [kind]: name }),
     ),
   ]);
-  const shown = picked
-    .map((own, n) => ({
-      trend: trends[n],
-      name: title({ ...own, basis: trends[n].series?.[0].basis }),
-    }))
-    .filter(({ trend }) => !trend.refused);
-  const refusal = trends.find((trend) => trend.refused)?.refused;
+  const panels = picked.map((own, n) => ({
+    ...own,
+    trend: trends[n],
+    title: title({ ...trends[n].series[0], ...own }),
+  }));
+  const shown = panels.filter(({ trend }) => !trend.refused);
+  const refusals = new Set(trends.map((trend) => trend.refused).filter(Boolean));
   const offer = (own) =>
     h(
       "button",
       {
         disabled: picked.length >= MOST || picked.some((p) => same(p, own)),
-        onclick: () => pick([...picked, own]),
+        onclick: () => pick([...picked, { kind: own.kind, equipment: own.equipment, name: own.name }]),
       },
       own.kind === "tag"
         ? [own.name, " ", h("span.quiet", own.about)]
         : title({ ...own, basis: own.about }),
     );
   const drop = (own, n) => {
-    const text = title({ ...own, basis: trends[n].series?.[0].basis });
+    const text = panels[n].title;
     const onclick = () => pick(picked.filter((other) => other !== own));
     return h("button.primary", { onclick, "aria-label": `Remove ${text}` }, `${text} ×`);
   };
-  const names = (kind) => picked.filter((own) => own.kind === kind);
+  // The file has what the chart has: a tag that has left the plant file does not fail it.
+  const names = (kind) => shown.filter((own) => own.kind === kind);
   const save = () =>
     download("trend.csv", {
       ...period(state),
@@ -81,7 +80,7 @@ export async function trendsPage(state, status, name) {
   return [
     heading(
       "Trends",
-      h(".tools", h("button", { disabled: !picked.length, onclick: save }, "Export CSV")),
+      h(".tools", h("button", { disabled: !shown.length, onclick: save }, "Export CSV")),
     ),
     panel(
       "Values to show",
@@ -97,11 +96,10 @@ export async function trendsPage(state, status, name) {
     ),
     panel(
       "Trend",
-      ranges(state),
-      refusal && empty(refusal),
-      shown.length
-        ? stackedChart(JSON.stringify([picked, period(state)]), shown)
-        : !refusal && empty(`Choose up to ${MOST} values.`),
+      periodChooser(state),
+      [...refusals].map(empty),
+      shown.length > 0 && trendChart(state, shown),
+      !picked.length && empty(`Choose up to ${MOST} values.`),
     ),
   ];
 }

@@ -1,34 +1,17 @@
 import { act, ask, may } from "../actions.js";
+import { keep } from "../address.js";
 import { get, part } from "../api.js";
-import { chart, loadTrend, period, ranges } from "../chart.js";
+import { trendChart } from "../chart.js";
 import { h } from "../dom.js";
 import { drawBoiler, firesSteam } from "../draw_boiler.js";
 import { drawUnit } from "../draw_unit.js";
-import {
-  decimals,
-  interval,
-  known,
-  kpiName,
-  lately,
-  number,
-  signed,
-  unitText,
-  words,
-} from "../format.js";
-import {
-  chooser,
-  figure,
-  heading,
-  kpiNote,
-  marked,
-  panel,
-  table,
-  tile,
-  unitState,
-} from "../parts.js";
-import { showsPresent } from "../schematic.js";
+import { decimals, interval, known, kpiName, number, signed, unitText, words } from "../format.js";
+import { meterTable } from "../meter_table.js";
+import { chooser, heading, marked, panel, table, unitState } from "../parts.js";
+import { keepPeriod, loadTrend, periodChooser } from "../period.js";
+import { schematicKey } from "../schematic.js";
+import { amount, caption, ownTiming, valueTile, withUnit } from "../value.js";
 import { alarmLines } from "./alarms.js";
-import { meterChart, meterTable } from "./meters.js";
 import { trendsHref } from "./trends.js";
 
 const RAW = [
@@ -50,48 +33,36 @@ export async function unitPage(state, status, name) {
     ...unit.meters.map((meter) => [`tag:${meter.tag}`, `${meter.tag} ${meter.description}`]),
   ];
   const alarms = [...unit.alarms, ...unit.silenced_alarms];
-  state.hours ??= 24;
-  state.shown ??= unit.headline.length ? `kpi:${unit.headline[0]}` : choices[0]?.[0];
+  keepPeriod(state);
+  const leading = unit.headline.slice(0, 1).map((kpi) => `kpi:${kpi}`);
+  keep(state, { shown: [...leading, ...choices.map(([choice]) => choice), ""] });
   const trend = state.shown && (await trendOf(state, status, unit, kpis));
-  const valued = unit.kpis.filter((kpi) => known(kpi.value));
+  const valued = unit.kpis.filter((kpi) => known(kpi.shown.value));
   const percent = valued.filter((kpi) => /_loss(_hhv)?$/.test(kpi.name) && kpi.unit === "%");
   // Losses on two heating values must not be drawn to one scale.
   const basis = percent.some((kpi) => kpi.basis === "HHV") ? "HHV" : percent[0]?.basis;
   const losses = percent.filter((kpi) => kpi.basis === basis);
   const shown = { kind: state.shown?.slice(0, 3), equipment: name, name: state.shown?.slice(4) };
-  const averaged = unit.meters.find((meter) => meter.averaged_from);
-  const held = unit.meters.find((meter) => meter.held);
-  const reconciled = [
-    h("b", "Reconciled"),
-    held
-      ? h("span.held", `as of ${lately(held.time)}`)
-      : averaged && `mean since ${lately(averaged.averaged_from)}`,
-  ];
-  const key = showsPresent(unit)
-    ? h("span.key", h("span.measured", "Now"), h("b", "Less confirmed errors"))
-    : h("span.key", h("span.measured", "Measured"), reconciled);
   return [
     heading(
       unit.name,
       h("span.quiet", words(unit.kind)),
       unitState(unit),
-      h("span.quiet", unit.reason),
+      !unit.old && h("span.quiet", unit.reason),
     ),
     alarms.length > 0 && panel("Alarms", null, alarmLines(alarms, status)),
     h(
       ".tiles",
       { key: "tiles" },
-      unit.headline.map((kpi) =>
-        tile(kpiName(kpis.get(kpi)), figure(kpis.get(kpi)), kpiNote(kpis.get(kpi))),
-      ),
+      unit.headline.map((kpi) => kpiTile(kpis.get(kpi))),
     ),
-    panel("Schematic", key, firesSteam(unit) ? drawBoiler(unit) : drawUnit(unit)),
+    panel("Schematic", schematicKey(unit), firesSteam(unit) ? drawBoiler(unit) : drawUnit(unit)),
     trend &&
       panel(
         "Trend",
         [
           h("a", { href: trendsHref([shown]) }, "Compare or export"),
-          h(".tools", chooser(state, "shown", "Value to show", choices), ranges(state)),
+          h(".tools", chooser(state, "shown", "Value to show", choices), periodChooser(state)),
         ],
         trend,
       ),
@@ -101,38 +72,45 @@ export async function unitPage(state, status, name) {
       losses.length > 0 &&
         panel(
           "Losses",
-          h("span.quiet", `% of heat input${basis ? `, ${basis}` : ""}`),
+          covering(losses, `% of heat input${basis ? `, ${basis}` : ""}. `),
           lossBars(losses),
         ),
       unit.balances.length > 0 &&
-        panel("Balances", h("span.quiet", "Of the raw readings"), balances(unit.balances)),
+        panel("Balances", covering(unit.balances, "Of the raw readings. "), balances(unit.balances)),
     ),
     unit.meters.length > 0 && panel("Meters", null, meterTable(unit.meters, false)),
     h(
       ".columns",
       { key: "figures" },
-      valued.length > 0 && panel("All KPIs", null, kpiTable(valued)),
+      valued.length > 0 && panel("All KPIs", covering(valued), kpiTable(valued)),
       unit.limits.length > 0 &&
         panel("Alarm limits", may(status, "operate") && relearn(unit), limits(unit.limits)),
     ),
   ];
 }
 
+// A panel is captioned as its first row is. The rows that differ from that say so themselves.
+const covering = (rows, text) => h("span.quiet", text, caption(rows[0].shown));
+
+function kpiTile(kpi) {
+  const isRaw = /direct(_hhv)?$/.test(kpi.name) && known(kpi.shown.value);
+  return valueTile(kpiName(kpi), kpi.shown, isRaw && "From the raw readings");
+}
+
 async function trendOf(state, status, unit, kpis) {
   const name = state.shown.slice("kpi:".length);
-  if (state.shown.startsWith("tag:")) return meterChart(state, status, unit.name, name);
-  const twins = RAW.map(([other, dash]) => [name.replace("efficiency", other), dash]);
+  if (state.shown.startsWith("tag:")) {
+    const trend = await loadTrend(state, status, { unit: unit.name, tag: name });
+    return trendChart(state, [{ trend }]);
+  }
+  const twins = RAW.map(([other, stroke]) => [name.replace("efficiency", other), stroke]);
   const raw = /^efficiency(_hhv)?$/.test(name) ? twins.filter(([other]) => kpis.has(other)) : [];
-  const key = JSON.stringify([state.shown, period(state)]);
-  const trend = await loadTrend(state, status, {
-    unit: unit.name,
-    kpi: [name, ...raw.map(([other]) => other)],
-  });
-  const [main, ...others] = trend.series;
-  return chart(key, trend, main.unit, [
-    { name: kpiName(main), values: main.value, uncertainty: main.uncertainty },
-    ...others.map((line, n) => ({ name: kpiName(line), values: line.value, dash: raw[n][1] })),
-  ]);
+  const kpi = [name, ...raw.map(([other]) => other)];
+  const trend = await loadTrend(state, status, { unit: unit.name, kpi });
+  const others = trend.series
+    .slice(1)
+    .map((line, n) => ({ name: kpiName(line), values: line.value, stroke: raw[n][1] }));
+  return trendChart(state, [{ trend, others }]);
 }
 
 function lossBars(losses) {
@@ -140,11 +118,11 @@ function lossBars(losses) {
   const bar = (loss) =>
     h(
       ".loss",
-      { class: loss.held && "held" },
       h(
         "span",
         words(loss.name.replace(/_hhv$/, "")),
         LOSS_NOTES[loss.name] && h("small", LOSS_NOTES[loss.name]),
+        ownTiming(loss.shown, losses[0].shown),
       ),
       h(
         ".track",
@@ -155,7 +133,7 @@ function lossBars(losses) {
       ),
       h(
         "span.right",
-        h("b", number(loss.value, 2)),
+        h("b", amount(loss.shown, number(loss.value, 2))),
         " ",
         h("span.quiet", interval(loss.uncertainty, 2)),
       ),
@@ -164,44 +142,34 @@ function lossBars(losses) {
   return h(".losses", [...losses].sort((a, b) => aside(a) - aside(b)).map(bar));
 }
 
-const dimmed = (row) => ({ class: row.held && "held" });
+function balanceResult({ shown, fails }) {
+  if (!known(shown.value)) return h("span.quiet", "Not checked");
+  return fails ? marked("suspect", "Fails") : h("span.quiet", "Holds");
+}
+
+const offBy = (shown) => withUnit(shown, signed(shown.value, decimals(shown.uncertainty)));
+const width = (shown, size) => interval(shown.uncertainty, decimals(size));
 
 const balances = (rows) =>
   table(
     [
-      ["Balance", "", (row) => words(row.name)],
-      [
-        "Off by",
-        "right",
-        (row) =>
-          known(row.value)
-            ? `${signed(row.value, decimals(row.uncertainty))} ${unitText(row.unit)}`
-            : "",
-      ],
-      ["Expected", "right quiet", (row) => interval(row.uncertainty, decimals(row.uncertainty))],
-      [
-        "Result",
-        "",
-        (row) =>
-          row.fails
-            ? marked("suspect", "Fails")
-            : h("span.quiet", known(row.value) ? "Holds" : "Not checked"),
-      ],
+      ["Balance", "", (row) => [words(row.name), ownTiming(row.shown, rows[0].shown)]],
+      ["Off by", "right", (row) => offBy(row.shown)],
+      ["Expected", "right quiet", ({ shown }) => width(shown, shown.uncertainty)],
+      ["Result", "", balanceResult],
     ],
     rows,
-    dimmed,
   );
 
 const kpiTable = (rows) =>
   table(
     [
-      ["KPI", "", kpiName],
-      ["Value", "right", (row) => h("b", number(row.value))],
-      ["95 %", "right quiet", (row) => interval(row.uncertainty, decimals(row.value))],
+      ["KPI", "", (row) => [kpiName(row), ownTiming(row.shown, rows[0].shown)]],
+      ["Value", "right", (row) => h("b", amount(row.shown))],
+      ["95 %", "right quiet", ({ shown }) => width(shown, shown.value)],
       ["Unit", "quiet", (row) => unitText(row.unit)],
     ],
     rows,
-    dimmed,
   );
 
 const limitText = (row) =>
