@@ -18,6 +18,7 @@ from monitor.plant.model import Plant
 from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState, Annunciator, Condition, Priority
 from rules.alarms.work_orders import Case
+from rules.text import joined
 
 _USUAL_SAVED_EVERY = 3600.0  # of plant time; it is large, and an hour of it is no loss
 _SET_ASIDE = (AlarmState.SHELVED, AlarmState.OUT_OF_SERVICE)
@@ -97,7 +98,9 @@ class AlarmManager:
     def confirm(self, tag: str, wall: float, by: str, note: str) -> Finding:
         """Raises RefusedError. A person has judged, so the order does not wait for `after`."""
         finding = self._findings.confirm(tag, now := self.now(wall), by, note)
-        self.orders.order_now(finding, now)
+        # The order keeps their word, as the confirmation itself ends with its finding.
+        word = f'Confirmed by {by}: "{note}".' if note else f"Confirmed by {by}."
+        self.orders.order_now(replace(finding, evidence=joined([word, finding.evidence])), now)
         self._annunciate(now)
         return finding
 

@@ -37,6 +37,13 @@ _ORDER_COLUMNS = [
 ]
 _CALIBRATION_COLUMNS = ("as_found", "unit", "verdict")
 _JOURNAL_COLUMNS = ("kind", "event", "subject", "title", "by", "note")
+# The buttons whose words are not in the event that they journal, as "Shelve" is in "shelved".
+_BUTTONS = {
+    "acknowledged": "Acknowledge all",
+    "removed_from_service": "Take out of service",
+    "sent": "Send",
+    "calibrated": "Record calibration",
+}
 _SCAN = 1000  # lines of the journal that are read at a time while filtering
 
 
@@ -74,7 +81,7 @@ def add_records(api: APIRouter, page: LivePage) -> None:
         view = page.view(display)
         matching = [order for order in view.records.orders if _mentions(view, order, search)]
         found = [order for order in matching if not state or order.state in state]
-        found.sort(key=lambda o: (o.state is not OrderState.AWAITING_APPROVAL, -o.created))
+        found.sort(key=_urgent_first)
         if format == "csv":
             header = [*_ORDER_COLUMNS, "references", *_CALIBRATION_COLUMNS]
             return csv_file("work-orders", header, (_order_row(view, order) for order in found))
@@ -106,7 +113,8 @@ def add_records(api: APIRouter, page: LivePage) -> None:
             stored = await page.service.journal(subject, before, size)
             for sequence, line in stored.items():
                 wanted = (not kind or line.kind in kind) and (line.by or not people)
-                if wanted and _has(search, *(getattr(line, key) for key in _JOURNAL_COLUMNS)):
+                words = (getattr(line, key) for key in _JOURNAL_COLUMNS)
+                if wanted and _has(search, _BUTTONS.get(line.event), *words):
                     fields = {k: value for k, value in asdict(line).items() if value is not None}
                     texts = {"title": shown.text(line.title), "note": shown.times(line.note)}
                     entries.append({"sequence": sequence, **fields, **texts})
@@ -117,6 +125,10 @@ def add_records(api: APIRouter, page: LivePage) -> None:
             return JSONResponse({"entries": entries[:limit]})
         rows = ([stamp(shown, e["time"]), *map(e.get, _JOURNAL_COLUMNS)] for e in entries[:limit])
         return csv_file("journal", ("time", *_JOURNAL_COLUMNS), rows)
+
+
+def _urgent_first(order: Order) -> tuple[bool, bool, float]:
+    return not order.is_pressing, order.state is not OrderState.AWAITING_APPROVAL, -order.created
 
 
 def _has(search: str, *texts: str | None) -> bool:

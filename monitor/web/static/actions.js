@@ -1,6 +1,6 @@
 // What an operator does: dialogs, signing in, and posting.
 
-import { Refusal, get, post, refresh, token } from "./api.js";
+import { Refusal, post, refresh, token, userOf } from "./api.js";
 import { h, patch, toast } from "./dom.js";
 
 // Whoever is not signed in is shown every button, and is asked for a token on pressing one.
@@ -24,71 +24,102 @@ export function field({ name, label, choices = [], default: value = "", hint, ty
   return h("label.field", h("span", label), input, hint && h("small", hint));
 }
 
-// Resolves to the fields' values, or to null if the dialog is dismissed.
-// `objection` is given the values, and says what is wrong with them, if anything.
-export function ask(title, text, fields, button, objection = () => null) {
-  const dialog = document.getElementById("dialog");
-  const onsubmit = (event) => {
-    const wrong = objection(Object.fromEntries(new FormData(event.target)));
-    if (!wrong) return;
+// A dialog stays open, with all that was typed, until `submit` has succeeded. That is given the
+// fields' values, and throws an error that says what is wrong. Resolves to whether it succeeded.
+export function ask(title, text, fields, button, submit) {
+  const dialog = Object.assign(document.createElement("dialog"), { ariaLabel: title });
+  const draw = (objection, waiting) =>
+    patch(
+      dialog,
+      h(
+        "form",
+        { onsubmit },
+        h("h2", title),
+        h("p", text),
+        fields.map(field),
+        h("p.objection", { role: "alert" }, objection),
+        h(
+          ".buttons",
+          h("button", { type: "button", onclick: () => dialog.close() }, waiting ? "Close" : "Cancel"),
+          h("button.primary", { disabled: waiting }, button),
+        ),
+      ),
+    );
+  async function onsubmit(event) {
     event.preventDefault();
-    event.target.querySelector(".objection").textContent = wrong;
-  };
-  const form = h(
-    "form",
-    { method: "dialog", key: {}, onsubmit },
-    h("h2", { id: "dialog-title" }, title),
-    h("p", text),
-    fields.map(field),
-    h("p.objection", { role: "alert" }),
-    h(
-      ".buttons",
-      h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
-      h("button.primary", { value: "yes" }, button),
-    ),
-  );
-  patch(dialog, form);
-  dialog.returnValue = "";
+    const values = Object.fromEntries(new FormData(event.target));
+    const blank = fields.find(({ name, required }) => required && !values[name].trim());
+    if (blank) return draw(`Fill in the ${blank.label.toLowerCase()}: spaces alone will not do.`);
+    draw("", true);
+    try {
+      await submit(values);
+      dialog.close("done");
+    } catch (error) {
+      if (dialog.open) draw(error.message);
+      else toast(error.message, true);
+    }
+  }
+  draw();
+  document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => {
     dialog.onclose = () => {
-      const values = Object.fromEntries(new FormData(dialog.firstChild));
-      patch(dialog, []);
-      resolve(dialog.returnValue ? values : null);
+      dialog.remove();
+      resolve(dialog.returnValue === "done");
     };
   });
 }
 
-export async function signIn() {
-  let text =
+export function signIn() {
+  const text =
     "Use your token from web.users in the plant file, or the one in the file web-token in the state directory.";
-  for (;;) {
-    const fields = [{ name: "token", label: "Token", type: "password", required: true }];
-    const values = await ask("Sign in", text, fields, "Sign in");
-    if (!values) return false;
-    token.set(values.token.trim());
-    const status = await get("status").catch((error) => ({ busy: error.status === 429 }));
-    if (!status.user) token.set(null);
+  const fields = [{ name: "token", label: "Token", type: "password", required: true }];
+  return ask("Sign in", text, fields, "Sign in", async (values) => {
+    const secret = values.token.trim();
+    const user = await userOf(secret).catch((error) => {
+      if (error.status === 401) return null; // a private page's answer to a wrong token
+      if (error instanceof Refusal) throw error;
+      throw new Error("The service does not answer, so the token could not be checked.");
+    });
+    if (!user) throw new Error("That token was not accepted.");
+    token.set(secret);
     refresh();
-    if (status.user) return true;
-    text = status.busy
-      ? "There were too many wrong tokens. Wait a little."
-      : "That token was not accepted.";
-  }
+  });
 }
 
-export function signOut() {
-  token.set(null);
-  refresh();
-}
-
-export async function act(path, body) {
+// Posts an action, and asks for a token if it needs one. Its errors are worded for the user.
+export async function perform(path, body) {
   try {
     toast((await post(path, body)).message);
   } catch (error) {
-    if (error.status === 401) return (await signIn()) && act(path, body);
-    const lost = "The service did not answer. Look whether this was done before you try again.";
-    toast(error instanceof Refusal ? error.message : lost, true);
+    if (!(error instanceof Refusal))
+      throw new Error("The service did not answer. Look whether this was done before you try again.");
+    if (error.status !== 401) throw error;
+    if (!(await signIn())) throw new Error("Nothing was done, as you are not signed in.");
+    await perform(path, body);
+  } finally {
+    refresh();
   }
-  refresh();
 }
+
+const underWay = new Set();
+
+// For a button that has no dialog. It does nothing more until the page shows the outcome.
+export async function act(path, body) {
+  const action = JSON.stringify([path, body]);
+  if (underWay.has(action)) return;
+  underWay.add(action);
+  await perform(path, body).catch((error) => toast(error.message, true));
+  addEventListener("drawn", () => underWay.delete(action), { once: true });
+}
+
+// By the second click of a double click, another button may lie under the pointer: a dialog's, or
+// the next alarm's. Only paging and choosing values are done by quick clicks on one spot.
+function dropSecondClick(event) {
+  const control = event.target.closest("button, a");
+  if (event.detail < 2 || !control || control.closest(".pager, .choices")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
+addEventListener("click", dropSecondClick, { capture: true });

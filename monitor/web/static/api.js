@@ -16,9 +16,10 @@ export class Refusal extends Error {
   }
 }
 
+const bearer = (secret) => secret && { authorization: `Bearer ${secret}` };
+
 async function call(path, options = {}, patience = 15000) {
-  const headers = { ...options.headers };
-  if (token.get()) headers.authorization = `Bearer ${token.get()}`;
+  const headers = { ...bearer(token.get()), ...options.headers };
   const signal = AbortSignal.timeout(patience);
   const response = await fetch(`api/v1/${path}`, { ...options, headers, signal });
   if (response.ok) return response;
@@ -38,6 +39,12 @@ function address(path, query) {
 }
 
 export const get = async (path, query = {}) => (await call(address(path, query))).json();
+
+// Whose token this is, if anyone's. No token has a character that a header could not carry.
+export async function userOf(secret) {
+  if (!/^[!-~]+$/.test(secret)) return null;
+  return (await (await call("status", { headers: bearer(secret) })).json()).user;
+}
 
 export async function post(path, body = {}) {
   const headers = { "content-type": "application/json" };

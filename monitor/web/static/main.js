@@ -1,6 +1,6 @@
 // The frame around the pages, and the loop that keeps them current.
 
-import { signIn, signOut } from "./actions.js";
+import { signIn } from "./actions.js";
 import { path, writeAddress } from "./address.js";
 import { Refusal, get, token } from "./api.js";
 import { h, patch } from "./dom.js";
@@ -105,10 +105,11 @@ function frame(section) {
         { title: "End of the newest window" },
         `${when(status.time)} ${offsetAt(status.time).name}`,
       ),
-    status?.user
+    status?.user && token.get()
       ? h(
-          "button",
+          "button.user",
           { onclick: signOut, title: `Signed in as ${status.user} (${status.role})` },
+          h("small", status.user),
           "Sign out",
         )
       : h("button", { onclick: signIn }, "Sign in"),
@@ -144,6 +145,20 @@ function warnings(lost) {
   ];
 }
 
+// This takes effect at once, whether or not the service answers.
+function signOut() {
+  token.set(null);
+  if (status.private) {
+    status = answered = null;
+    patch(main, privatePage());
+  }
+  patch(top, frame(route().section));
+  update();
+}
+
+const privatePage = () =>
+  h(".empty", h("p", "This page is private."), h("button.primary", { onclick: signIn }, "Sign in"));
+
 // A token that no longer counts would be sent, and slowed as a wrong one, with every update.
 function forget(sent) {
   if (sent && sent === token.get()) token.set(null);
@@ -164,11 +179,7 @@ async function update() {
     if (error.status === 401) {
       status = null;
       forget(sent);
-      content = h(
-        ".empty",
-        h("p", "This page is private."),
-        h("button.primary", { onclick: signIn }, "Sign in"),
-      );
+      content = privatePage();
     } else if (error instanceof Refusal && error.status < 500) content = empty(error.message);
     else {
       lost = true;
@@ -186,6 +197,7 @@ async function update() {
   sound(PRIORITIES.find((priority) => status?.new_alarms[priority]));
   const waiting = status?.alarms.unacknowledged;
   document.title = `${waiting ? `(${waiting}) ` : ""}${status ? `${status.site} · ` : ""}Steamwarden`;
+  dispatchEvent(new Event("drawn"));
   timer = setTimeout(update, document.hidden ? 5 * EVERY : EVERY);
 }
 

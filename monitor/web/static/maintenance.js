@@ -1,7 +1,7 @@
 // What a planner does to a meter, and how findings and calibrations are shown.
 
-import { act, ask, may } from "./actions.js";
-import { get, part } from "./api.js";
+import { ask, may, perform } from "./actions.js";
+import { part } from "./api.js";
 import { h } from "./dom.js";
 import { interval, known, signed, unitText, when, words } from "./format.js";
 import {
@@ -32,8 +32,7 @@ export const verdict = (name) =>
 export const error = (size, unit, spread) =>
   known(size) ? `${signed(size, 2)} ${interval(spread, 2)} ${unitText(unit)}` : "–";
 
-async function calibrate(tag) {
-  const unit = (await get(`meters/${part(tag)}`)).difference_unit;
+function calibrate(tag, unit) {
   const fields = [
     {
       name: "as_found",
@@ -53,22 +52,25 @@ async function calibrate(tag) {
     { name: "note", label: "Note", hint: "What was done, or the certificate's number." },
   ];
   const text = "This resets the meter, clears its findings and closes its work order.";
-  const lacking = (values) =>
-    !values.as_found && !values.faulty && "Give the error, or say whether the meter was faulty.";
-  const values = await ask(`Record a calibration of ${tag}`, text, fields, "Record", lacking);
-  if (!values) return;
-  act(`meters/${part(tag)}/calibrations`, {
-    as_found: values.as_found ? Number(values.as_found) : null,
-    faulty: values.faulty ? values.faulty === "true" : null,
-    note: values.note,
-    unit,
+  ask(`Record a calibration of ${tag}`, text, fields, "Record", ({ as_found, faulty, note }) => {
+    if (!as_found && !faulty)
+      throw new Error("Give the error, or say whether the meter was faulty.");
+    return perform(`meters/${part(tag)}/calibrations`, {
+      as_found: as_found ? Number(as_found) : null,
+      faulty: faulty ? faulty === "true" : null,
+      note,
+      unit,
+    });
   });
 }
 
-export const calibrateButton = (tag, status, text = "Record calibration") =>
-  may(status, "maintain") && h("button", { key: "calibrate", onclick: () => calibrate(tag) }, text);
+// It takes a meter or its order. An order's meter has no unit once it has left the plant file.
+export const calibrateButton = ({ tag, difference_unit }, status, text = "Record calibration") =>
+  may(status, "maintain") &&
+  known(difference_unit) &&
+  h("button", { key: "calibrate", onclick: () => calibrate(tag, difference_unit) }, text);
 
-async function confirm(found, tag) {
+function confirm(found, tag) {
   const text = found.from_start
     ? "It has been so since the first readings, so a wrong unit, fuel or connection in the plant file could be the cause. Confirm it only once that is ruled out. A work order follows at once."
     : "The data alone do not show that this meter is the faulty one. A work order follows at once.";
@@ -77,8 +79,9 @@ async function confirm(found, tag) {
     { name: "tag", label: "The faulty meter", choices, default: tag },
     { name: "note", label: "How it is known" },
   ];
-  const values = await ask("Confirm this fault", text, fields, "Confirm");
-  if (values) act(`meters/${part(values.tag)}/confirm`, { note: values.note });
+  ask("Confirm this fault", text, fields, "Confirm", (values) =>
+    perform(`meters/${part(values.tag)}/confirm`, { note: values.note }),
+  );
 }
 
 export function standing(found) {

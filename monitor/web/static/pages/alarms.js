@@ -1,4 +1,4 @@
-import { act, ask, may } from "../actions.js";
+import { act, ask, may, perform } from "../actions.js";
 import { keep } from "../address.js";
 import { get, part } from "../api.js";
 import { h } from "../dom.js";
@@ -75,31 +75,33 @@ export function acknowledgeAll(shown, status) {
   );
 }
 
-const send = (alarm, action, body) => act(`alarms/${part(alarm.id)}/${action}`, body);
+const route = (alarm, action) => `alarms/${part(alarm.id)}/${action}`;
 const reason = { name: "note", label: "Reason", required: true };
 const sounds = (alarm) => alarm.state === "unacknowledged" || alarm.state === "acknowledged";
 const style = (alarm) => `${sounds(alarm) ? alarm.priority : "silent"} ${alarm.state}`;
 
-async function shelve(alarm, status) {
+function shelve(alarm, status) {
   const times = [...SHELVES.filter((seconds) => seconds < status.max_shelve), status.max_shelve];
   const choices = times.map((seconds) => [String(seconds), span(seconds)]);
   const fields = [{ name: "seconds", label: "For", choices, default: "3600" }, reason];
-  const values = await ask("Shelve this alarm", alarm.title, fields, "Shelve");
-  if (values) send(alarm, "shelve", { note: values.note, seconds: Number(values.seconds) });
+  ask("Shelve this alarm", alarm.title, fields, "Shelve", ({ note, seconds }) =>
+    perform(route(alarm, "shelve"), { note, seconds: Number(seconds) }),
+  );
 }
 
-async function remove(alarm) {
-  const text = "It stays silent until someone returns it to service.";
-  const values = await ask("Take this alarm out of service", text, [reason], "Take out of service");
-  if (values) send(alarm, "remove", values);
+function remove(alarm) {
+  const text = [alarm.title, h("small", "It stays silent until someone returns it to service.")];
+  ask("Take this alarm out of service", text, [reason], "Take out of service", (values) =>
+    perform(route(alarm, "remove"), values),
+  );
 }
 
 const BUTTONS = {
-  acknowledge: ["Acknowledge", (alarm) => send(alarm, "acknowledge")],
+  acknowledge: ["Acknowledge", (alarm) => act(route(alarm, "acknowledge"))],
   shelve: ["Shelve", shelve],
-  unshelve: ["Unshelve", (alarm) => send(alarm, "unshelve")],
+  unshelve: ["Unshelve", (alarm) => act(route(alarm, "unshelve"))],
   remove: ["Out of service", remove],
-  restore: ["Return to service", (alarm) => send(alarm, "restore")],
+  restore: ["Return to service", (alarm) => act(route(alarm, "restore"))],
 };
 
 function button(alarm, action, status) {

@@ -23,7 +23,7 @@ export async function calibrationPage(state, status) {
     ["Status", "", (meter) => meterStatus(meter)],
     ["Why", "", (meter) => meter.reason],
     ["Last calibrated", "quiet", (meter) => when(meter.calibrated)],
-    ["", "right", (meter) => calibrateButton(meter.tag, status, "Record")],
+    ["", "right", (meter) => calibrateButton(meter, status, "Record")],
   ];
   return [
     heading("Meters", meterTabs("calibration")),

@@ -97,7 +97,7 @@ export async function meterPage(state, status, tag) {
       meter.tag,
       h("span.quiet", meter.description),
       meterStatus(meter),
-      h(".tools", calibrateButton(tag, status)),
+      h(".tools", calibrateButton(meter, status)),
     ),
     h(
       ".tiles",

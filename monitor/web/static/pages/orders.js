@@ -1,8 +1,8 @@
-import { act, ask, may } from "../actions.js";
+import { act, ask, may, perform } from "../actions.js";
 import { keep } from "../address.js";
 import { download, get, part } from "../api.js";
 import { h } from "../dom.js";
-import { known, span, when, words } from "../format.js";
+import { known, offsetAt, span, when, words } from "../format.js";
 import { calibrateButton, error, verdict } from "../maintenance.js";
 import {
   alarmLink,
@@ -13,6 +13,7 @@ import {
   heading,
   marked,
   meterLink,
+  orderLink,
   pager,
   searchBox,
   unitLink,
@@ -38,8 +39,13 @@ export async function ordersPage(state, status, key) {
   );
   return [
     key
-      ? heading(`Work order ${key}`, h("a", { href: "#/work-orders" }, "All work orders"))
+      ? heading(
+          `Work order ${key}`,
+          h("a.screen", { href: "#/work-orders" }, "All work orders"),
+          h(".tools", h("button", { onclick: () => print() }, "Print")),
+        )
       : heading("Work orders", h("span.quiet", where), tools),
+    status.time && h("p.paper", `As of ${when(status.time)} ${offsetAt(status.time).name}`),
     found.work_orders.map((order) => card(order, status)),
     !found.work_orders.length &&
       h("section.panel", empty(filter.state || filter.search ? "No work order matches." : none)),
@@ -49,17 +55,12 @@ export async function ordersPage(state, status, key) {
 
 function button(order, action) {
   const path = `work-orders/${part(order.key)}/${action}`;
-  const decide = async () => {
-    const fields = [
-      {
-        name: "note",
-        label: action === "reject" ? "Reason" : "Note",
-        required: action === "reject",
-      },
-    ];
-    const values = await ask(`${words(action)} ${order.key}`, order.title, fields, words(action));
-    if (values) act(path, values);
-  };
+  const required = action === "reject";
+  const fields = [{ name: "note", label: required ? "Reason" : "Note", required }];
+  const decide = () =>
+    ask(`${words(action)} ${order.key}`, order.title, fields, words(action), (values) =>
+      perform(path, values),
+    );
   const onclick = action === "send" ? () => act(path) : decide;
   return h(
     "button",
@@ -93,7 +94,6 @@ const asFound = (done) =>
 function card(order, status) {
   const closable = order.state === "released" || !order.cleared;
   const history = [
-    order.key,
     `Raised ${when(order.created)}`,
     fault(order),
     order.by && `Decided by ${order.by}`,
@@ -101,18 +101,21 @@ function card(order, status) {
   ];
   return h(
     "article.panel.order",
-    { key: order.key },
+    { key: order.key, class: order.pressing && "high" },
     h(
       ".panel-head",
+      order.pressing && marked("high", h("b", "Urgent")),
       h("span.chip", { class: order.state }, words(order.state)),
       h("h2", order.title),
       h(
         ".buttons",
         may(status, "maintain") && order.actions.map((action) => button(order, action)),
-        closable && calibrateButton(order.tag, status),
+        closable && calibrateButton(order, status),
       ),
     ),
     facts([
+      ["Why it is urgent", order.pressing && "The furnace may be short of air."],
+      ["Work order", [orderLink(order.key, order.key), ` at ${order.site}`]],
       [
         "Meter",
         [
@@ -122,6 +125,7 @@ function card(order, status) {
           order.asset && `, asset ${order.asset}`,
         ],
       ],
+      ["Fault began", when(order.began)],
       ["As found", asFound(order.calibration)],
       ["Size", order.size],
       ["Cost", order.cost],
@@ -133,8 +137,11 @@ function card(order, status) {
       "p.note",
       history.filter(Boolean).map((text) => h("span", text)),
       order.deliveries.map(delivery),
-      order.alarm && alarmLink(order.alarm),
-      order.finding && findingLink(order.finding),
+      h(
+        "span.links.screen",
+        order.alarm && alarmLink(order.alarm),
+        order.finding && findingLink(order.finding),
+      ),
     ),
   );
 }
