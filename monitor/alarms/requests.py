@@ -147,9 +147,9 @@ def _cost(plant: Plant, finding: Finding, duty: Duty | None) -> str:
     unchecked = "Until it is mended, the unit's other meters are checked less well."
     if (effect := finding.efficiency_effect) is None:
         return f"Not estimated. {unchecked}"
-    if abs(effect) < LEAST_POINTS:
-        return f"It hardly moves the raw efficiency. {unchecked}"
     basis = duty.basis if duty else plant.display.efficiency_basis(finding.equipment)
+    if abs(basis.efficiency(effect)) < LEAST_POINTS:
+        return f"It hardly moves the raw efficiency. {unchecked}"
     points = difference(basis.efficiency(effect), "points", "+.2f", basis=basis.name)
     text = say("It moves the raw efficiency ({}) by {}.", basis.name, points)
     if duty is None:
@@ -158,7 +158,7 @@ def _cost(plant: Plant, finding: Finding, duty: Duty | None) -> str:
     gigajoules = _three_digits(basis.heat(joules) / GIGAJOULE)
     fuel = difference(gigajoules, "GJ", ",.0f" if gigajoules >= 100 else "g", basis=basis.name)
     money = misstated_fuel_cost(plant, finding.equipment, finding.tags[0], joules, duty.shares)
-    if isfinite(money):
+    if money > 0:  # NaN without a price, and 0 for a fuel that costs nothing
         fuel += (
             f" ({formatted(_three_digits(money), FOUR_DIGITS)} {plant.settings.prices.currency})"
         )

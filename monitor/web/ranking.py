@@ -71,8 +71,8 @@ def _accused(view: View, tag: str, urgent: bool) -> tuple[Tier, float, str]:
     if len(finding.tags) > 1:
         place = finding.tags.index(tag)
         return Tier.ONE_OF_SEVERAL, place, f"It is suspect {place + 1} of {len(finding.tags)}."
-    if effect >= LEAST_POINTS:
-        basis = view.display.efficiency_basis(finding.equipment)
+    basis = view.display.efficiency_basis(finding.equipment)
+    if basis.efficiency(effect) >= LEAST_POINTS:
         points = difference(basis.efficiency(effect), "points", ".2f", basis=basis.name)
         text += say(" It moves the raw efficiency ({}) by {}.", basis.name, points)
     return Tier.CONFIRMED if finding.confirmed else Tier.SUSPECTED, -effect, text

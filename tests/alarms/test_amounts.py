@@ -6,7 +6,7 @@ import pytest
 
 from monitor.alarms.journal import alarm_message
 from monitor.alarms.requests import Duty, describe, order_json
-from monitor.core.display import LHV
+from monitor.core.display import LHV, HeatingBasis
 from monitor.core.wording import difference
 from monitor.engine.loader import load_plant
 from rules.alarms.catalogue import FINDING_RULES, LIMIT_RULES
@@ -79,3 +79,7 @@ def test_an_order_states_no_size_and_no_cost_of_nothing(tmp_path):
     request = describe(Shift(tmp_path).plant, fault, False, Duty(70e6, 92.0, LHV, {}))
     assert request.size == "No error can be stated: the meter is faulty."
     assert request.cost.startswith("It hardly moves the raw efficiency.")
+    # 0.0052 points on LHV are 0.0047 on HHV, which would be written as 0.00.
+    fault = finding(START, "B1-FT1", efficiency_effect=0.0052)
+    duty = Duty(70e6, 92.0, HeatingBasis("HHV", 1.11), {})
+    assert describe(Shift(tmp_path).plant, fault, False, duty).cost.startswith("It hardly moves")
