@@ -1,4 +1,4 @@
-import { act, ask, may } from "../actions.js";
+import { ask, may, perform } from "../actions.js";
 import { keep } from "../address.js";
 import { get, part } from "../api.js";
 import { trendChart } from "../chart.js";
@@ -189,16 +189,12 @@ const limits = (rows) =>
   );
 
 function relearn(unit) {
-  const onclick = async () => {
-    const text =
-      "Do this after a deliberate change, such as a new set point. These limits raise no alarm until they are learnt again.";
-    const values = await ask(
-      `Learn ${unit.name}'s usual values again`,
-      text,
-      [{ name: "note", label: "Reason", required: true }],
-      "Learn again",
+  const text =
+    "Do this after a deliberate change, such as a new set point. These limits raise no alarm until they are learnt again.";
+  const fields = [{ name: "note", label: "Reason", required: true }];
+  const onclick = () =>
+    ask(`Learn ${unit.name}'s usual values again`, text, fields, "Learn again", (values) =>
+      perform(`units/${part(unit.name)}/relearn`, values),
     );
-    if (values) act(`units/${part(unit.name)}/relearn`, values);
-  };
   return unit.limits.some((limit) => limit.learnt) && h("button", { onclick }, "Learn again");
 }
