@@ -13,6 +13,7 @@ import numpy as np
 from adapters.alarm_outputs.base import PublishedValue
 from monitor.alarms.checks import Checks
 from monitor.core.arrays import Array
+from monitor.core.display import Display
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Column, Quality, Results, State, Status, Table
 from monitor.plant.model import Plant
@@ -102,6 +103,11 @@ class LatestValues:
         if len(results):
             self._take(results)
         self.revision += 1
+
+    @property
+    def display(self) -> Display:
+        """The site's, at the mix of fuels that was last fired."""
+        return self.plant.display.firing(zip(self._kpis.columns, self._kpis.data[0], strict=True))
 
     def state(self, unit: str) -> tuple[State, str]:
         return self._states.get(unit, (0.0, State.NO_DATA, "No window has closed yet."))[1:]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from adapters.cmms.base import Ticket
 from monitor.alarms.wording import iso, iso_or_none
-from monitor.core.display import HeatingBasis
+from monitor.core.display import Display, HeatingBasis
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.wording import LEAST_POINTS, difference
 from monitor.performance.point_log import DAY
@@ -80,12 +80,12 @@ def describe(
     )
 
 
-def order_json(plant: Plant, order: Order) -> dict[str, Any]:
+def order_json(plant: Plant, order: Order, display: Display) -> dict[str, Any]:
     """Its words are in the site's units. Its numbers are as they are stored."""
     request = order.request
     return {
         **vars(request),
-        **{name: plant.display.text(getattr(request, name), request.equipment) for name in _WORDS},
+        **{name: display.text(getattr(request, name), request.equipment) for name in _WORDS},
         "site": plant.settings.site.name,
         "began": iso(request.began),
         "created": iso(order.created),
@@ -97,8 +97,8 @@ def order_json(plant: Plant, order: Order) -> dict[str, Any]:
     }
 
 
-def ticket_for(plant: Plant, order: Order) -> Ticket:
-    data, site, display = order_json(plant, order), plant.settings.site.name, plant.display
+def ticket_for(plant: Plant, order: Order, display: Display) -> Ticket:
+    data, site = order_json(plant, order, display), plant.settings.site.name
     request = replace(order.request, **{name: data[name] for name in _WORDS})
     began = iso(request.began) if display.zone is UTC else display.when(request.began)
     asset = f", asset {request.asset}" if request.asset else ""

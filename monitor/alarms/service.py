@@ -49,6 +49,7 @@ class AlarmService:
         self, plant: Plant, saved: Mapping[str, bytes], findings: Iterable[Finding]
     ) -> None:
         self.plant = plant
+        self.display = plant.display  # its host keeps this at the mix of fuels being fired
         self.manager = AlarmManager(plant, saved, findings)
         self._targets = plant.settings.work_orders.targets
         self._deliveries = Deliveries(self._targets, saved.get("deliveries"))
@@ -65,7 +66,7 @@ class AlarmService:
         """Journals what the manager has done since the last call, and queues what it released."""
         now = self.manager.now(wall)
         moves = self.manager.annunciator.take_moves()
-        lines = [journal.alarm_line(move, self.plant.display) for move in moves]
+        lines = [journal.alarm_line(move, self.display) for move in moves]
         for event, order in self.manager.planner.take_changes():
             lines.append(journal.order_line(now, event, order))
             key = order.request.key
@@ -184,7 +185,8 @@ class AlarmService:
 
     def tickets(self, target: str) -> list[Ticket]:
         return [
-            ticket_for(self.plant, self._order(key)) for key in self._deliveries.pending(target)
+            ticket_for(self.plant, self._order(key), self.display)
+            for key in self._deliveries.pending(target)
         ]
 
     def record(

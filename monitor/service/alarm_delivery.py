@@ -65,7 +65,7 @@ class AlarmDelivery:
             changes = [AlarmChange(n, line.event, line.alarm) for n, line in lines if line.alarm]
             pipeline = self._worker.pipeline
             standing = pipeline.alarms.service.view.alarms
-            display = pipeline.plant.display
+            display = pipeline.alarms.service.display
             await output.send(changes, [journal.alarm_message(each, display) for each in standing])
             latest = pipeline.alarms.latest
             revision = latest.revision

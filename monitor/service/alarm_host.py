@@ -71,6 +71,7 @@ class AlarmHost:
         """After a reset or a recomputation, `results` has findings and no windows."""
         with _contained():
             self.service.manager.take(results, wall := self.wall())
+            self.service.display = self.latest.display
             self.service.write_up(tx, wall)
         with _contained():
             self.latest.take(results)

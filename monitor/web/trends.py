@@ -46,7 +46,7 @@ def layers(
     `measured` is what a tag read at the time, and `compared` is its mean over the value's span.
     """
     display, found, wanted = view.display, {}, ["value", "uncertainty"]
-    shown = display.conversion(column.unit, column.name)
+    shown, _ = view.plant.shown_kpi(column, display)
     if table == "sensors":
         tag = view.plant.tags[view.plant.tag_index[column.name]]
         shown = display.reading(column.unit, tag.variable)
@@ -78,7 +78,7 @@ def trend(
         unit, found = layers(view, stored, table, column)
         about = {"name": column.name, "unit": unit, "basis": "", "description": ""}
         if table == "kpis":
-            about["basis"] = view.basis(column.equipment, column.name)
+            about["basis"] = view.basis(column)
         else:
             tag = view.plant.tags[view.plant.tag_index[column.name]]
             about["description"] = tag.description or tag.measures

@@ -31,7 +31,7 @@ def unit_json(view: View, name: str, for_people: bool) -> Json:
             "side": "above" if limit.rule.side == HIGH else "below",
             "limit": number(shown.value(limit.as_read(view.records.thresholds[row]))),
             "unit": shown.unit,
-            "basis": view.basis(name, limit.watched.column.name),
+            "basis": limit.rebased(plant, display)[1],
             "learnt": limit.rule.limit is None,
         }
         for row, limit in enumerate(view.records.limits)

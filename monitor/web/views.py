@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from fastapi import HTTPException
 
-from monitor.alarms.calibrating import error_unit
+from monitor.alarms.calibrating import bias_unit, error_unit
 from monitor.alarms.deliveries import unsent
 from monitor.alarms.journal import alarm_message
 from monitor.alarms.latest import LatestValue, LatestValues, by_tag
@@ -17,7 +17,7 @@ from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.display import Display
 from monitor.core.errors import nearest
 from monitor.core.findings import Finding
-from monitor.core.results import Quality, Status
+from monitor.core.results import Column, Quality, Status
 from monitor.plant.model import Plant
 from monitor.web.present import corrected, present_kpis
 from monitor.web.provenance import Averaging, Freshness, Recency
@@ -79,7 +79,7 @@ class View:
     ) -> None:
         self.latest, self.records, self.findings = latest, records, findings
         self.plant, self.accused = latest.plant, by_tag(findings)
-        self.display = self.plant.display if shown else _AS_STORED
+        self.display = latest.display if shown else _AS_STORED
         self.freshness = Freshness(latest, down)
         self._present: dict[str, dict[str, float]] = {}
 
@@ -90,8 +90,8 @@ class View:
         itemized = {"stack_loss": "dry_gas_loss_hhv"}
         return [n if self.display.shows(n, own) else itemized.get(n, n) for n in names]
 
-    def basis(self, unit: str, kpi: str) -> str:
-        return self.plant.basis_of(unit, kpi)
+    def basis(self, kpi: Column) -> str:
+        return self.plant.shown_kpi(kpi, self.display)[1]
 
     def present(self, unit: str) -> dict[str, float]:
         """Its flows now, while its results are held or averaged. In the units of the results."""
@@ -124,7 +124,9 @@ class View:
         return "confirmed" if confirmed else status.label
 
     def cell(self, cell: LatestValue, difference: bool = False) -> Json:
-        conversion = self.display.conversion(cell.column.unit, cell.column.name, difference)
+        conversion, _ = self.plant.shown_kpi(cell.column, self.display)
+        if difference:
+            conversion = self.display.conversion(cell.column.unit, cell.column.name, difference)
         value, uncertainty = conversion.value(cell.value), conversion.difference(cell.uncertainty)
         provenance = self.freshness.of_result(cell)
         return {
@@ -140,7 +142,7 @@ class View:
 
     def kpi(self, cell: LatestValue) -> Json:
         unit, name, symbol = cell.column
-        result, basis = self.cell(cell), self.basis(unit, name)
+        result, basis = self.cell(cell), self.basis(cell.column)
         quality = Quality(cell.flag).label if math.isfinite(cell.value) else None
         present = self.display.conversion(symbol, name).value(
             self.present(unit).get(name, math.nan)
@@ -206,6 +208,8 @@ class View:
         times = {key: iso_or_none(plain[key]) for key in moments}
         sizes = {k: number(plain[k]) for k in ("bias", "bias_uncertainty", "efficiency_effect")}
         del plain["certain"]
+        if self.display is not _AS_STORED and plain["unit"] == "%":
+            plain["unit"] = bias_unit(self.plant, finding)
         tag = finding.tags[0] if finding.confirmed and finding.cleared is None else ""
         given = records.confirmations.get(tag)
         alarms = (alarm.id for alarm in records.alarms if alarm.condition.finding == finding.id)
@@ -220,7 +224,7 @@ class View:
     def alarm(self, alarm: Alarm) -> Json:
         condition = alarm.condition
         tag = condition.tags[0] if len(condition.tags) == 1 else ""
-        return asdict(alarm_message(alarm, self.plant.display)) | {
+        return asdict(alarm_message(alarm, self.latest.display)) | {
             "actions": [name for name, event in ALARM_ACTIONS.items() if event in alarm.allowed],
             "finding": condition.finding,
             "order": self._order_of(condition.finding, tag) if condition.finding else None,
@@ -246,7 +250,7 @@ class View:
         )
         done = records.histories[tag].calibrations if tag in records.histories else ()
         position = self.plant.tag_index.get(tag)  # it may have left the plant file
-        return order_json(self.plant, order) | {
+        return order_json(self.plant, order, self.latest.display) | {
             "pressing": order.is_pressing,
             "difference_unit": None
             if position is None

@@ -42,7 +42,7 @@ def test_a_findings_amounts_reach_its_alarm_and_its_order(tmp_path):
     shift.run(5, replace(fault, headline=headline, evidence=headline))
     alarm = alarm_message(shift.alarm("meter_fault"), shift.plant.display)
     assert alarm.title == alarm.cause == "B1-TS reads 18.0 degF high."
-    order = order_json(shift.plant, shift.alarm_service.view.orders[0])
+    order = order_json(shift.plant, shift.alarm_service.view.orders[0], shift.plant.display)
     assert order["title"] == "B1-TS reads 18 degF high (B1.stack.temperature)"
     assert order["size"] == "It reads 18 degF high, give or take 4.5 degF."
     assert order["evidence"].startswith(alarm.title)

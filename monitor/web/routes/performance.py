@@ -68,6 +68,6 @@ def add_performance(api: APIRouter, service: Service) -> None:
         if found is not last[0]:
             # The page always shows local times.
             zone = ZoneInfo(service.plant.settings.site.timezone)
-            style = Style(_COLOURS, replace(service.plant.display, zone=zone))
+            style = Style(_COLOURS, replace(service.latest_values.display, zone=zone))
             last[:] = found, performance_json(found, style)
         return JSONResponse(last[1])

@@ -88,9 +88,9 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
         for column in view.plant.kpi_columns:
             names.setdefault(column.equipment, set()).add(column.name)
         every = [
-            {"kind": "kpi", "equipment": unit, "name": name, "about": view.basis(unit, name)}
-            for unit, name, _ in view.plant.kpi_columns
-            if not display or view.display.shows(name, names[unit])
+            {"kind": "kpi", "equipment": kpi.equipment, "name": kpi.name, "about": view.basis(kpi)}
+            for kpi in view.plant.kpi_columns
+            if not display or view.display.shows(kpi.name, names[kpi.equipment])
         ]
         every += [
             {"kind": "tag", "equipment": t.equipment, "name": t.name}
@@ -111,7 +111,7 @@ def _trend_file(view: View, stored: dict[str, list[Results]], wanted: list[Wante
         for table, column in (own for own in wanted if own[1].equipment == unit):
             symbol, found = layers(view, results, table, column)
             label = column.name if table == "sensors" else f"{unit}.{column.name}"
-            basis = view.basis(unit, column.name) if table == "kpis" else ""
+            basis = view.basis(column) if table == "kpis" else ""
             for layer, series in found.items():
                 word = {"value": "reconciled" if table == "sensors" else ""}.get(layer, layer)
                 title = " ".join(filter(None, (label, basis, word, symbol and f"[{symbol}]")))

@@ -1,3 +1,4 @@
+import { keep } from "../address.js";
 import { download, get } from "../api.js";
 import { plain } from "../chart.js";
 import { h } from "../dom.js";
@@ -13,8 +14,7 @@ const PERIODS = {
 };
 
 export async function totalsPage(state, status) {
-  state.period ??= "day";
-  state.unit ??= "";
+  keep(state, { unit: "", period: Object.keys(PERIODS) });
   const query = { period: state.period, unit: state.unit, count: PERIODS[state.period][1] };
   const [asked, last] = [JSON.stringify(query), state.totals];
   if (last?.asked !== asked || (last.time !== status.time && Date.now() - last.at > SOONEST)) {
@@ -46,7 +46,7 @@ export async function totalsPage(state, status) {
     panel(`By ${state.period}`, null, periodTable(totals, quantities)),
     h(
       "p.note",
-      "Corrected totals take out every known error, back to where it began. Gaps are not filled: Covered is the share of the whole period that a total holds, and for the site it is that of the unit with the most gaps.",
+      "Corrected totals take out every known error, back to where it began. Gaps are not filled: Covered is the share of the whole period that a corrected total holds, and for the site it is that of the unit with the most gaps.",
     ),
   ];
 }
@@ -65,11 +65,15 @@ const newest = (total) =>
   tile(title(total), figure({ ...total, value: total.corrected }), date(total));
 
 // The meters' own sum can be compared only if it holds the same hours.
+const sameHours = (total) => Math.abs(total.covered - total.metered) < 0.005;
+const percent = (share) => `${Math.floor(100 * share + 1e-6)} %`;
+
 function metered(total) {
   if (!known(total.measured)) return "Not metered";
-  const same = Math.abs(total.covered - total.metered) < 0.005 && total.corrected > 0;
-  const gap = same ? `, ${signed(100 * (total.measured / total.corrected - 1), 1)} %` : "";
-  return `Metered ${number(total.measured, decimals(total.corrected))}${gap}`;
+  const amount = `Metered ${number(total.measured, decimals(total.corrected))}`;
+  if (!sameHours(total)) return `${amount} in ${percent(total.metered)} of the time`;
+  const gap = 100 * (total.measured / total.corrected - 1);
+  return total.corrected > 0 ? `${amount}, ${signed(gap, 1)} %` : amount;
 }
 
 function periodTable(totals, quantities) {
@@ -90,7 +94,7 @@ function periodTable(totals, quantities) {
       "right",
       (row) => cell(row.find((total) => total.quantity === first.quantity)),
     ]),
-    ["Covered", "right", (row) => `${Math.floor(100 * covered(row) + 1e-6)} %`],
+    ["Covered", "right", (row) => percent(covered(row))],
   ];
   const rows = groups(totals, (total) => total.date);
   return h(
@@ -105,6 +109,7 @@ function periodTable(totals, quantities) {
 function bars(own) {
   const x = own.map((total) => total.date);
   const values = (name) => own.map((total) => total[name]);
+  const comparable = own.map((total) => (sameHours(total) ? total.measured : null));
   const error_y = { array: values("uncertainty"), color: "#20272e", thickness: 1, width: 0 };
   return {
     title: title(own[0]),
@@ -119,7 +124,7 @@ function bars(own) {
         marker: { color: "#9aa3ab" },
         error_y,
       },
-      { x, y: values("measured"), name: "Metered", mode: "markers", marker: { color: "#20272e" } },
+      { x, y: comparable, name: "Metered", mode: "markers", marker: { color: "#20272e" } },
     ],
     layout: {
       xaxis: { type: "category", nticks: 5, tickangle: 0 },
