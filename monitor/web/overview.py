@@ -8,8 +8,8 @@ from monitor.alarms.latest import LatestValue
 from monitor.core.display import LHV, HeatingBasis
 from monitor.core.results import State, Status
 from monitor.equipment.roles import Role
-from monitor.web.provenance import combined
-from monitor.web.views import Json, View, by_urgency, is_unacknowledged, number
+from monitor.web.provenance import combined, number
+from monitor.web.views import Json, View, by_urgency, is_unacknowledged
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState
 
 _MOST_URGENT = 5  # alarms that are shown whether or not they are acknowledged

@@ -12,7 +12,8 @@ from monitor.core.errors import nearest
 from monitor.core.results import Column, Results, State
 from monitor.equipment.roles import Role
 from monitor.plant.model import Plant
-from monitor.web.views import Json, View, known_unit, number
+from monitor.web.provenance import number
+from monitor.web.views import Json, View, known_unit
 
 MOST_POINTS = 1000
 Wanted = tuple[str, Column]  # a table of Results, and a column of it
@@ -43,7 +44,8 @@ def layers(
 ) -> tuple[str, dict[str, Array]]:
     """A column's unit as it is shown, and its value, uncertainty and readings in each window.
 
-    `measured` is what a tag read at the time, and `compared` is its mean over the value's span.
+    `compared` is a tag's mean over the value's span. So is `measured`, but beside a mean through
+    load changes, which may span hours, it is what the tag read in the last step.
     """
     display, found, wanted = view.display, {}, ["value", "uncertainty"]
     shown, _ = view.plant.shown_kpi(column, display)
@@ -52,7 +54,7 @@ def layers(
         shown = display.reading(column.unit, tag.variable)
         wanted += ["measured", "compared"]
     for layer in wanted:
-        parts = (_layer(view.plant, results, table, column, layer) for results in stored)
+        parts = (_layer(results, table, column, layer) for results in stored)
         values = np.concatenate([np.empty(0), *parts])
         found[layer] = shown.difference(values) if layer == "uncertainty" else shown.value(values)
     return shown.unit, found
@@ -127,19 +129,17 @@ def _steady(plant: Plant, results: Results) -> np.ndarray:
     return np.asarray((results.state[:, 0] == State.STEADY) & ~_is_averaged(results))
 
 
-def _layer(plant: Plant, results: Results, name: str, column: Column, layer: str) -> Array:
+def _layer(results: Results, name: str, column: Column, layer: str) -> Array:
     table = getattr(results, name)
     if column not in table.columns:  # stored under an earlier plant file
         return np.full(len(results), np.nan)
     place = table.columns.index(column)
     if layer in ("value", "uncertainty"):
         return getattr(table, layer)[:, place]
-    over_span, last_step = results.measured[:, place], results.step_mean[:, place]
+    over_span = results.measured[:, place]
     if layer == "compared":
         return over_span
-    # A failed meter has no mean of its last step, but what it read in the window is worth seeing.
-    moving = np.where(np.isnan(last_step) & ~_is_averaged(results), over_span, last_step)
-    return np.where(_steady(plant, results), over_span, moving)
+    return np.where(_is_averaged(results), results.step_mean[:, place], over_span)
 
 
 def _thin(times: Array, steady: np.ndarray, width: float) -> np.ndarray:

@@ -5,8 +5,8 @@ import math
 from monitor.alarms.latest import LatestValue
 from monitor.equipment.roles import Role
 from monitor.web.present import present_flows
-from monitor.web.provenance import Recency
-from monitor.web.views import Json, View, by_urgency, number
+from monitor.web.provenance import Recency, number
+from monitor.web.views import Json, View, by_urgency
 from rules.alarms.catalogue import HIGH
 from rules.alarms.states import ANNUNCIATED, AlarmState
 

@@ -20,8 +20,7 @@ from monitor.core.findings import Finding
 from monitor.core.results import Column, Quality, Status
 from monitor.plant.model import Plant
 from monitor.web.present import corrected, present_kpis
-from monitor.web.provenance import Averaging, Freshness, Recency
-from monitor.web.provenance import number as number
+from monitor.web.provenance import Averaging, Freshness, Recency, number
 from rules.alarms.calibrations import Calibration
 from rules.alarms.order_states import OrderEvent, OrderState
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmEvent, AlarmState

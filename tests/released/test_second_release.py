@@ -148,7 +148,9 @@ def test_totals_go_on(runs, moment):
 def test_the_trend_runs_from_the_first_stored_window_to_the_last_new_one(runs):
     today, released = (run["later"]["trend"] for run in runs)
     assert today["time"] == released["time"] and len(today["time"]) == 92
+    # The release called a mean through load changes `measured`. It is `compared` today.
     for place, field, share in ((0, "value", 0.001), (1, "measured", 1e-5), (1, "value", 0.005)):
-        new, old = (np.array(run["series"][place][field], float) for run in (today, released))
+        new = np.array(today["series"][place][field.replace("measured", "compared")], float)
+        old = np.array(released["series"][place][field], float)
         assert np.isfinite(old).sum() > 85
         np.testing.assert_allclose(new, old, rtol=share)  # B1's efficiency, then FT-104

@@ -157,10 +157,10 @@ def test_a_phone_shows_measured_and_reconciled_with_their_span(page, site):
     expect(meter.get_by_text("Mean since")).to_be_visible()
     since = datetime.fromisoformat(site.get("meters/FT-104")["averaged_from"]).timestamp()
     mean = site.read("FT-104", site.service.latest_values.until - since)
-    expected = {"Now": site.read("FT-104", STEP), "Measured": mean, "Reconciled": mean}
-    assert mean > 1.05 * expected["Now"]
+    expected = {"Last read": site.read("FT-104", STEP), "Measured": mean, "Reconciled": mean}
+    assert mean > 1.05 * expected["Last read"]
     for title, flow in expected.items():
-        cell = meter.locator(f"[data-title={title}]")
+        cell = meter.locator(f"[data-title='{title}']")
         expect(cell).to_be_in_viewport(ratio=1)
         assert value(cell) == pytest.approx(flow, rel=0.02)
 

@@ -12,9 +12,10 @@ from monitor.equipment.roles import Role
 from monitor.totals.periods import local_date
 from monitor.totals.shown import for_display, quantity_title, site_totals
 from monitor.web.page import LivePage
+from monitor.web.provenance import number
 from monitor.web.routes.downloads import csv_file
 from monitor.web.routes.queries import Format
-from monitor.web.views import Json, Shown, known_unit, number
+from monitor.web.views import Json, Shown, known_unit
 
 _LONGEST = {"day": 25 * 3600.0, "month": 31 * 86400.0 + 3600}
 _PLACES = {"steam": 0, "co2": 2}  # the fuels stand between

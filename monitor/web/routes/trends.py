@@ -15,6 +15,7 @@ from monitor.core.arrays import Array
 from monitor.core.errors import nearest
 from monitor.core.results import Results
 from monitor.web.page import LivePage
+from monitor.web.provenance import number
 from monitor.web.routes.downloads import csv_file, stamp
 from monitor.web.routes.queries import Limit, Names
 from monitor.web.trends import (
@@ -26,7 +27,7 @@ from monitor.web.trends import (
     steady_windows,
     trend,
 )
-from monitor.web.views import Shown, View, known_tag, number
+from monitor.web.views import Shown, View, known_tag
 
 Span = tuple[float, float]
 _CENTURY = 24 * 36525

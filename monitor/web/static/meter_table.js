@@ -15,12 +15,11 @@ export function meterTable(meters, namesEquipment) {
   ];
   const width = (meter) => interval(meter.shown.reconciled.uncertainty, places(meter));
   const difference = ({ shown }) => withUnit(shown.difference, signed(shown.difference.value, 2));
-  const isOld = meters.some((meter) => meter.shown.present.recency === "old");
   const columns = [
     ["Tag", "", about],
     namesEquipment && ["Equipment", "wide", (meter) => unitLink(meter.equipment)],
     ["Status", "status", meterStatus],
-    [isOld ? "Last read" : "Now", "right", cell("present")],
+    ["Last read", "right", cell("present")],
     ["Measured", "right", cell("measured")],
     ["Reconciled", "right", (meter) => h("b", cell("reconciled")(meter))],
     ["95 %", "right quiet wide", width],

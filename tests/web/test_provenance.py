@@ -1,0 +1,46 @@
+"""Which values are old, and which units a total lacks, on a site with a source for each boiler."""
+
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from monitor.alarms.latest import LatestValues
+from monitor.core.results import State
+from monitor.engine.loader import load_plant
+from monitor.web.overview import overview
+from monitor.web.views import View
+from tests.support.scripted import STEP, make_plant, windows
+
+
+@pytest.fixture
+def latest(tmp_path):
+    """Each boiler took 70 MW in a window that ended three minutes ago."""
+    path = make_plant(tmp_path).path
+    text = path.read_text().replace("dcs\n    address: B1", "west\n    address: B1")
+    path.write_text(text.replace("sources:\n", "sources:\n  west: {type: mqtt, host: 127.0.0.1}\n"))
+    latest = LatestValues(load_plant(path))
+    latest.take(windows(latest.plant, time.time() - 180 - STEP, 1))
+    return latest
+
+
+def shown(latest, down=()):
+    """Each boiler's efficiency, and the site's heat input."""
+    site = overview(View(latest, SimpleNamespace(alarms=()), [], None, down))
+    (total,) = (total for total in site["totals"] if total["name"] == "heat_input")
+    return *(unit["kpis"][0]["shown"] for unit in site["units"]), total["shown"]
+
+
+def test_a_lost_link_ages_its_own_unit_and_the_total_that_holds_it(latest):
+    assert [own["recency"] for own in shown(latest)] == ["current"] * 3
+    first, second, total = shown(latest, down=["west"])
+    assert [own["recency"] for own in (first, second, total)] == ["old", "current", "old"]
+    assert (first["value"], total["value"]) == (92, 140)
+    assert first["age"] == pytest.approx(180, abs=60)
+
+
+def test_a_total_names_the_unit_that_has_no_data(latest):
+    latest.take(windows(latest.plant, latest.until, 1, state=State.NO_DATA))
+    first, _, total = shown(latest)
+    assert (first["recency"], total["recency"]) == ("old", "current")
+    assert (total["value"], total["missing"]) == (70, ["B1"])
