@@ -249,7 +249,11 @@ def test_once_the_source_is_down_every_value_is_old_and_none_is_now(page, site):
         "performance": ".blocks",
         "meters/FT-104": ".tile",
         "totals": "tbody tr",
-        "trends": ".choices",
+        f"trends/{quote(json.dumps([['tag', 'B1', 'FT-104']]), safe='')}": ".legend",
+        "flowsheet": ".flowsheet",
+        "alarms": ".heading",
+        "work-orders": ".heading",
+        "journal": ".heading",
     }
     for route, proof in proofs.items():
         page.goto(f"{site.url}/#/nowhere")
