@@ -88,6 +88,7 @@ def flows_of(chart):
 
 def assert_none_on_lhv(text, on_lhv, where):
     assert "LHV" not in text, where
+    text = re.sub(r"\bLoad\s*(?:now\s*)?[\d.]+", "", text)  # it may equal the efficiency by chance
     points = [float(each) for each in re.findall(r"(\d+\.\d+) points", text)]
     assert approx(on_lhv["effect"][0], rel=0.03) not in points, where
     for unit, names in {"%": ("efficiency", "learnt limit"), "MW": ("fuel", "site's fuel")}.items():
