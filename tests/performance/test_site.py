@@ -14,6 +14,7 @@ from monitor.core.display import Display
 from monitor.engine.engine import Engine
 from monitor.engine.static.rows import reconcile_rows
 from monitor.performance.stage import Performance
+from monitor.report.performance.style import Style
 from monitor.starter.samples import generate
 from monitor.web.routes.performance import performance_json
 from tests.performance import plants
@@ -66,7 +67,8 @@ def test_the_cascade_stands_beside_what_is_achieved(site):
 
 def test_steam_let_down_is_priced_as_the_power_that_it_could_have_made(site):
     (loss,) = (loss for loss in site[1].losses if loss.cause == "let_down")
-    assert Display(us_units=True).text(loss.detail) == "22.0 klb/h that T1 could have taken"
+    served = performance_json(site[1], Style(["#000"], Display(us_units=True)))["losses"]
+    assert "22.0 klb/h that T1 could have taken" in [each["detail"] for each in served]
     energy = 24 * 10 * SLOPE
     fuel = 3.6 * energy / (TRUTH["B1-efficiency"].mean() / 100)
     assert [loss.power.value, loss.fuel.value] == pytest.approx([energy, -fuel], 0.02)
