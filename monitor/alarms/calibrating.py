@@ -7,6 +7,7 @@ from typing import NamedTuple
 from monitor.core.findings import Finding
 from monitor.core.results import Status
 from monitor.core.units import difference_unit
+from monitor.plant.events import error_unit
 from monitor.plant.model import Plant, Tag
 from rules.alarms.calibrations import Calibration, Claim
 from rules.alarms.order_states import OrderState
@@ -20,11 +21,6 @@ class AsFound(NamedTuple):
     faulty: bool | None
     by: str
     note: str = ""
-
-
-def error_unit(tag: Tag) -> str:
-    """A flowmeter's error is counted as a share of the true flow."""
-    return "%" if tag.quantity == "flow" else difference_unit(tag.unit.text)
 
 
 def bias_unit(plant: Plant, finding: Finding) -> str:

@@ -7,8 +7,9 @@ So does a change of a shared fuel.
 
 from dataclasses import dataclass, field, replace
 
-from monitor.core.findings import BALANCE_KINDS, SIGNAL_KINDS, Finding, FindingKind
+from monitor.core.findings import BALANCE_KINDS, METER_KINDS, SIGNAL_KINDS, Finding, FindingKind
 from rules.diagnosis.tuning import RECALL
+from rules.text import joined
 
 FUEL_PREFIX = "fuels."  # a finding about a fuel names no tag, and has the id fuels.NAME@TIME
 # One fault can show as these by turns: a range that is too small is frozen, low, or like a leak.
@@ -33,6 +34,7 @@ class Case:
     finding: Finding  # as it was last given out
     drafts: dict[str, Finding] = field(default_factory=dict)  # by id; none once it has ended
     began: float | None = None  # of the drafts that have left it
+    confirmed: str = ""  # the suspect that a person has named
 
 
 @dataclass
@@ -65,6 +67,12 @@ class Cases:
                 versions.append(self._version(case, draft))
         return versions
 
+    def naming(self, tag: str) -> list[Case]:
+        """Those that suspect it: the open ones first, and of those the unconfirmed."""
+        own = (case for case in self.by_id.values() if tag in case.finding.tags)
+        own = (case for case in own if case.finding.kind in METER_KINDS | BALANCE_KINDS)
+        return sorted(own, key=lambda c: (not c.drafts, c.finding.confirmed, len(c.finding.tags)))
+
     def forget(self, tag: str) -> None:
         """After a calibration, whatever goes wrong next is a new fault."""
         self.by_id = {i: c for i, c in self.by_id.items() if c.drafts or tag not in c.finding.tags}
@@ -91,7 +99,8 @@ class Cases:
     def _lead(self, case: Case) -> Finding:
         """The draft that says most speaks for the case."""
         drafts = case.drafts.values()
-        return max(drafts, key=lambda d: (d.mode.varies, d.kind in SIGNAL_KINDS, d.confirmed))
+        lead = max(drafts, key=lambda d: (d.mode.varies, d.kind in SIGNAL_KINDS, d.confirmed))
+        return _as_confirmed(lead, case.confirmed) if case.confirmed in lead.tags else lead
 
     def _tags(self, case: Case) -> tuple[str, ...]:
         """Its suspects, without the lesser ones that have a finding already."""
@@ -123,10 +132,27 @@ class Cases:
 
     def _end(self, case: Case, draft: Finding) -> Finding:
         case.finding = case.finding.ended(draft.updated, draft.withdrawn)
-        case.began = case.finding.began
+        case.began, case.confirmed = case.finding.began, ""
         if draft.withdrawn or draft.cleared is None or not (instrument_of(draft) or fuel_of(draft)):
             del self.by_id[case.finding.id]  # it was false, or goes on in another case
         return case.finding
+
+
+def _as_confirmed(finding: Finding, tag: str) -> Finding:
+    finding = replace(finding, certain=True, from_start=False, checked=True)
+    if finding.accuses_meter and len(finding.tags) == 1:
+        return finding
+    return replace(  # what was sized for the group need not be this meter's error
+        finding,
+        kind=finding.kind if finding.accuses_meter else FindingKind.SENSOR_BIAS,
+        tags=(tag,),
+        headline=f"{tag} is confirmed as the faulty meter.",
+        evidence=joined([finding.headline, finding.evidence]),
+        action=f"Calibrate {tag}.",
+        bias=None,
+        bias_uncertainty=None,
+        efficiency_effect=None,
+    )
 
 
 def _is_return(old: Finding, new: Finding) -> bool:

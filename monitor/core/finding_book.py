@@ -133,6 +133,14 @@ class FindingBook:
         """What it reported was never so."""
         self.queue.append(self._drafts.pop(identity).ended(now, withdrawn=True))
 
+    def confirm(self, tag: str, now: float) -> bool:
+        """A person says that it is the faulty one. False if no open finding suspects it."""
+        if not (cases := [case for case in self.cases.naming(tag) if case.drafts]):
+            return False
+        cases[0].confirmed = tag
+        self.queue += (replace(self[identity], updated=now) for identity in cases[0].drafts)
+        return True
+
     def clear_all_but(self, kept: Collection[str], now: float) -> None:
         for identity in [identity for identity in self._drafts if identity not in kept]:
             self.clear(identity, now)

@@ -64,6 +64,7 @@ class Finding:
     mode: FailureMode = FailureMode.UNKNOWN
     episodes: int = 1  # how often it has come
     returned: float | None = None  # when it began again, if it had been cleared before
+    checked: bool = False  # a person has tested the meter, or has said that it is the faulty one
 
     @property
     def accuses_meter(self) -> bool:

@@ -15,12 +15,11 @@ class SavedState(NamedTuple):
     # These two leave out a tag whose numbers now mean something else, as if it had been removed.
     places: NDArray[np.intp]  # where each saved tag stands now, or -1
     names: Mapping[str, str]  # what each saved tag is called now
+    # After a dated change: how the names begin of the variables that it describes anew.
+    altered: tuple[str, ...] | None = None
 
 
 class Stage:
-    def forget(self, tag: int, now: float) -> None:
-        """The instrument has been calibrated, so what was learnt of it no longer holds."""
-
     def save(self) -> dict[str, bytes]:
         """Its state in named parts. A part that has not changed keeps its bytes."""
         raise NotImplementedError

@@ -1,43 +1,31 @@
-"""The one engine behind live running, replay and the tests. `Engine._close` lists its stages."""
+"""The one engine behind live running, replay and the tests. stages.py lists its stages."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from itertools import pairwise
 from math import ceil, inf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.core.containment import Containment
 from monitor.core.errors import InputError, offer
+from monitor.core.events import EventKind, PlantEvent
 from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding
 from monitor.core.record import Record
-from monitor.core.results import Results, join_results, windows_of
-from monitor.core.stage import Stage
-from monitor.engine.balances.batching import group_twins
-from monitor.engine.balances.spans import Spans
-from monitor.engine.balances.twins import TwinBalances
-from monitor.engine.diagnosis.stage import Diagnosis
+from monitor.core.results import Results, Total, join_results
 from monitor.engine.plant_check.stage import PlantFileCheck
-from monitor.engine.reconcile.published_units import PublishedUnits
-from monitor.engine.reconcile.publishing import blank_results
-from monitor.engine.reconcile.reconciler import Reconciler
+from monitor.engine.reconcile.widening import in_units_of
 from monitor.engine.record.buffer import SampleBuffer
 from monitor.engine.record.grid import Grid
 from monitor.engine.record.identity import as_plant_has_it, instruments_of
 from monitor.engine.record.samples import as_samples
-from monitor.engine.screening.meters import Meters
-from monitor.engine.screening.stage import Screening
-from monitor.engine.screening.windows import no_windows
+from monitor.engine.stages import Stages
 from monitor.engine.state.head import HeadCodec, StateHead
 from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
-from monitor.totals.totalizer import Totalizer
 
-_DAY = 86400.0
 _CHUNK_VALUES = 400_000  # in the spans that are screened at once
-_LONGEST_SILENCE = _DAY  # windows further than this from any sample are passed over
+_LONGEST_SILENCE = 86400.0  # windows further than this from any sample are passed over
 _MOST_SILENT_STEPS = 20_000  # or than this many steps, which bounds the memory of tiny windows
 
 
@@ -45,7 +33,8 @@ class Engine:
     """Samples go in by `add`, in any order; windows come out by `advance`.
 
     The results do not depend on how the samples or the time are cut into calls. They are derived
-    from the record of the samples alone, so `add_record` gives the same again.
+    from the record of the samples and from the plant, with its changes and its events, so
+    `add_record` gives the same again.
     """
 
     def __init__(
@@ -57,58 +46,35 @@ class Engine:
         self.plant, analysis = plant, plant.settings.analysis
         # Gets the windows a UTC day at most at a time, with `performance` as of the last of them.
         self.daily: Callable[[Results], None] | None = None
-        self._meters = meters = Meters(plant)
         self._grid, self._instruments = Grid(analysis), instruments_of(plant)
         self._buffer = SampleBuffer(self._grid, self._instruments)
         silence = max(_LONGEST_SILENCE, 2 * analysis.window)
         self._silent_steps = min(ceil(silence / self._grid.step - 1e-9), _MOST_SILENT_STEPS)
-        self._codec = HeadCodec(plant, self._buffer)
+        self._codec, self._by_exception = HeadCodec(plant, self._buffer), by_exception
         self._head, state = self._codec.restore(saved) if saved else (StateHead(), None)
-        self._book = book = FindingBook(self._head.findings, self._head.cases)
-        self._containment = containment = Containment()
-        self._in_published_units = PublishedUnits(plant)
-
-        twins = [TwinBalances(plant, areas, meters) for areas in group_twins(plant)]
-        self._screening = Screening(plant, meters, by_exception, book)
-        self._spans = spans = Spans(meters, analysis, list(plant.equipment))
-        self._diagnosis = Diagnosis(plant, twins, spans, book, containment)
-        self._reconcilers = [Reconciler(plant, own, containment, spans) for own in twins]
-        self.plant_file = PlantFileCheck(plant, meters, book, containment)
-        self._totals = Totalizer(plant, containment)
-        self.performance = Performance(plant, book=book, containment=containment)
-        self._stages: tuple[Stage, ...] = (  # those that remember
-            self._screening,
-            spans,
-            self._diagnosis,
-            self.plant_file,
-            self._totals,
-            self.performance,
-        )
+        self._book = FindingBook(self._head.findings, self._head.cases)
+        self._totals: tuple[Total, ...] = ()  # that an era left as it ended
+        self._stages = self._stages_after(self._head.steps)
         if state:
-            kept = {identity for stage in self._stages for identity in stage.restore(state)}
-            book.clear_all_but(kept, state.now)
-            self.plant_file.follow_edit(state.now)
-            self._head.unsent += self._publish_findings()
+            self._head.unsent += self._stages.restore(state)
 
-    def _close(self, first: int, count: int) -> Results:
-        """Takes these steps through the stages, which work in SI."""
-        follows_on, record = first == self._head.steps, self._buffer.take(first, first + count)
-        windows, bad_samples = self._screening.run(record, follows_on)
-        results = blank_results(self.plant, windows, bad_samples)
-        results = replace(results, record=self._note_closed(first + count, record))
-        self._spans.run(windows)
-        verdicts = self._diagnosis.run(windows)
-        for reconciler in self._reconcilers:
-            reconciler.run(windows, verdicts, results)
-        self.plant_file.run(results)
-        findings = self._book.take_changes()
-        self._totals.run(results, findings)
-        self.performance.note(findings)
-        self._assess(results)
-        findings += self._publish_findings()
-        in_order = tuple(sorted(findings, key=lambda finding: finding.updated))
-        results = replace(results, findings=in_order, failures=self._containment.take())
-        return self._in_published_units(results)
+    @property
+    def performance(self) -> Performance:
+        return self._stages.performance
+
+    @property
+    def plant_file(self) -> PlantFileCheck:
+        return self._stages.plant_file
+
+    @property
+    def next_change(self) -> float:
+        """The time up to which the next windows are all of one era, and keep their tags' units."""
+        first = self._next_step() or self._head.steps
+        if first is None:
+            return inf
+        later = (era.change.time for era in self.plant.eras)
+        time = next((time for time in later if time > first * self._grid.step), inf)
+        return ceil(time / self._grid.step) * self._grid.step if time < inf else inf
 
     @property
     def closed_until(self) -> float | None:
@@ -156,25 +122,28 @@ class Engine:
         most = max(1, _CHUNK_VALUES // values, min(256, 4 * _CHUNK_VALUES // values))
         changes, self._head.unsent = self._head.unsent, []
         while (first := self._next_step()) is not None and (first + 1) * grid.step <= watermark:
-            changes += self._reset_before(first)
-            resets = [time for time, _ in self._head.resets[:1]]
-            end = int(grid.step_of(min(watermark, (first + most) * grid.step, *resets)))
-            parts.append(self._close(first, max(self._sampled_until(first, end) - first, 1)))
+            changes += self._take_events(first)
+            changes += self._follow_changes(first)
+            due = [time for time, _ in self._events_due(inf) if time >= (first + 1) * grid.step]
+            reach = min(watermark, (first + most) * grid.step, self.next_change, *due)
+            end = self._sampled_until(first, int(grid.step_of(reach)))
+            parts.append(self._close(first, max(end - first, 1)))
             changes += parts[-1].findings
         if self._head.steps is not None:
-            changes += self._reset_before(self._head.steps)
+            changes += self._take_events(self._head.steps)
         if not parts:
-            none = np.zeros(len(self.plant.tags), np.int64)
-            blank = blank_results(self.plant, no_windows(self._meters), none)
-            parts = [replace(blank, record=Record.blank(grid.cell, self._instruments))]
-        findings = self._under_kept_ids(changes)
-        return replace(join_results(parts), findings=findings, totals=self._totals.take())
+            no_record = Record.blank(grid.cell, self._instruments)
+            parts = [replace(self._stages.no_results(), record=no_record)]
+        if parts[0].sensors.columns != parts[-1].sensors.columns:
+            parts = [in_units_of(self.plant, part) for part in parts]
+        totals, self._totals = self._totals + self._stages.totals.take(), ()
+        return replace(join_results(parts), findings=self._under_kept_ids(changes), totals=totals)
 
     def finish(self) -> Results:
         """Close the windows up to the last sample."""
         steps = [s for s in (self._buffer.last_step, self._head.last_sampled) if s is not None]
         results = self.advance((max(steps, default=-inf) + 1) * self._grid.step)
-        return replace(results, totals=results.totals + self._totals.take(at_once=True))
+        return replace(results, totals=results.totals + self._stages.totals.take(at_once=True))
 
     def reset(self, tag: str) -> tuple[Finding, ...]:
         """Forget what was learnt of a tag, after its calibration. Returns the findings cleared."""
@@ -182,56 +151,63 @@ class Engine:
             raise InputError(
                 f"{self.plant.path} has no tag {tag!r}.{offer(tag, self.plant.tag_index)}"
             )
-        return self._under_kept_ids(self._forget(tag))
+        now = self.closed_until or 0.0
+        event = PlantEvent(now, None, EventKind.CALIBRATION, tag)
+        return self._under_kept_ids(self._stages.take_event(event, now))
 
     def save(self, samples: bool = True) -> dict[str, bytes]:
         """All the state, in parts. A part that has not changed keeps its bytes."""
         self._head.findings = list(self._book.entries.values())
-        parts = self._codec.save(self._head, samples)
-        for stage in self._stages:
-            parts |= stage.save()
-        return parts
+        return self._codec.save(self._head, samples) | self._stages.save()
 
-    def _note_closed(self, steps: int, record: Record) -> Record:
-        """Moves the clock on. Returns the record without its empty cells."""
+    def _close(self, first: int, count: int) -> Results:
+        head, record = self._head, self._buffer.take(first, first + count)
+        results = self._stages.run(record, first == head.steps, self.daily)
         if not (filled := record.entries["status"].any(axis=1)).all():
             record = record.take(filled)
-        self._head.steps = steps
+        head.steps, head.taken = first + count, []
         if len(record):
-            self._head.last_sampled = int(record.steps[-1]) // self._grid.stride
-        return record
+            head.last_sampled = int(record.steps[-1]) // self._grid.stride
+        return replace(results, record=record)
 
-    def _assess(self, results: Results) -> None:
-        if self.daily is None:
-            self.performance.run(results)
-            return
-        midnights = np.flatnonzero(np.diff(np.ceil(results.end / _DAY))) + 1
-        for first, last in pairwise([0, *midnights.tolist(), len(results)]):
-            self.performance.run(day := windows_of(results, slice(first, last)))
-            self.daily(self._in_published_units(day))
+    def _stages_after(self, steps: int | None) -> Stages:
+        return Stages(self.plant, self._codec.era_after(steps), self._by_exception, self._book)
 
-    def _publish_findings(self) -> tuple[Finding, ...]:
-        self.plant_file.publish_queue()
-        self._totals.follow(changes := self._book.take_changes())
+    def _follow_changes(self, step: int) -> tuple[Finding, ...]:
+        """Puts this step's era in the place of an earlier one."""
+        if self._codec.era_after(step + 1) is (earlier := self._stages).era:
+            return ()
+        self._totals += earlier.totals.take(at_once=True)
+        self._stages = self._stages_after(step + 1)
+        now = self.closed_until
+        return () if now is None else self._stages.follow_on(earlier, now)
+
+    def _events_due(self, before: float) -> list[tuple[float, PlantEvent]]:
+        """Those that are yet to be carried out, each with its time, in their order."""
+        step, due = self._grid.step, []
+        resets = (PlantEvent(t, None, EventKind.CALIBRATION, tag) for t, tag in self._head.resets)
+        for event in (*self.plant.events, *resets):
+            time = event.until
+            if event.kind == EventKind.READING:  # the steps that hold it must have closed
+                time = max(ceil(time / step), event.start // step + 1) * step
+            if event.kind != EventKind.EXCLUDE and (self.closed_until or -inf) <= time < before:
+                due.append((time, event))
+        due = [(time, event) for time, event in due if repr(event) not in self._head.taken]
+        return sorted(due, key=lambda pair: pair[0])
+
+    def _take_events(self, step: int) -> list[Finding]:
+        """Carries out those that came before this step's window closed."""
+        changes, head, end = list[Finding](), self._head, (step + 1) * self._grid.step
+        for _, event in self._events_due(end):
+            head.taken.append(repr(event))
+            if (now := self.closed_until) is not None:
+                changes += self._stages.take_event(event, now)
+        head.resets = [(time, tag) for time, tag in head.resets if time >= end]
         return changes
 
     def _under_kept_ids(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
         ids = self._head.ids
         return tuple(replace(f, id=ids[f.id]) if f.id in ids else f for f in findings)
-
-    def _forget(self, tag: str) -> tuple[Finding, ...]:
-        for stage in self._stages:
-            stage.forget(self.plant.tag_index[tag], self.closed_until or 0.0)
-        changes = self._publish_findings()
-        self._book.cases.forget(tag)
-        return changes
-
-    def _reset_before(self, step: int) -> list[Finding]:
-        """Carries out the resets that came before this step's window closed."""
-        changes, resets = list[Finding](), self._head.resets
-        while resets and resets[0][0] < (step + 1) * self._grid.step:
-            changes += self._forget(resets.pop(0)[1])
-        return changes
 
     def _is_near_a_sample(self) -> bool:
         """Whether the next window is near enough to the last sample to be closed in its turn."""

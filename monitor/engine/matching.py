@@ -62,6 +62,9 @@ def _closeness(old: Finding, new: Finding, now: float) -> tuple[float, ...] | No
     if len(kinds) > 1 and not (of_one_meter or kinds <= _OF_BALANCES):
         return None
     shared = set(old.tags) & set(new.tags)
+    varies = old.mode.varies or new.mode.varies
+    if (old.bias or 0.0) * (new.bias or 0.0) < 0 and old.tags == new.tags and not varies:
+        return None  # a meter that reads high is not the one that read low
     if old.tags and new.tags and old.kind != FindingKind.DATA_LOSS:
         if not shared:
             return None

@@ -41,7 +41,8 @@ class Performance(Stage):
         book: FindingBook | None = None,
         containment: Containment | None = None,
     ) -> None:
-        self._plant, self._index, self._parts = plant, Index(plant), Parts(plant, alone)
+        self.plant = plant = plant.in_service
+        self._index, self._parts = Index(plant), Parts(plant, alone)
         self._book, self.containment = book or FindingBook(), containment or Containment()
         self._now = -inf
         self._packed: dict[str, tuple[int, bytes]] = {}
@@ -68,7 +69,7 @@ class Performance(Stage):
     def assess(self) -> Assessment:
         if self._assessment is None:
             with np.errstate(all="ignore"):
-                self._assessment = assess(self._plant, self._parts, self._now)
+                self._assessment = assess(self.plant, self._parts, self._now)
         return self._assessment
 
     def save(self) -> dict[str, bytes]:
@@ -83,9 +84,13 @@ class Performance(Stage):
         self._now, parts = saved.now, self._parts.by_key
         for key, part in parts.items():
             data = saved.parts.get(_PREFIX + key)
-            if data and part.holds_under((stored := decode(StoredPart, data)).basis):
-                for name, point_log in part.point_logs.items():
-                    point_log.restore(stored.point_logs[name])
+            if not data:
+                continue
+            # A dated change leaves the past right, so only a rebuilt unit loses its baseline.
+            stored = decode(StoredPart, data)
+            if part.holds_under(stored.basis if saved.altered is None else stored.basis[:1]):
+                for name in part.point_logs.keys() & stored.point_logs.keys():
+                    part.point_logs[name].restore(stored.point_logs[name])
                 for name in part.tracks.keys() & stored.tracks.keys():
                     part.tracks[name].restore(stored.tracks[name])
         return [t.finding for part in parts.values() for t in part.tracks.values() if t.finding]

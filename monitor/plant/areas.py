@@ -153,6 +153,10 @@ class Area:
         self.high = np.array([variable.quantity.high for variable in variables], float)
         self.low[[bool(v.cause and v.cause.signed) for v in variables]] = -np.inf
 
+    def has_any(self, beginnings: tuple[str, ...]) -> bool:
+        """Whether it has a variable or a constant whose name begins in one of these ways."""
+        return any(name.startswith(beginnings) for name in (*self.index, *self.constants))
+
     def _bound(self, side: str) -> np.ndarray:
         """Only temperatures and pressures can leave the range of the physics."""
         state = [v.quantity.name in ("temperature", "pressure") for v in self.variables]

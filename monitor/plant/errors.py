@@ -10,10 +10,10 @@ from typing import Any
 
 from monitor.core.errors import InputError, SettingError
 from monitor.core.units import parse_unit
-from monitor.plant.document import Document, Keys, read_document
 from monitor.plant.model import Plant
 from monitor.plant.sections.settings import PlantSettings
-from monitor.plant.validation import mistakes_in
+from monitor.plant.written.document import Document, Keys, read_document
+from monitor.plant.written.validation import mistakes_in
 
 MOST_ERRORS = 50
 _ESSENTIAL = ("version", "fuels", "fluids", "equipment")  # without these no tag can be judged

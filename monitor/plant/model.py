@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import UTC
 from functools import cached_property
+from math import inf
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -11,25 +12,37 @@ from zoneinfo import ZoneInfo
 
 from monitor.core.display import SITE, Conversion, Display, HeatingBasis
 from monitor.core.errors import InputError
+from monitor.core.events import PlantEvent
 from monitor.core.results import Column
 from monitor.core.wording import listed
 from monitor.equipment.roles import Role
 from monitor.physics.fuels import NATURAL_GAS_HHV
 from monitor.plant.areas import Area, connected_groups
-from monitor.plant.document import Document, Keys
-from monitor.plant.doubts import doubts
 from monitor.plant.flowsheet import Flowsheet
 from monitor.plant.readings import Tag
 from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.sharing import copied_tags
 from monitor.plant.unused import unused
+from monitor.plant.written.changes import Change
+from monitor.plant.written.document import Document, Keys
+from monitor.plant.written.doubts import doubts
 
 __all__ = ["Plant", "Tag"]
 
 
 class Plant:
+    """The plant in one era: from one dated change to the next.
+
+    After its own tags, units and columns come those that only other eras have, so that it can hold
+    the samples and results of any time. `in_service` is the same plant without them.
+    """
+
     def __init__(self, document: Document, settings: PlantSettings) -> None:
-        self._document = document
+        self._document = self.source = document  # the source is the file before any change
+        self.change = Change(-inf, "", {})  # with which this era began
+        self.in_service: Plant = self
+        self.eras: tuple[Plant, ...] = (self,)
+        self.events: tuple[PlantEvent, ...] = ()
         self._positions: dict[int, dict[Column, int]] = {}
         self.path: Path = document.path
         self.settings = settings
@@ -73,11 +86,14 @@ class Plant:
         }
         self.variable_columns = self._by_unit(list(shown.values()))
 
+    def at(self, time: float) -> "Plant":
+        return next(era for era in reversed(self.eras) if era.change.time <= time)
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Of settings that are valid, but probably not meant."""
         found = doubts(self._document)
-        for group in copied_tags(self.tags, self.settings):
+        for group in copied_tags(self.in_service.tags, self.settings):
             variables = ", ".join(name for tag in group for name in tag.variables)
             text = (
                 f"{listed([tag.name for tag in group])} read one column, but count as separate "
@@ -94,7 +110,7 @@ class Plant:
 
     def without_effect(self) -> list[str]:
         """A note, with its line, on each tag or setting that nothing in this plant uses."""
-        return [str(self.error(*note)) for note in unused(self.settings, self._sheet)]
+        return [str(self.error(*note)) for note in unused(self.in_service.settings, self._sheet)]
 
     @cached_property
     def display(self) -> Display:
@@ -181,7 +197,7 @@ class Plant:
         }
         sections |= {name: {**sections[name], **more} for name, more in entries.items()}
         for name, tag in sections["tags"].items():
-            if self.tags[self.tag_index[name]].is_shared:
+            if name in self.tag_index and self.tags[self.tag_index[name]].is_shared:
                 left = (n for n in own.expanded(*tag.listed) if n.split(".")[0] not in others)
                 sections["tags"][name] = tag.model_copy(update={"measures": tuple(left)})
         return Plant(self._document, own.model_copy(update=sections))

@@ -30,6 +30,9 @@ class Accuracy(NamedTuple):
     of_reading: float
     absolute: float  # in the tag's unit
 
+    def at(self, reading: float) -> float:
+        return self.absolute + self.of_reading * abs(reading)
+
 
 @dataclass(frozen=True)
 class Tag:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from monitor.equipment.roles import Role
-from monitor.plant.document import Keys
 from monitor.plant.flowsheet import Flowsheet
 from monitor.plant.readings import canonical
 from monitor.plant.sections.settings import PlantSettings
 from monitor.plant.tracing import trace
+from monitor.plant.written.document import Keys
 
 # For each setting under `performance.units`: the KPIs of which the unit needs one, and their words.
 _NEEDED_KPIS = {

@@ -1,6 +1,6 @@
 """When each flowmeter was wrong, as the findings now have it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from monitor.core.findings import Finding, FindingKind
 from monitor.plant.model import Plant
 from monitor.totals.correcting import Doubts
 from monitor.totals.ledger import TRACKS, HourlySums
-from monitor.totals.quantities import TotalledQuantity
+from monitor.totals.quantities import TotalledQuantity, quantities
 
 REACH = 42 * 86400.0  # how far back a correction goes; it bounds the state that is kept
 # A meter that is silent gives the results nothing, so it cannot mislead them.
@@ -24,21 +24,29 @@ class MeterFault(NamedTuple):
 
 
 class MeterFaults:
-    def __init__(self, plant: Plant, quantities: Sequence[TotalledQuantity]) -> None:
+    def __init__(self, plant: Plant, totalled: Sequence[TotalledQuantity]) -> None:
         self.by_id: dict[str, MeterFault] = {}
-        self._count = len(quantities)
-        self._tracks: dict[str, list[tuple[int, int]]] = {}
-        for at, quantity in enumerate(quantities):
+        self._count = len(totalled)
+        self._tracks: dict[str, set[tuple[int, int]]] = {}
+        self._misleads: dict[str, set[int]] = {}  # all that are reconciled with a flowmeter
+        places = {(own.equipment, own.name): at for at, own in enumerate(totalled)}
+        # The hours in which a meter was wrong stay so after it has been retired.
+        for era in (own for own in plant.eras if own.change.time <= plant.change.time):
+            then = totalled if era is plant else quantities(era.in_service)
+            kept = {places[key]: q for q in then if (key := (q.equipment, q.name)) in places}
+            self._note_meters(era.in_service, kept)
+
+    def _note_meters(self, plant: Plant, totalled: Mapping[int, TotalledQuantity]) -> None:
+        for at, quantity in totalled.items():
             for track, signal in enumerate(quantity.signals):
                 for tag in signal.tags:
-                    self._tracks.setdefault(tag, []).append((at, track))
-        self._misleads: dict[str, list[int]] = {}  # all that are reconciled with a flowmeter
+                    self._tracks.setdefault(tag, set()).add((at, track))
         for area in plant.areas:
             units = {unit.name for unit in area.equipment}
-            own = [at for at, quantity in enumerate(quantities) if quantity.equipment in units]
+            own = [at for at, quantity in totalled.items() if quantity.equipment in units]
             for meter in (plant.tags[at] for at in area.tag[area.tag >= 0]):
                 if meter.quantity == "flow":
-                    self._misleads.setdefault(meter.name, []).extend(own)
+                    self._misleads.setdefault(meter.name, set()).update(own)
 
     def misled_by(self, fault: MeterFault) -> list[int]:
         return sorted({at for tag in fault.tags for at in self._misleads.get(tag, ())})

@@ -42,8 +42,8 @@ class TotalsHead:
 
 
 class Totalizer(Stage):
-    def __init__(self, plant: Plant, containment: Containment) -> None:
-        self._containment = containment
+    def __init__(self, era: Plant, containment: Containment) -> None:
+        self._containment, plant = containment, era.in_service
         self._quantities = quantities(plant)
         self._sources = Rates(plant, self._quantities)
         self._analysis_errors = np.array([q.analysis_error for q in self._quantities])
@@ -61,7 +61,7 @@ class Totalizer(Stage):
         self._of_reading, self._absolute = np.transpose(flow_accuracies)
         phase = datetime(2025, 1, 1, tzinfo=self._zone).timestamp() % HOUR
         self._ledger = HourlySums(len(self._quantities), phase)
-        self._faults = MeterFaults(plant, self._quantities)
+        self._faults = MeterFaults(era, self._quantities)
         self._days: dict[float, Array] = {}  # `HourlyTotals` as published, by each day's start
         self._packed_days: bytes | None = None
         self._now = self._settled = -inf
@@ -207,7 +207,7 @@ class Totalizer(Stage):
     def restore(self, saved: SavedState) -> list[str]:
         """A quantity is known by its unit and its name, whatever else the plant file changes."""
         # A recomputation may go on from this state, and later versions may be out already.
-        parts, self._resend = saved.parts, True
+        parts, self._resend = saved.parts, saved.altered is None
         head = decode(TotalsHead, parts[_HEAD]) if _HEAD in parts else None
         if head and head.phase == self._ledger.phase and self._quantities:
             old = {key: at for at, key in enumerate(head.quantities)}

@@ -85,6 +85,7 @@ class Fault:
     longest_gap: float = 0.0  # between two episodes
     calibrated: bool = False  # that is how it ended
     returned: float | None = None  # when it came back after it had been taken for mended
+    odds: list[tuple[int, float]] = field(default_factory=list)  # sources, by what people found
 
     @property
     def standing(self) -> bool:
@@ -139,6 +140,17 @@ class Fault:
         self.explanations = explanations
         self.sources = [s for s in ranked if chances[s] >= CREDIBLE or s == ranked[0]]
 
+    def favour(self, sources: list[int], factor: float) -> None:
+        """A person's check has made these sources so many times as likely to be its cause."""
+        self.odds = [*self.odds, *((source, factor) for source in sources)]
+        weights = [
+            e.probability * (1.0 if set(sources).isdisjoint(e.sources) else factor)
+            for e in self.explanations
+        ]
+        pairs = zip(self.explanations, weights, strict=True)
+        weighed = [e._replace(probability=weight / sum(weights)) for e, weight in pairs]
+        self.explain(sorted(weighed, key=lambda e: -e.probability))
+
     def split(self, owner: Indices) -> "Fault | None":
         """If it is surely two errors, it keeps one. Returns the other, with the same number."""
         pairs = [e for e in self.explanations if len(e.sources) == 2]
@@ -146,7 +158,7 @@ class Fault:
         pairs = [pair for pair in pairs if own[[*pair.sources]].any()]
         if (total := sum(pair.probability for pair in pairs)) < SPLIT:
             return None
-        part = Fault(self.number, self.onset, [], self.stage, opened=self.opened)
+        part = Fault(self.number, self.onset, [], self.stage, opened=self.opened, odds=self.odds)
         # The trace, and with it the finding, stays with the variable that it has followed.
         keeps = self.traced < 0 or bool(own[self.traced])
         for fault, is_own in ((self, keeps), (part, not keeps)):

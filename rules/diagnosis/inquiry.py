@@ -301,7 +301,11 @@ class Inquiry:
 
     def reweigh(self, model: Baseline, fault: Fault, least: float = tuning.HINT_SIGMAS) -> Event:
         """`model` has the other faults. Evidence of fewer sigmas than `least` refutes it."""
-        weighing = self._weigh(model, fault.onset, fault=fault if fault.changing else None)
+        own, odds = copy(self), self._hypotheses.odds.copy()
+        for source, factor in fault.odds:
+            odds[source] *= factor
+        own._hypotheses = replace(self._hypotheses, odds=odds)
+        weighing = own._weigh(model, fault.onset, fault=fault if fault.changing else None)
         if not weighing.explanations or weighing.strength < least:
             return Event.REFUTED
         fault.explain(weighing.explanations)

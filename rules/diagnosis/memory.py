@@ -7,7 +7,7 @@ import numpy as np
 
 from rules.diagnosis import tuning
 from rules.diagnosis.baseline import mean_signature
-from rules.diagnosis.faults import Fault
+from rules.diagnosis.faults import ALWAYS, Fault, FaultStage, Onset
 from rules.diagnosis.history import OperatingPoint, Segment, thinned
 from rules.diagnosis.scatter import Log, measure, whitener, without
 from rules.diagnosis.suspects import Array, Hypotheses, sidak_limit
@@ -63,6 +63,11 @@ class Memory:
     def note_change(self, time: float) -> None:
         """Something changed at this time, so everything is weighed again, and often at first."""
         self.last_change, self.next_evaluation, self.next_standing = time, -np.inf, -np.inf
+
+    def was_wrong(self, sources: list[int], size: float, until: float) -> None:
+        """Until then these sources had errors of up to this size, which no fault stands for."""
+        onset = ALWAYS if size else Onset(until)
+        self.ended.append(Fault(-1, onset, [], FaultStage.MENDED, sources, abs(size), ended=until))
 
     def lost(self, sources: tuple[int, ...]) -> list[int]:
         """Those of these sources whose variable was read once, and is not now."""

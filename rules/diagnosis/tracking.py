@@ -284,12 +284,22 @@ class Tracker:
         memory.expected = expected._replace(level=level)
         memory.misfit = float(np.median(np.abs(fitted).max(axis=1)))
 
-    def calibrated(self, sources: list[int], now: float) -> None:
+    def tested(self, sources: list[int], faulty: bool) -> None:
+        """A person has found the meter with these sources faulty, or sound."""
+        for fault in self.memory.faults:
+            if not fault.suspects.isdisjoint(sources):
+                fault.favour(sources, tuning.FOUND_FAULTY if faulty else tuning.FOUND_SOUND)
+                self.memory.note_change(self.memory.segments[-1].end if self.memory.segments else 0)
+
+    def calibrated(self, sources: list[int], now: float, as_found: float = 0.0) -> None:
         """From now on these sources have new errors, within their accuracy."""
         memory = self.memory
         if not memory.segments or not sources or memory.hypotheses is None:
             return
         for fault in [f for f in memory.faults if not set(sources).isdisjoint(f.suspects)]:
+            was_sound = any(source in sources and factor < 1 for source, factor in fault.odds)
+            if was_sound and fault.sources[0] not in sources:
+                continue  # the other suspects remain
             self._meet(fault, Event.CALIBRATED, now)
             if fault.stage == FaultStage.MENDED:
                 self._erase(fault)
@@ -299,7 +309,7 @@ class Tracker:
                 if fault.ended < now:
                     fault.traced, fault.trace = -1, Trace.empty()
         if not any(f.ended == now and f.sources[0] in sources for f in memory.ended):
-            memory.ended.append(Fault(-1, Onset(now), [], FaultStage.MENDED, sources, ended=now))
+            memory.was_wrong(sources, as_found, now)
         memory.note_change(now)
 
     def _check_calibration(self, old: Fault, now: float) -> bool:

@@ -39,6 +39,7 @@ class Signal(IntEnum):
     SATURATED = 8  # it is at the end of too small a range
     FLAT = 9  # it has stopped following the process, though it still has some noise
     UNRELATED = 10  # it has never followed its unit's load
+    EXCLUDED = 11  # people have said that it has no reading, so that is no fault
 
 
 LEFT_OUT = (Signal.STUCK, Signal.DEAD, Signal.SATURATED, Signal.FLAT, Signal.UNRELATED)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import Site, as_samples, write_plant
-from monitor.engine import engine
+from monitor.engine import engine, stages
 from monitor.engine.balances.batching import IdenticalAreas, group_twins
 from monitor.engine.loader import load_plant
 
@@ -34,7 +34,7 @@ def test_results_equal_those_of_separate_solves(tmp_path, monkeypatch, site):
     assert len(group_twins(plant)) == 1
 
     together = _results(plant, times, values)
-    monkeypatch.setattr(engine, "group_twins", lambda p: [IdenticalAreas([a]) for a in p.areas])
+    monkeypatch.setattr(stages, "group_twins", lambda p: [IdenticalAreas([a]) for a in p.areas])
     apart = _results(plant, times, values)
     assert not together.failures
     assert np.isfinite(together.kpis.value).mean() > 0.5

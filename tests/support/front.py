@@ -7,9 +7,10 @@ from tests.support.boiler import samples
 class FrontHalf(Engine):
     def __init__(self, *given, **named):
         super().__init__(*given, **named)
-        self._reconcilers = []
-        self._spans.run = self._diagnosis.run = self._assess = lambda windows: None
-        self._totals.run = lambda results, findings: None
+        stages = self._stages
+        stages._reconcilers = []
+        stages._spans.run = stages._diagnosis.run = lambda windows: None
+        stages.totals.run = stages._assess = lambda results, other: None
         self.plant_file.run = lambda results: self.plant_file.publish_queue()
 
 

@@ -119,6 +119,18 @@ class Spans(Stage):
         self._steps = Steps._make(np.concatenate([old[n], new[n]]) for n in range(len(new)))
         self._end = float(windows.end[-1])
 
+    def cut(self, units: NDArray[np.intp]) -> None:
+        """No span of these units reaches back before this step."""
+        self._steps.settled[-1, units], self._packed = 0, {}
+
+    def means(self, start: float, end: float) -> Array:
+        """Of each tag, over those of the latest steps that reach into this time."""
+        ends = self._end - self._step * np.arange(self.longest)[::-1]
+        inside = (ends > start) & (ends - self._step <= max(end - 1e-3, start))
+        values = self._steps.value[-self.longest :][inside]
+        count = (~np.isnan(values)).sum(axis=0)
+        return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+
     def block_steps(self, windows: Windows, tags: NDArray[np.intp]) -> NDArray[np.intp]:
         """The length of a block, (windows, areas). `tags` is (areas, variables).
 

@@ -1,5 +1,6 @@
 """Feeds an area's blocks to the tracker, and has its faults reported."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from monitor.core.finding_book import FindingBook
 from monitor.engine.balances.corrections import Choice, Verdict, Verdicts
 from monitor.engine.balances.problem import AreaProblem
 from monitor.engine.balances.twins import Gaps
+from monitor.engine.diagnosis.checks import MeterCheck, MeterChecks
 from monitor.engine.diagnosis.confirming import OpenFinding
 from monitor.engine.diagnosis.density import density_moments
 from monitor.engine.diagnosis.error_sources import ErrorSources
@@ -26,6 +28,7 @@ from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
 from rules.diagnosis import tuning
+from rules.diagnosis.faults import Fault
 from rules.diagnosis.following import Follower
 from rules.diagnosis.history import OperatingPoint
 from rules.diagnosis.inheritance import Inheritance, inherit
@@ -89,8 +92,14 @@ class AreaState:
 
 class AreaDiagnosis:
     def __init__(
-        self, plant: Plant, area: Area, book: FindingBook, containment: Containment
+        self,
+        plant: Plant,
+        area: Area,
+        book: FindingBook,
+        containment: Containment,
+        checks: MeterChecks,
     ) -> None:
+        self._plant, self._checks = plant, checks
         self.area, self._book, self._containment = area, book, containment
         self._unit = area.equipment[0].name
         self.sources, self._evidence = ErrorSources(plant, area), Evidence(plant, area)
@@ -253,6 +262,7 @@ class AreaDiagnosis:
         known[vouched] = True
         odds = hypotheses.odds * np.where(known, tuning.VOUCHED, 1.0)
         tracker.evaluate(replace(hypotheses, odds=odds), unit != 0)
+        self._end_outdated_checks(now)
         value, half_width = problem.value[0], block.blocks.gaps.half_width[block.row]
         seen = Seen(value, problem.raw[0], unit, value, None, half_width)
         unsure = [f"{port}.flow" for source, port in self.gases.items() if source not in vouched]
@@ -275,12 +285,45 @@ class AreaDiagnosis:
             state.used_until = max(state.used_until, found)
             self.clear_ended(now)
 
-    def forget(self, column: int, now: float) -> None:
-        """This variable's instrument has been calibrated."""
-        sources = np.flatnonzero(self.sources.owner == column).tolist()
-        Tracker(self._rules, self.state.memory).calibrated(sources, now)
+    def sources_of(self, tag: int) -> list[int]:
+        """The one in which its accuracy is stated comes first."""
+        return np.flatnonzero(self.area.tag[self.sources.owner] == tag).tolist()
+
+    def faults_of(self, tag: int) -> list[Fault]:
+        """Those of which it is the likeliest cause."""
+        return [f for f in self.state.memory.faults if f.sources[0] in self.sources_of(tag)]
+
+    def tested(self, tag: int, faulty: bool, now: float) -> None:
+        Tracker(self._rules, self.state.memory).tested(self.sources_of(tag), faulty)
+        self._note_verdict(now)
+
+    def forget(self, tag: int, now: float, as_found: float) -> None:
+        """It has been calibrated. `as_found` is its error before, in sigmas, or zero."""
+        Tracker(self._rules, self.state.memory).calibrated(self.sources_of(tag), now, as_found)
         self.state.used_until = max(self.state.used_until, now)
         self.clear_ended(now)
+
+    def _own_checks(self) -> Iterator[tuple[int, MeterCheck, float, float]]:
+        """Of its meters that people have found faulty: the tag, and the error with its sigma."""
+        for check in self._checks.open:
+            if self.sources_of(tag := self._plant.tag_index[check.tag]):
+                yield tag, check, *check.in_sigmas(self._plant.tags[tag])
+
+    def _end_outdated_checks(self, now: float) -> None:
+        """A meter may be mended with no word of it. That is no new fault the other way."""
+        memory = self.state.memory
+        for tag, check, error, _ in list(self._own_checks()):
+            own = self.sources_of(tag)
+            if any(
+                f.sources[0] in own and f.onset.time < check.time < f.ended for f in memory.ended
+            ):
+                self._checks.right_from(check.tag, now)
+            for fault in self.faults_of(tag):
+                left = error + fault.explanations[0].errors[0]
+                if fault.changing and fault.onset.time > check.time and abs(left) < abs(error) / 2:
+                    memory.faults.remove(fault)
+                    memory.was_wrong(own, error, fault.onset.time)
+                    self._checks.right_from(check.tag, now)
 
     def clear_ended(self, now: float) -> None:
         """Clears the findings whose faults are over, and gives a new verdict."""
@@ -310,7 +353,21 @@ class AreaDiagnosis:
             ):
                 known.append((source, fuel.change / unit, fuel.sigma / unit))
         verdict = self._reporter.verdict(self.state.reported, memory, Choice(corrections=(*known,)))
-        self._course.append((now, verdict))
+        self._course.append((now, self._with_checks(verdict)))
+
+    def _with_checks(self, verdict: Verdict) -> Verdict:
+        for tag, check, error, sigma in self._own_checks():
+            # A fault that was open by then is followed more closely than one test could.
+            if any(f.reported and f.onset.time < check.time for f in self.faults_of(tag)):
+                continue
+            source = self.sources_of(tag)[0]
+            column = frozenset({int(self.sources.owner[source])})
+            own = (
+                Choice(column) if np.isnan(error) else Choice(corrections=((source, error, sigma),))
+            )
+            choices = tuple(choice | own for choice in verdict.choices)
+            verdict = verdict._replace(choices=choices, suspects=verdict.suspects | column)
+        return verdict
 
 
 def _is_usable(point: OperatingPoint) -> bool:

@@ -1,12 +1,13 @@
-"""Carries an area's open faults, and its healthy errors, over an upgrade or an edit of its tags."""
+"""Carries an area's open faults, and its healthy errors, over an upgrade, an edit or a change."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from monitor.core.stage import SavedState
 from monitor.engine.diagnosis.area import AreaDiagnosis, AreaState
-from rules.diagnosis.faults import ALWAYS, Fault, FaultStage, Onset
+from rules.diagnosis.faults import Onset
 from rules.diagnosis.inheritance import Inheritance
 from rules.diagnosis.trace import Trace
 from rules.diagnosis.tuning import WIDEST
@@ -28,22 +29,27 @@ def _inheritance(state: AreaState) -> Inheritance | None:
     memory, expected = state.memory, state.memory.expected
     if expected is None or not memory.segments:
         return state.inheritance
-    errors = expected.errors - sum(f.errors(len(expected.errors)) for f in memory.faults)
+    standing = (fault for fault in memory.faults if fault.standing)
+    errors = expected.errors - sum(fault.errors(len(expected.errors)) for fault in standing)
     return Inheritance(memory.segments[0].start, expected._replace(errors=errors))
 
 
 def carry_over(
-    diagnosis: AreaDiagnosis, saved: AreaState, old: AreaShape, new: AreaShape, now: float
+    diagnosis: AreaDiagnosis, learnt: AreaState, old: AreaShape, new: AreaShape, saved: SavedState
 ) -> None:
     """What has changed between the two shapes is forgotten."""
-    state, memory, inheritance = diagnosis.state, diagnosis.state.memory, _inheritance(saved)
-    state.reported, state.used_until = saved.reported, saved.used_until
+    state, memory, inheritance = diagnosis.state, diagnosis.state.memory, _inheritance(learnt)
+    state.reported, state.used_until = learnt.reported, learnt.used_until
     same = np.array([[a == b for a in old.sources] for b in new.sources])
+    if saved.altered is not None:
+        same[[name.startswith(saved.altered) for name, _ in new.sources]] = False
+        state.used_until = saved.now
     place = {int(was): int(at) for at, was in zip(*np.nonzero(same), strict=True)}
-    for fault in (fault for fault in saved.memory.faults if fault.reported):
+    for fault in (fault for fault in learnt.memory.faults if fault.reported):
         memory.numbers = max(memory.numbers, fault.number + 1)
         if set(fault.explanations[0].sources) <= set(place) and (inheritance or fault.standing):
             kept = replace(fault, onset=Onset(fault.onset.time), traced=-1, trace=Trace.empty())
+            kept.odds = [(place[source], by) for source, by in fault.odds if source in place]
             kept.explain(
                 [
                     e._replace(sources=tuple(place[source] for source in e.sources))
@@ -64,6 +70,4 @@ def carry_over(
     state.inheritance = inheritance._replace(healthy=healthy)
     if changed := np.flatnonzero(~same.any(axis=1)).tolist():
         # They may read anything now, and that is no change in the plant.
-        memory.ended.append(
-            Fault(-1, ALWAYS, [], FaultStage.MENDED, changed, largest=WIDEST, ended=now)
-        )
+        memory.was_wrong(changed, WIDEST, saved.now)

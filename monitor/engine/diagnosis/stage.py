@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
+from monitor.core.arrays import first_known
 from monitor.core.codec import decode, encode
 from monitor.core.containment import Containment
 from monitor.core.finding_book import FindingBook
@@ -17,12 +19,14 @@ from monitor.engine.balances.corrections import Verdicts
 from monitor.engine.balances.spans import Spans
 from monitor.engine.balances.twins import TwinBalances, twin_rows
 from monitor.engine.diagnosis.area import AreaDiagnosis, Block, Blocks
+from monitor.engine.diagnosis.checks import ChecksState, MeterCheck, MeterChecks
 from monitor.engine.diagnosis.stored import AreaCodec
 from monitor.engine.diagnosis.supplies import SharedFuel, SupplyState, burners_by_fuel
 from monitor.engine.screening.windows import Windows
+from monitor.plant.events import MeterError
 from monitor.plant.model import Plant
 
-_SUPPLIES = "supplies"
+_SUPPLIES, _CHECKS = "supplies", "checks"
 _FROZEN = (FindingKind.SENSOR_STUCK, FindingKind.DATA_LOSS)
 
 
@@ -38,8 +42,9 @@ class Diagnosis(Stage):
         self._plant, self._groups, self._spans = plant, groups, spans
         self._book, self._containment = book, containment
         self._step = plant.settings.analysis.step
+        self._checks = MeterChecks(plant, book)
         self._areas = {
-            area.name: AreaDiagnosis(plant, area, book, containment)
+            area.name: AreaDiagnosis(plant, area, book, containment, self._checks)
             for group in groups
             for area in group.twins.areas
         }
@@ -54,6 +59,7 @@ class Diagnosis(Stage):
     def run(self, windows: Windows) -> dict[str, Verdicts]:
         """Returns, by area, the verdicts that hold through these windows."""
         self._note_frozen_tags()
+        self._checks.state.since = min(self._checks.state.since, float(windows.start[0]))
         for own in self._areas.values():
             own.begin()
         running = np.isin(windows.state, (State.STEADY, State.TRANSIENT))
@@ -107,27 +113,72 @@ class Diagnosis(Stage):
                     if np.isin(own.area.tag, tags).any():
                         own.state.frozen.append((finding.raised, finding.began))
 
-    def forget(self, tag: int, now: float) -> None:
-        for own in self._areas.values():
-            for column in np.flatnonzero(own.area.tag == tag).tolist():
-                own.forget(column, now)
+    def _areas_with(self, tag: int) -> list[AreaDiagnosis]:
+        return [own for own in self._areas.values() if own.sources_of(tag)]
+
+    def compared(self, check: MeterCheck, now: float) -> None:
+        """A meter has been read against a reference."""
+        tag = self._plant.tag_index[check.tag]
+        if faulty := check.is_faulty(self._plant.tags[tag]):
+            self._checks.report(check, now, "A reading against a reference shows it.")
+        else:
+            self._checks.right_from(check.tag, now)
+        for own in self._areas_with(tag):
+            own.tested(tag, faulty, now)
+
+    def confirm(self, tag: int, now: float) -> None:
+        if not self._book.confirm(name := self._plant.tags[tag].name, now):
+            self._checks.report(MeterCheck(name, now), now, "A person has said so.")
+        for own in self._areas_with(tag):
+            own.tested(tag, True, now)
+
+    def note_as_found(self, tag: int, error: MeterError, reading: float, now: float) -> float:
+        """A calibration's error says which meter was wrong until then. Returns it in sigmas."""
+        meter, areas = self._plant.tags[tag], self._areas_with(tag)
+        reading = float(first_known(reading or np.nan, meter.typical, 1.0))
+        check = MeterCheck(meter.name, now, reading, error.at(reading), 0.0)
+        faulty, known = check.is_faulty(meter), self._book.cases.naming(meter.name)
+        for own in areas:
+            own.tested(tag, faulty, now)
+        if faulty and not self._book.confirm(meter.name, now) and not known:
+            onsets = [fault.onset.time for own in areas for fault in own.faults_of(tag)]
+            since = min(onsets, default=-np.inf)
+            self._checks.report(check, now, "Its calibration found it so.", since)
+        return check.in_sigmas(meter)[0] if faulty and not any(not c.drafts for c in known) else 0.0
+
+    def forget(self, tag: int, now: float, as_found: float | None) -> None:
+        """The instrument has been calibrated, so what was learnt of it no longer holds."""
+        meter = self._plant.tags[tag]
+        if (check := self._checks.state.latest.get(meter.name)) and check.finding:
+            as_found = as_found or float(np.nan_to_num(check.in_sigmas(meter)[0]))
+        self._checks.right_from(meter.name, now)
+        for own in self._areas_with(tag):
+            own.forget(tag, now, as_found or 0.0)
 
     def save(self) -> dict[str, bytes]:
         parts = {name: part for codec in self._codecs for name, part in codec.save().items()}
         supplies = {fuel.name: fuel.state for fuel in self._fuels}
+        parts[_CHECKS] = encode(self._checks.state)
         return parts | {_SUPPLIES: encode(supplies, dict[str, SupplyState])}
 
     def restore(self, saved: SavedState) -> list[str]:
+        if _CHECKS in saved.parts:
+            old, names = decode(ChecksState, saved.parts[_CHECKS]), saved.names
+            latest = {
+                names[t]: replace(c, tag=names[t]) for t, c in old.latest.items() if t in names
+            }
+            self._checks.state = ChecksState(old.since, latest)
         for codec in self._codecs:
             codec.restore(saved)
         part = saved.parts.get(_SUPPLIES)
         supplies = decode(dict[str, SupplyState], part) if part else {}
         for fuel in self._fuels:
-            if (old := supplies.get(fuel.name)) and old.fingerprint == fuel.state.fingerprint:
-                fuel.state = old
+            if (supply := supplies.get(fuel.name)) and supply.fingerprint == fuel.state.fingerprint:
+                fuel.state = supply
                 fuel.inform(saved.now)
         kept = [fuel.state.finding for fuel in self._fuels if fuel.state.finding]
-        for identity in (identity for own in self._areas.values() for identity in own.finding_ids):
+        of_checks = [check.finding for check in self._checks.open if check.finding]
+        for identity in chain(of_checks, *(own.finding_ids for own in self._areas.values())):
             draft = self._book[identity]
             tags = tuple(saved.names[tag] for tag in draft.tags if tag in saved.names)
             if tags != draft.tags:  # an edit has renamed or removed one of its suspects

@@ -71,8 +71,8 @@ class AreaCodec:
         if f"area/{self._name}" not in parts:
             return
         old, new = decode(AreaShape, parts[f"model/{self._name}"]), decode(AreaShape, self._shape)
-        if old.model != new.model:
-            return  # what is learnt holds only while the equations are the same
+        if old.model != new.model and saved.altered is None:
+            return  # an edit says that the equations were wrong all along
         stored = decode(StoredArea, parts[f"area/{self._name}"])
         memory = stored.state.memory
         memory.segments = [decode(Segment, parts[key]) for key in stored.segments]
@@ -80,5 +80,5 @@ class AreaCodec:
         if old == new:
             diagnosis.state = stored.state
         else:
-            carry_over(diagnosis, stored.state, old, new, saved.now)
+            carry_over(diagnosis, stored.state, old, new, saved)
         diagnosis.clear_ended(saved.now)

@@ -59,6 +59,11 @@ class Error(NamedTuple):
         return self.size != 0 and isfinite(self.size + self.half_width)
 
 
+def remedy_for(tag: Tag) -> str:
+    """With {} in the place of its name."""
+    return _CHECKS.get("o2" if ".o2_" in tag.variable else tag.quantity, "Calibrate {}.")
+
+
 class Wording:
     def __init__(self, plant: Plant, area: Area) -> None:
         self._plant, self._area = plant, area
@@ -104,8 +109,7 @@ class Wording:
         for suspect in suspects:
             tag, variable = self._tag(suspect), self._area.variables[suspect.owner]
             if tag:
-                kind = "o2" if ".o2_" in tag.variable else tag.quantity
-                names.setdefault(_CHECKS.get(kind, "Calibrate {}."), []).append(tag.name)
+                names.setdefault(remedy_for(tag), []).append(tag.name)
             else:
                 names[variable.cause.check if variable.cause else f"Measure {variable.name}."] = []
         return " ".join(text.replace("{}", listed(tags)) for text, tags in names.items())

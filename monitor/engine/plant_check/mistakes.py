@@ -17,9 +17,9 @@ from monitor.equipment.firing.typical_fuels import TYPICAL_FUELS
 from monitor.equipment.usual import typical_accuracy
 from monitor.physics import fuels, gases
 from monitor.plant.areas import Area
-from monitor.plant.document import Keys
 from monitor.plant.model import Plant, Tag
 from monitor.plant.readings import read_accuracy
+from monitor.plant.written.document import Keys
 
 # Odds are against a fault, of any size, in one flowmeter from its first day.
 _LOOK_ALIKE, _OTHER_UNIT, _ODD_ONE_OUT = 0.5, 0.05, 4.0

@@ -41,9 +41,10 @@ class AreaCase:
     verdict: PlantFileVerdict | None = None
     finding: str | None = None  # its id; the areas that blame one fuel have the same
     suspected: bool = False  # the diagnosis has had a doubt, so trials are thorough
+    waived: bool = False  # it is not tried, because a meter is known to be the cause
 
     def __post_init__(self) -> None:
-        self.complete = bool(self.ran().min() >= _RETRIALS[-1])  # every unit has its hours
+        self.complete = self.waived or bool(self.ran().min() >= _RETRIALS[-1])  # it has its hours
 
     @property
     def fuel(self) -> str:
@@ -86,6 +87,10 @@ class PlantFileCheck(Stage):
     @property
     def _finding_ids(self) -> list[str]:
         return [case.finding for case in self._cases.values() if case.finding]
+
+    @property
+    def doubted(self) -> list[Area]:
+        return [self._areas[name] for name, case in self._cases.items() if case.finding]
 
     @property
     def wants_more(self) -> bool:
@@ -145,6 +150,20 @@ class PlantFileCheck(Stage):
                 self._cases |= {each: AreaCase() for each in self._sharing(finding)}
                 self._saved, self._fits = b"", {}
                 self._book.clear(finding, now)
+
+    def overrule(self, tag: int, now: float) -> None:
+        """A person says that this meter is at fault, and so that the plant file is right."""
+        name = self._plant.tags[tag].name
+        naming = [case.finding for case in self._book.cases.naming(name) if case.drafts]
+        for area in (self._area_of[unit] for unit in self._plant.tags[tag].serves):
+            case = self._cases[area]
+            if case.finding and case.verdict:
+                if name not in case.verdict.tags and all(map(self._as_shown, naming)):
+                    continue
+                if len(self._sharing(case.finding)) == 1:
+                    self._book.withdraw(case.finding, now)
+            self._cases[area], self._saved, self._fits = AreaCase(waived=True), b"", {}
+            self._review(self._areas[area], now)
 
     def _take(self, whole: Hour) -> None:
         self._saved, self._fits = b"", {}
@@ -254,7 +273,8 @@ class PlantFileCheck(Stage):
 
     def _as_shown(self, finding: Finding) -> Finding | None:
         """None if the plant file explains it."""
-        if finding.equipment not in self._area_of or finding.kind not in _REST_ON_PLANT_FILE:
+        rests_on_it = finding.kind in _REST_ON_PLANT_FILE and not finding.checked
+        if finding.equipment not in self._area_of or not rests_on_it:
             return finding
         fuel = fuel_of(finding)
         if fuel and finding.from_start and any(c.fuel == fuel for c in self._cases.values()):
@@ -309,7 +329,22 @@ class PlantFileCheck(Stage):
             self._hours.state = decode(dict[str, Array], saved.parts[f"{PART}/steps"])
         else:
             self._is_edited = True
+            if stored and saved.altered is not None:
+                self._follow_change(stored, saved)
         return self._finding_ids
+
+    def _follow_change(self, stored: StoredCases, saved: SavedState) -> None:
+        """What a dated change describes anew is tried on the hours that follow it."""
+        open_cases = (case.finding for case in self._book.cases.by_id.values() if case.drafts)
+        faulty = {self._area_of.get(f.equipment) for f in open_cases if f.kind in BALANCE_KINDS}
+        for name, area in self._areas.items():
+            case, tags = stored.cases.get(name), area.tag[area.is_read]
+            sizes = {(len(h.mean), len(h.off)) for h in case.hours} if case else set()
+            same = sizes <= {(len(tags), len(area.units))} and np.isin(tags, saved.places).all()
+            if case and same and not area.has_any(saved.altered or ()):
+                self._cases[name] = case
+            elif case and name in faulty and not case.finding:  # it would blame the change for that
+                self._cases[name] = AreaCase(waived=True)
 
     def follow_edit(self, now: float) -> None:
         """An edit ends the verdicts, so what they hid or softened is shown as it is.

@@ -30,6 +30,7 @@ def blank_results(plant: Plant, windows: Windows, bad_samples: Any) -> Results:
         return Table(columns, np.full(shape, np.nan), np.full(shape, np.nan), flags)
 
     status = np.where(np.isnan(windows.measured), Status.BAD, Status.UNCHECKED)
+    status[windows.signal == Signal.EXCLUDED] = Status.UNCHECKED
     status[np.isin(windows.signal, (*LEFT_OUT, Signal.NOISY))] = Status.SUSPECT
     return Results(
         windows.start,

@@ -46,7 +46,7 @@ class SignalFindings:
     def follow(self, windows: Windows) -> None:
         signal, own = windows.signal, self._meters.states(windows.state)
         off, usable = own == State.OFF, ~np.isnan(windows.reading)
-        wrong = (signal != Signal.GOOD) & (signal != Signal.NONE) & ~off
+        wrong = ~np.isin(signal, (Signal.GOOD, Signal.NONE, Signal.EXCLUDED)) & ~off
         state = self.state
         sound = state.total("sound", usable & ~off, np.maximum)[1:]
         # A window like the last changes nothing, if the last did not.

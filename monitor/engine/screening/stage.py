@@ -12,6 +12,7 @@ from monitor.core.codec import decode, encode
 from monitor.core.finding_book import FindingBook
 from monitor.core.record import Record
 from monitor.core.stage import SavedState, Stage
+from monitor.engine.screening.exclusions import Exclusions
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.signal_findings import SignalFindings
 from monitor.engine.screening.windows import WindowMaker, Windows
@@ -31,11 +32,16 @@ class StoredScreening:
 
 class Screening(Stage):
     def __init__(
-        self, plant: Plant, meters: Meters, by_exception: Collection[str], book: FindingBook
+        self,
+        plant: Plant,
+        meters: Meters,
+        by_exception: Collection[str],
+        book: FindingBook,
+        exclusions: Exclusions,
     ) -> None:
         held = set(by_exception)
         ages = [tag.max_age or (inf if tag.name in held else np.nan) for tag in plant.tags]
-        self._windows = WindowMaker(plant, meters, np.array(ages))
+        self._windows = WindowMaker(plant, meters, np.array(ages), exclusions)
         self._signals = SignalFindings(plant, meters, book)
         grid = self._windows.grid
         self._grid = grid.step, grid.stride, grid.window, grid.span
@@ -49,8 +55,12 @@ class Screening(Stage):
         return windows, bad_samples
 
     def forget(self, tag: int, now: float) -> None:
+        """The instrument has been calibrated, so what was learnt of it no longer holds."""
         self._windows.forget(tag)
         self._signals.forget(tag, now)
+
+    def cut(self, tags: NDArray[np.intp]) -> None:
+        self._windows.cut(tags)
 
     def _arrays(self) -> dict[str, Carried]:
         return {**self._windows.state, **self._signals.states}

@@ -19,6 +19,7 @@ from monitor.engine.screening.cells import (
     with_held,
     without,
 )
+from monitor.engine.screening.exclusions import EXCLUDED, Exclusions
 from monitor.engine.screening.following import Following
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.outright import OutrightFailures
@@ -79,7 +80,10 @@ def no_windows(meters: Meters) -> Windows:
 
 
 class WindowMaker:
-    def __init__(self, plant: Plant, meters: Meters, max_age: Array) -> None:
+    def __init__(
+        self, plant: Plant, meters: Meters, max_age: Array, exclusions: Exclusions
+    ) -> None:
+        self._exclusions = exclusions
         analysis = plant.settings.analysis
         self._meters, self.grid = meters, Grid(analysis)
         grid, tags = self.grid, len(meters.names)
@@ -118,6 +122,11 @@ class WindowMaker:
         self._outright.skip()
         self._following.skip()
 
+    def cut(self, tags: NDArray[np.intp]) -> None:
+        """The next windows take in none of these tags' earlier cells."""
+        for name, array in self._tail.items():
+            array[:, tags] = np.nan if name == "level" else 0.0
+
     def forget(self, tag: int) -> None:
         self._health.forget_liveliness(tag)
         self._outright.forget(tag)
@@ -141,7 +150,7 @@ class WindowMaker:
     def _close(self, record: Record) -> tuple[Windows, NDArray[np.int64]]:
         grid, meters, ends = self.grid, self._meters, self._ends
         end: Any = grid.step * (record.steps[ends] // grid.stride + 1)
-        cells = self._reader.read(record)
+        cells = self._reader.read(self._exclusions.applied(record))
         cell_ends = (record.steps[:, None] + 1).astype(float) * grid.cell
         held = self._health.follow(cell_ends, cells.arrivals)
         own, timed = with_held(cells, held, meters.is_flow)
@@ -161,6 +170,10 @@ class WindowMaker:
         signal[dead] = Signal.DEAD
         at_end = end[:, None] - touched < grid.window * grid.cell
         signal[at_end & ~np.isnan(saturates_at)] = Signal.SATURATED
+        # For a window after an exclusion, a tag's first samples may still be on their way.
+        excluded = self._exclusions.during(end - grid.span * grid.cell, end) & np.isnan(mean)
+        excluded |= self._exclusions.awaited & (held.signal == Signal.NONE)
+        signal[excluded], held.silent[excluded] = Signal.EXCLUDED, np.nan
         step_mean, step_scatter = self._steps(timed, ~np.isin(signal, LEFT_OUT), held.resting)
         sigma = meters.sigma(mean, usual)
         flat, unrelated = self._following.follow(
@@ -291,5 +304,7 @@ class WindowMaker:
                 state[blind | frozen, position] = State.NO_DATA
                 reason[blind, position] = "too few usable readings"
                 reason[frozen, position] = "most readings are frozen"
+                excluded = (signal[:, unit.every] == Signal.EXCLUDED).any(axis=1)
+                reason[blind & excluded, position] = EXCLUDED
         state[off], reason[off] = State.OFF, "its flows are near zero"
         return state, reason

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from monitor.core.arrays import Array, first_known
 from monitor.core.finding_book import FindingBook
-from monitor.core.results import Results, State
+from monitor.core.results import Results, State, join_results
 from monitor.engine.balances.batching import IdenticalAreas
 from monitor.engine.balances.twins import TwinBalances
 from monitor.engine.reconcile.published_units import PublishedUnits
 from monitor.engine.reconcile.publishing import blank_results
 from monitor.engine.reconcile.reconciler import Reconciler
+from monitor.engine.reconcile.widening import Widening, in_units_of
 from monitor.engine.screening.meters import Meters
 from monitor.engine.screening.outright import OutrightFailures
 from monitor.engine.screening.running import units_off
@@ -73,8 +74,26 @@ def reconcile_rows(
 
     A DataFrame's columns are matched by name. `times` are seconds since 1970, or datetimes.
     """
-    meters, seconds = Meters(plant), row_times(plant, times)
+    seconds = row_times(plant, times)
     values = row_values(plant, values, seconds.size)
+    if len(plant.eras) == 1 or not seconds.size:
+        return reconcile_alone(plant, seconds, values, performance)
+    starts = [era.change.time for era in plant.eras]
+    era_of, parts = np.searchsorted(starts, seconds, side="right") - 1, []
+    for rows in np.split(np.arange(seconds.size), np.flatnonzero(np.diff(era_of)) + 1):
+        era = plant.eras[era_of[rows[0]]].in_service
+        own = values[rows][:, [plant.tag_index[tag.name] for tag in era.tags]]
+        its = performance if performance and performance.plant is era else None
+        results = Widening(era, plant).widened(reconcile_alone(era, seconds[rows], own, its))
+        parts.append(in_units_of(plant, results))
+    return join_results(parts)
+
+
+def reconcile_alone(
+    plant: Plant, seconds: Array, values: Array, performance: Performance | None = None
+) -> Results:
+    """For a plant that does not change meanwhile."""
+    meters = Meters(plant)
     windows = as_windows(meters, seconds, values * meters.gain)
     bad = (np.isnan(windows.reading) & ~np.isnan(values)).sum(axis=0)
     dead = OutrightFailures(plant, meters, 0.0).in_rows(windows.reading)

@@ -19,6 +19,7 @@ from monitor.equipment.firing.fuel_settings import AnyFuel
 from monitor.equipment.fluid_settings import Fluids
 from monitor.equipment.quantities import PRESSURE, TEMPERATURE, WATER_TEMPERATURE
 from monitor.equipment.table import AnyEquipment
+from monitor.plant.sections.changes import ChangeSettings
 from monitor.plant.sections.history import TagColumn
 from monitor.plant.sections.live import LiveSections, TagLink
 from monitor.plant.sections.performance import PerformanceSections
@@ -225,6 +226,7 @@ class PlantSettings(LiveSections, ResponseSections, PerformanceSections):
     assumed: dict[str, Assumption] = Field(default_factory=dict)
     tags: dict[str, TagSettings] = Field(min_length=1)
     correlations: tuple[Correlation, ...] = ()
+    changes: tuple[ChangeSettings, ...] = ()
 
     def fuel_in(self, name: str) -> str | None:
         """The fuel in a name such as fuels.refinery_gas.x_H2."""

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from adapters.sources.base import BadAddress, Entry
 from monitor.core.errors import InputError, offer
-from monitor.plant.document import Document, read_document
 from monitor.plant.sections.live import LiveSections
 from monitor.plant.sections.settings import Site
-from monitor.plant.validation import validate
+from monitor.plant.written.document import Document, read_document
+from monitor.plant.written.validation import validate
 from monitor.service.connect.connections import build_source, state_directory
 
 _WIDEST_VALUE = 40

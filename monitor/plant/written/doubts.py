@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.plant.document import Document, Keys
+from monitor.plant.written.document import Document, Keys
 
 _TPH = re.compile(r"(?i)[-+\d.\s]*tph")
 _US_UNIT = re.compile(r"(?i)psi|lb|btu|scf|gpm|pph|inhg|^[-+\d.\s]*(?:°|º|deg\w*?)?[ ._]?f$")

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from monitor.core.errors import InputError
-from monitor.plant.encoding import decode
+from monitor.plant.written.encoding import decode
 
 Keys = tuple[str | int, ...]
 
@@ -161,6 +161,10 @@ def _mapping(document: Document, node: yaml.MappingNode, keys: Keys) -> dict[str
                 if not isinstance(part, dict):
                     raise _at(document.path, line, "`<<` needs an alias of a group of settings.")
                 merged = part | merged
+        elif (
+            blank and keys[:1] == ("changes",) and len(keys) > 2 and (value or not node.flow_style)
+        ):
+            found[key] = None  # it is retired
         elif blank and node.flow_style:
             hint = "put a colon, a space and a value after it"
             if key[:1].isdigit():

@@ -7,7 +7,7 @@ from pydantic_core import ErrorDetails
 
 from monitor.core.errors import SettingError, offer
 from monitor.core.fields import Section
-from monitor.plant.document import Document, Keys
+from monitor.plant.written.document import Document, Keys
 
 Model = TypeVar("Model", bound=Section)
 
