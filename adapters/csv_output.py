@@ -10,12 +10,17 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 # Spreadsheets also split lines on semicolons and tabs, so a cell can start after any of those.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_CELL_START, _SIGN = r"(^|[;\t\r\n])", r"(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])"
+_FORMULA, _DEFUSED = re.compile(_CELL_START + _SIGN), re.compile(f"{_CELL_START}'{_SIGN}")
 
 
 def defuse(text: str) -> str:
     """Puts an apostrophe, the spreadsheets' mark for text, wherever a formula could start."""
     return _FORMULA.sub(r"\1'", text)
+
+
+def undefuse(text: str) -> str:
+    return _DEFUSED.sub(r"\1", text)
 
 
 def words(choices: Sequence[str], picks: NDArray[Any] | None = None) -> pl.Series:
