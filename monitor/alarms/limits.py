@@ -86,7 +86,8 @@ class Limit:
 
 
 def build_limits(plant: Plant) -> list[Limit]:
-    """Raises InputError for a limit that watches nothing or is in the wrong unit."""
+    """One era's. Raises InputError for a limit in the wrong unit, or on nothing in any era."""
+    plant = plant.in_service
     names = _watchable(plant)
     limits = {limit.id: limit for limit in _defaults(plant, names)}
     for name, settings in plant.settings.alarms.limits.items():
@@ -175,10 +176,17 @@ def _defaults(plant: Plant, names: dict[str, Watched]) -> list[Limit]:
 
 
 def _matches(plant: Plant, name: str, watch: str, names: dict[str, Watched]) -> list[Watched]:
-    wanted = [unit + watch[1:] for unit in plant.equipment] if watch.startswith("*.") else [watch]
-    if found := [match for text in wanted if (match := _find(plant, names, text))]:
+    def wanted(era: Plant) -> list[str]:
+        return [unit + watch[1:] for unit in era.equipment] if watch.startswith("*.") else [watch]
+
+    def found_in(era: Plant, known: dict[str, Watched]) -> list[Watched]:
+        return [match for text in wanted(era) if (match := _find(era, known, text))]
+
+    found = found_in(plant, names)
+    if found or any(found_in(era, _watchable(era)) for era in plant.all_eras):
         return found
-    text = f"{watch!r} is no tag, variable or KPI of this plant.{nearest(wanted[0], list(names))}"
+    advice = nearest(wanted(plant)[0], list(names))
+    text = f"{watch!r} is no tag, variable or KPI of this plant.{advice}"
     raise plant.error(("alarms", "limits", name, "watch"), text)
 
 

@@ -17,7 +17,7 @@ _Settings = dict[str, str]  # each value as text, by its dotted path
 class PlantChanges:
     def __init__(self, plant: Plant, saved: bytes | None, before: "PlantChanges | None") -> None:
         """`before` is that of the plant file that was running, after a reload."""
-        self._written = dict(_flat(plant.written))
+        self._written = dict(_flat(_with_changes_by_date(plant.source.data)))
         secrets = {secret.strip() for secret in _secrets(plant.settings)}
         self._now = {k: _HIDDEN if v.strip() in secrets else v for k, v in self._written.items()}
         self.saved = saved or to_json(self._now, _Settings)  # as last journalled
@@ -43,6 +43,17 @@ def listed(changes: list[str]) -> str:
     if len(changes) > MOST_LISTED:
         changes = [*changes[:MOST_LISTED], f"and {len(changes) - MOST_LISTED} more"]
     return "; ".join(changes) + "." if changes else "No setting changed."
+
+
+def _with_changes_by_date(written: dict[str, Any]) -> dict[str, Any]:
+    """So that the journal names the one setting of a dated change that was edited."""
+    dated: dict[str, Any] = {}
+    for change in written.get("changes") or ():
+        name = f"change from {change['from']}"
+        while name in dated:
+            name += ", again"
+        dated[name] = {key: value for key, value in change.items() if key != "from"}
+    return {key: value for key, value in written.items() if key != "changes"} | dated
 
 
 def _flat(item: Any, path: str = "") -> Iterator[tuple[str, str]]:

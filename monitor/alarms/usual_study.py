@@ -8,6 +8,7 @@ import numpy as np
 from monitor.alarms.limit_watch import LimitWatch
 from monitor.core.codec import from_json, to_json
 from monitor.core.results import Results
+from monitor.engine.reconcile.widening import with_columns_of
 from monitor.plant.model import Plant
 
 _EVERY = 1800.0  # seconds; windows overlap, so those in between add little but work
@@ -19,7 +20,7 @@ class UsualStudy:
     def __init__(
         self, plant: Plant, saved: Mapping[str, bytes], relearnt: Mapping[str, float]
     ) -> None:
-        self.limits = LimitWatch(plant, saved)
+        self._plant, self.limits = plant, LimitWatch(plant, saved)
         self._relearnt, self._step = relearnt, plant.settings.analysis.step
         self._stride = max(int(min(_EVERY, plant.settings.alarms.learn / 4) // self._step), 1)
         self._open = from_json(dict[str, str], saved.get("open", b"{}"))  # findings' units
@@ -34,7 +35,7 @@ class UsualStudy:
                 if finding.cleared is not None:
                     del self._open[finding.id]
 
-        self.limits.read(results)
+        self.limits.read(with_columns_of(self._plant, results))
         chosen = np.rint(results.end / self._step) % self._stride == 0
         for window in np.flatnonzero(chosen & self.limits.instructive()).tolist():
             follow(end := results.end[window])

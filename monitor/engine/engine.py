@@ -40,7 +40,7 @@ class Engine:
     def __init__(
         self,
         plant: Plant,
-        by_exception: Collection[str] = (),
+        by_exception: Collection[str] | Callable[[Plant], Collection[str]] = (),  # in an era
         saved: Mapping[str, bytes] | None = None,
     ) -> None:
         self.plant, analysis = plant, plant.settings.analysis
@@ -171,7 +171,8 @@ class Engine:
         return replace(results, record=record)
 
     def _stages_after(self, steps: int | None) -> Stages:
-        return Stages(self.plant, self._codec.era_after(steps), self._by_exception, self._book)
+        era, held = self._codec.era_after(steps), self._by_exception
+        return Stages(self.plant, era, held(era.in_service) if callable(held) else held, self._book)
 
     def _follow_changes(self, step: int) -> tuple[Finding, ...]:
         """Puts this step's era in the place of an earlier one."""

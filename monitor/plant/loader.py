@@ -34,7 +34,7 @@ def eras_of(document: Document, finish: Finish, more: Sequence[Change] = ()) -> 
             raise own.error(error.keys, f"from {when} on, {error.text}") from None
         eras[-1].change = change
     for era in eras:
-        era.source = document
+        era.source, era.all_eras = document, tuple(eras)
     return eras
 
 

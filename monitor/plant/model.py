@@ -42,6 +42,7 @@ class Plant:
         self.change = Change(-inf, "", {})  # with which this era began
         self.in_service: Plant = self
         self.eras: tuple[Plant, ...] = (self,)
+        self.all_eras: tuple[Plant, ...] = (self,)  # each one's `in_service`, which has them too
         self.events: tuple[PlantEvent, ...] = ()
         self._positions: dict[int, dict[Column, int]] = {}
         self.path: Path = document.path

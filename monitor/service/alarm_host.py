@@ -35,7 +35,10 @@ def _contained() -> Iterator[None]:
 
 
 class AlarmHost:
-    """`wall` gives the host's time. `previous` is the one that a reload replaces."""
+    """`wall` gives the host's time. `previous` is the one that a reload replaces.
+
+    Its `plant` is what is in service in the era of the last window.
+    """
 
     def __init__(
         self,
@@ -54,6 +57,11 @@ class AlarmHost:
             plant, saved.get("plant_file"), previous._changes if previous else None
         )
         self._has_ticked: bool = previous is not None and previous._has_ticked
+
+    def enter(self, era: Plant, findings: Iterable[Finding], archive: Archive) -> None:
+        """The windows have reached a dated change."""
+        self.plant, self.service = era, AlarmService(era, self.service.save(), findings)
+        self.recall(archive, self.latest.until or inf)
 
     def commit(self, tx: Transaction) -> None:
         """Commits the transaction together with the alarms' state."""
@@ -104,7 +112,8 @@ class AlarmHost:
     def reset(self, tag: str, by: str, tx: Transaction) -> None:
         """A person has reset the tag. `take` follows, with the findings that this cleared."""
         self.service.reset(tx, self.wall(), tag, by)
-        self.latest.checks.forget(self.plant.tag_index[tag])
+        if tag in self.plant.tag_index:
+            self.latest.checks.forget(self.plant.tag_index[tag])
 
     def study(self, saved: Mapping[str, bytes]) -> UsualStudy:
         """For a recomputation of the whole record. `saved` is the study's own, after a restart."""

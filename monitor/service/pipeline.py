@@ -4,6 +4,7 @@ Only the engine's thread changes it. A reload makes a new one from what is store
 """
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -11,15 +12,17 @@ from math import inf
 from adapters.store.store import Store, Transaction
 from monitor.alarms.calibrating import AsFound
 from monitor.alarms.confirmations import as_confirmed
+from monitor.alarms.limits import build_limits
 from monitor.alarms.renaming import with_new_names
 from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.engine.engine import Engine
+from monitor.engine.reconcile.widening import with_columns_of
 from monitor.plant.model import Plant
 from monitor.service import alarm_host
 from monitor.service.alarm_host import AlarmHost
 from monitor.service.clocks.timekeeper import Timekeeper
-from monitor.service.ingest.bindings import held_tags
+from monitor.service.ingest.bindings import by_exception, listened_to
 from monitor.service.ingest.intake import Arrival, LinkChange
 from monitor.service.legacy.format_1 import earlier_instruments, seed_record
 from monitor.service.operations.failures import Failures
@@ -48,7 +51,10 @@ class Activity:
 
 
 class Pipeline:
-    """Carries on from what is stored. If the plant is refused, nothing has changed."""
+    """Carries on from what is stored. If the plant is refused, nothing has changed.
+
+    `plant` has the tags and units of all eras. `era` has those that are in service.
+    """
 
     def __init__(
         self,
@@ -64,8 +70,9 @@ class Pipeline:
         is_upgrade = not store.state(ledgers.OWNER)
         earlier = earlier_instruments(store, self.archive) if is_upgrade else []
         self.record = record = RecordStore(store, plant, earlier)
-        held = [tag for tags in held_tags(plant).values() for tag in tags if tags[tag]]
-        self.engine = engine = Engine(plant, held, dict(store.state("engine")) or None)
+        for era in plant.eras:
+            build_limits(era)  # a wrong limit is refused now, and not when its era comes
+        self.engine = engine = Engine(plant, by_exception, dict(store.state("engine")) or None)
         # The findings that an edit cost the engine have not ended: a recomputation will judge them.
         dropped = engine.advance(-inf).findings
         self.ledger = ledger = FindingLedger(store.state(ledgers.OWNER), record.renamed)
@@ -74,20 +81,21 @@ class Pipeline:
             seed_record(plant, self.archive, earlier, record, tx)
         self.findings: tuple[Finding, ...] = ledger.open
         self.closed_until = closed = engine.closed_until
+        self.listened = listened = self.to_listen_to(plant)
         self.timekeeper: Timekeeper = Timekeeper(
-            plant, closed, store, commit, previous.timekeeper if previous else None
+            listened, closed, store, commit, previous.timekeeper if previous else None
         )
         self.alarms: AlarmHost = AlarmHost(
-            plant,
+            self._era_until(closed),
             with_new_names(store.state(alarm_host.OWNER), record.renamed),
             self.findings,
             self.timekeeper.wall,
             commit,
             previous.alarms if previous else None,
         )
-        self.samples = SampleFlow(plant, closed, store, record, tally, commit)
+        self.samples = SampleFlow(listened, closed, store, record, tally, commit)
         self.recomputer = Recomputer(
-            store, plant, held, record, self.samples.late, ledger, self.archive, self.alarms, commit
+            store, plant, record, self.samples.late, ledger, self.archive, self.alarms, commit
         )
         self.latest = self._stored_latest()  # each unit's last window
         self._feed()
@@ -100,6 +108,15 @@ class Pipeline:
             self.alarms.recall(self.archive, closed)
         self.recomputer.follow_edit(engine, tx)
         self.alarms.commit(tx)
+
+    @property
+    def era(self) -> Plant:
+        """That of the last window."""
+        return self.alarms.plant
+
+    def to_listen_to(self, plant: Plant) -> Plant:
+        """That plant with the tags whose samples are still needed."""
+        return listened_to(plant, self.closed_until or -inf, time.time())
 
     @property
     def findings_as_confirmed(self) -> list[Finding]:
@@ -131,6 +148,7 @@ class Pipeline:
             return None
         windows = max(_CELLS // max(len(self.plant.tags), 1), 1)
         reach = min(watermark, due + windows * self.plant.settings.analysis.step)
+        reach = min(reach, engine.next_change)
         self.samples.end_held_values(reach, tx)
         self._feed()
         results = engine.advance(reach)
@@ -183,15 +201,31 @@ class Pipeline:
     def calibrate(self, tag: str, found: AsFound) -> Calibration:
         """Records it, closes its order and resets the meter, all in one commit."""
         alarms, tx = self.alarms, Transaction()
-        meter = alarms.latest.meter(self.plant.tag_index[tag])
+        meter = alarms.latest.meter(self.era.tag_index[tag])
         calibration = alarms.service.calibrate(
             tx, alarms.wall(), tag, found, meter.status, meter.cell.value
         )
         self.reset(tag, found.by, tx)
         return calibration
 
+    def _era_until(self, closed: float | None) -> Plant:
+        last_step = time.time() if closed is None else closed - self.plant.settings.analysis.step
+        return self.plant.at(last_step).in_service
+
+    def _follow_changes(self, tx: Transaction) -> None:
+        """Gives the alarms the era of the engine's last window."""
+        if (era := self._era_until(self.engine.closed_until)) is self.era:
+            return
+        passed = era.all_eras[era.all_eras.index(self.era) + 1 : era.all_eras.index(era) + 1]
+        self.alarms.enter(era, self.findings, self.archive)
+        self.recomputer.follow_era()
+        self.latest = self._stored_latest()
+        for change in (own.change for own in passed if own.change.keys and self.closed_until):
+            title = f"The change of {era.display.when(change.time)} is in force"
+            self.alarms.note(tx, "change_reached", title, change.note)
+
     def _stored_latest(self) -> dict[str, Results]:
-        stored = {name: self.archive.latest(name) for name in self.plant.equipment}
+        stored = {name: self.archive.latest(name) for name in self.era.equipment}
         return {name: results for name, results in stored.items() if results is not None}
 
     def _feed(self) -> None:
@@ -199,7 +233,8 @@ class Pipeline:
             self.engine.add(*(samples[name] for name in ("tag", "time", "value", "status")))
 
     def _publish(self, results: Results, tx: Transaction) -> None:
-        engine = self.engine
+        self._follow_changes(tx)
+        engine, results = self.engine, with_columns_of(self.era, results)
         latest = self.archive.append(results, tx)
         tx.save("engine", engine.save(samples=False))
         self.ledger.save(tx)

@@ -45,6 +45,8 @@ from rules.alarms.calibrations import Calibration
 T = TypeVar("T")
 # Checks a reloaded plant file, raising InputError to refuse it, and returns what puts it in force.
 PrepareReload = Callable[[Plant], Callable[[], None]]
+_CHANGES_EVERY = 0.5  # seconds between two looks at which tags are in service
+_RETRY = 600.0  # seconds after subscribing anew has failed
 
 
 class _Connections(NamedTuple):
@@ -87,6 +89,11 @@ class Service:
     @property
     def plant(self) -> Plant:
         return self.worker.pipeline.plant
+
+    @property
+    def era(self) -> Plant:
+        """The plant with just what is in service."""
+        return self.worker.pipeline.era
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -190,13 +197,15 @@ class Service:
         engine = asyncio.wrap_future(worker.ended)
         worker.start(lambda streams: loop.call_soon_threadsafe(self.outbox.announce, streams))
         recovery = asyncio.create_task(recover_from_the_future(worker, self.directory, self.rewind))
-        for part in (engine, recovery):
+        changes = asyncio.create_task(self._follow_subscriptions())
+        for part in (engine, recovery, changes):
             part.add_done_callback(self._on_ended)
         try:
             yield
         finally:
             async with self._reloading:
                 recovery.cancel()
+                changes.cancel()
                 await self._shut_down(engine)
 
     async def wait(self) -> None:
@@ -239,6 +248,24 @@ class Service:
             await self.worker.run(self.worker.release_consumers)
             self._connect(connections)
 
+    async def _follow_subscriptions(self) -> None:
+        """For ever. A dated change may retire a tag, or give it another address."""
+        while True:
+            await asyncio.sleep(_CHANGES_EVERY)
+            async with self._reloading:
+                pipeline = self.worker.pipeline
+                due = (
+                    pipeline.to_listen_to(pipeline.plant) if len(pipeline.plant.eras) > 1 else None
+                )
+                if due is None or bindings_of(due) == bindings_of(pipeline.listened):
+                    continue
+                try:
+                    await self._switch(self.plant)
+                    continue
+                except InputError as error:  # a secret or a certificate has gone
+                    event(logging.ERROR, "reload_refused", f"{error} (the old subscriptions stay)")
+            await asyncio.sleep(_RETRY)
+
     def _load(self, plant: Plant) -> None:
         self.worker.load(plant)
         self.outbox.loaded_at, timeline = (
@@ -252,11 +279,13 @@ class Service:
     def _connections(self, plant: Plant) -> _Connections:
         _require_sources(plant)
         alarms = AlarmDelivery(plant, self.directory, self.worker, self.outbox)
-        sources = build_sources(plant, self.directory, self._instance)
+        listened = self.worker.pipeline.to_listen_to(plant)
+        sources = build_sources(listened, self.directory, self._instance)
         return _Connections(sources, build_sinks(plant), alarms)
 
     def _connect(self, connections: _Connections) -> None:
-        settings, links, worker = self.plant.settings, dict(self.links), self.worker
+        worker, links = self.worker, dict(self.links)
+        settings = worker.pipeline.listened.settings
         for name, (source, identity) in connections.sources.items():
             if name in links:
                 links[name].replace(source)  # with its secrets and certificates read anew

@@ -69,6 +69,31 @@ class Widening:
         )
 
 
+def with_columns_of(era: Plant, results: Results) -> Results:
+    """Just the units and columns that this era has in service. A tag in another unit is NaN."""
+    tables = {table: getattr(era, attribute) for table, attribute in _TABLES.items()}
+    same = all(getattr(results, name).columns == own for name, own in tables.items())
+    if same and results.equipment == tuple(era.equipment):
+        return results
+    narrow: dict[str, Any] = {"equipment": tuple(era.equipment)}
+
+    def picked(wide: Any, places: list[int], otherwise: Any = np.nan) -> Any:
+        return np.where(np.less(places, 0), otherwise, wide[..., places]).astype(wide.dtype)
+
+    for name, columns in tables.items():
+        table = getattr(results, name)
+        position = {column: at for at, column in enumerate(table.columns)}
+        places = [position.get(column, -1) for column in columns]
+        values = (picked(part, places) for part in (table.value, table.uncertainty))
+        narrow[name] = Table(columns, next(values), next(values), picked(table.flag, places, 0))
+        if name == "sensors":
+            narrow |= {n: picked(getattr(results, n), places) for n in ("measured", "step_mean")}
+            narrow |= {n: picked(getattr(results, n), places, 0) for n in ("spikes", "bad_samples")}
+    units = [results.equipment.index(name) for name in era.equipment]
+    narrow |= {n: getattr(results, n)[:, units] for n in ("state", "reason", "span_start")}
+    return replace(results, **narrow)
+
+
 def in_units_of(plant: Plant, results: Results) -> Results:
     """With each tag in the unit that it has in this era. A volume cannot become a mass: NaN."""
     if results.sensors.columns == plant.sensor_columns or not len(results):

@@ -6,6 +6,7 @@ from math import isfinite
 from adapters.sinks.base import Point
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Quality, Results, State, Status, Total
+from monitor.engine.reconcile.widening import NOT_IN_SERVICE
 from monitor.service.storage.archive import Retraction
 
 _STATES, _QUALITIES, _STATUSES = (
@@ -24,6 +25,8 @@ def window_points(site: str, results: Results) -> Iterator[Point]:
     units = results.state.tolist(), results.reason, results.span_start.tolist()
     for end, *row in zip(ends, *units, strict=True):
         for name, state, reason, start in zip(results.equipment, *row, strict=True):
+            if reason == NOT_IN_SERVICE:
+                continue
             fields = {"state": _STATES[state], "reason": reason, "steady": state == State.STEADY}
             tags = ("site", site), ("equipment", name)
             yield Point("window", tags, fields | {"start": start}, end)

@@ -1,8 +1,23 @@
 """Which source feeds which tag."""
 
+from copy import copy
+
 from adapters.sources.base import Binding
 from monitor.core.errors import offer
 from monitor.plant.model import Plant
+
+
+def listened_to(plant: Plant, since: float, now: float) -> Plant:
+    """The plant with the settings of just the tags that are in service at `since` or later.
+
+    A new tag is thus read before its first window is due. Its address is that of `now`.
+    """
+    eras = plant.eras[plant.eras.index(plant.at(since)) :]
+    needed = {name for era in eras for name in era.in_service.tag_index}
+    tags = {name: tag for name, tag in plant.at(now).settings.tags.items() if name in needed}
+    listened = copy(plant)
+    listened.settings = plant.settings.model_copy(update={"tags": tags})
+    return listened
 
 
 def bindings_of(plant: Plant) -> dict[str, list[Binding]]:
@@ -35,3 +50,9 @@ def held_tags(plant: Plant) -> dict[str, dict[str, bool]]:
         source: {binding.tag: is_held(source, binding.tag) for binding in bindings}
         for source, bindings in bindings_of(plant).items()
     }
+
+
+def by_exception(era: Plant) -> list[str]:
+    """The tags whose value holds until it changes."""
+    held = {tag: is_held for tags in held_tags(era).values() for tag, is_held in tags.items()}
+    return [name for name, tag in era.settings.tags.items() if held.get(name, tag.by_exception)]

@@ -5,9 +5,9 @@ Each slice is committed with the engine's state, so a restart goes on where it w
 
 import logging
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import inf
+from math import ceil, inf
 
 from adapters.store.store import Store, Transaction
 from monitor.core.codec import from_json, to_json
@@ -16,6 +16,7 @@ from monitor.core.results import Results
 from monitor.engine.engine import Engine
 from monitor.plant.model import Plant
 from monitor.service.alarm_host import AlarmHost
+from monitor.service.ingest.bindings import by_exception
 from monitor.service.operations.logs import event
 from monitor.service.storage import checkpoints
 from monitor.service.storage.checkpoints import Checkpoints
@@ -82,7 +83,6 @@ class Recomputation:
     def __init__(
         self,
         plant: Plant,
-        by_exception: Collection[str],
         record: RecordStore,
         alarms: AlarmHost,
         saved: Mapping[str, bytes],
@@ -114,6 +114,8 @@ class Recomputation:
         if self._plant.settings.sinks:
             few = max(_SHOWN_SLICE // len(self._plant.tags), 1)
             end = min(end, (max(first, shown_from) // step + few) * step)
+        changes = (ceil(era.change.time / step) * step for era in self._plant.eras[1:])
+        end = min([end, *(time for time in changes if time > self.position)])  # one era a slice
         is_recent = end > goal - self._plant.settings.storage.late_horizon - checkpoints.EVERY
         if is_recent:
             midnight = (first // checkpoints.EVERY + 1) * checkpoints.EVERY

@@ -11,11 +11,12 @@ from monitor.core.errors import InputError
 from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.engine.engine import Engine
+from monitor.engine.reconcile.widening import with_columns_of
 from monitor.plant.model import Plant
 from monitor.service.alarm_host import AlarmHost
 from monitor.service.operations.logs import event, moment
 from monitor.service.recompute import job as recompute
-from monitor.service.recompute.basis import basis_of, touched, with_neighbours
+from monitor.service.recompute.basis import basis_of, packed, touched, unpacked, with_neighbours
 from monitor.service.recompute.job import Plan, Recomputation
 from monitor.service.recompute.late import LateSamples
 from monitor.service.recompute.outcome import FAILED, Outcome, in_words
@@ -23,6 +24,7 @@ from monitor.service.storage.archive import Archive, Correction
 from monitor.service.storage.checkpoints import Checkpoints
 from monitor.service.storage.ledger import FindingLedger
 from monitor.service.storage.record_store import RecordStore
+from monitor.totals.quantities import quantities
 
 _BASIS = "basis"
 _REST = 4.0  # times what late samples last took, so that an ever late source cannot fill a core
@@ -36,7 +38,6 @@ class Recomputer:
         self,
         store: Store,
         plant: Plant,
-        by_exception: Collection[str],
         record: RecordStore,
         late: LateSamples,
         ledger: FindingLedger,
@@ -44,7 +45,7 @@ class Recomputer:
         alarms: AlarmHost,
         commit: Callable[[Transaction], None],
     ) -> None:
-        self._store, self._plant, self._by_exception = store, plant, by_exception
+        self._store, self._plant = store, plant
         self._archive, self._alarms, self._commit = archive, alarms, commit
         self.ledger, self.record, self.late = ledger, record, late
         self._checkpoints = Checkpoints(store)
@@ -76,18 +77,23 @@ class Recomputer:
 
     def follow_edit(self, engine: Engine, tx: Transaction) -> None:
         """At each load: begins a recomputation if the plant file or this release calls for one."""
-        basis = basis_of(self._plant, self._by_exception)
-        before = {unit: digest.decode() for unit, digest in self._store.state(_BASIS).items()}
-        tx.save(_BASIS, {unit: digest.encode() for unit, digest in basis.items()})
+        plant = self._plant
+        basis, before = basis_of(plant), unpacked(self._store.state(_BASIS))
+        tx.save(_BASIS, packed(basis))
         if engine.closed_until is None and self.plan is None:
             return
-        edited = touched(before, basis) if before else set()  # format 1 kept no basis
+        closed = self.plan.goal(engine.closed_until) if self.plan else engine.closed_until or -inf
+        last = closed - plant.settings.analysis.step  # a change after this is in no result yet
+        first = min(self.record.first_after(), last)
+        edited = touched(before, basis, first, last) if before else {}  # format 1 kept no basis
         lost = {finding.equipment for finding in self.ledger.unknown_to(engine.findings)}
-        units = sorted(with_neighbours(self._plant, edited | lost if before else basis))
+        units = sorted(with_neighbours(plant, edited.keys() | lost if before else plant.equipment))
         if edited:
             names = [f"{old} is now {new}" for old, new in self.record.renamed.items()]
             cause = f"The plant file has changed for {', '.join(sorted(edited))}"
-            self.begin(Plan("; ".join([cause, *names]), units, held=units), tx)
+            if (since := min(edited.values())) > -inf:
+                cause += f", from {plant.display.when(since)} on"
+            self.begin(Plan("; ".join([cause, *names]), units, since, held=units), tx, since)
         elif self.plan is None and (lost or not (before or self._has_older_faults())):
             cause = "This release learns again what an earlier one had learnt"
             since = engine.closed_until or -inf
@@ -105,6 +111,10 @@ class Recomputer:
         engine = recompute.nested("engine", parts)
         tx.save(recompute.OWNER, recompute.plan_only(plan, start) | engine)
         self.plan, self._job, self._began = plan, None, time.monotonic()
+
+    def follow_era(self) -> None:
+        """The limits whose usual values it learns are now those of another era."""
+        self._job = None
 
     def has_work(self, now: float) -> bool:
         """With `now` at inf, late samples are merged at once, without waiting for a pause."""
@@ -169,13 +179,12 @@ class Recomputer:
     def _advance(self, goal: float) -> Recomputation:
         if self._job is None:
             saved = self._store.state(recompute.OWNER)
-            self._job = Recomputation(
-                self._plant, self._by_exception, self.record, self._alarms, saved
-            )
+            self._job = Recomputation(self._plant, self.record, self._alarms, saved)
         job, settings, tx = self._job, self._plant.settings, Transaction()
         plan, start = job.plan, job.position
         shown_from = min(goal - settings.storage.retention, self._archive.first_end(plan.units))
         results = job.advance(goal, shown_from, self._checkpoints, tx)
+        era = self._plant.at(job.position - settings.analysis.step).in_service
         correction = Correction(
             max(start, plan.since, self.record.first_after()),
             job.position,
@@ -185,8 +194,9 @@ class Recomputer:
             distant=plan.distant,
             has_sinks=bool(settings.sinks),
             record_from=self.record.first_after(),
+            absent=self._plant.equipment.keys() - era.equipment.keys(),
         )
-        self._archive.correct(results, correction, tx)
+        self._archive.correct(with_columns_of(era, results), correction, tx)
         job.save(tx)
         self._commit(tx)
         job.pace()
@@ -213,6 +223,7 @@ class Recomputer:
         )
         job.engine.keep_ids(settlement.ids)
         text, tx = in_words(settlement), Transaction()
+        self._withdraw_totals(since, job.position, tx)
         if job.study:
             self._alarms.adopt(job.study, plan.units)
         self._alarms.recall(self._archive, job.position)
@@ -223,6 +234,20 @@ class Recomputer:
             self._rest_until = time.monotonic() + _REST * (time.monotonic() - self._began)
         self._end(tx)
         return Outcome(job.engine, settlement.changes, text, tx)
+
+    def _withdraw_totals(self, since: float, until: float, tx: Transaction) -> None:
+        """Those of days and months in which the plant, as it is now told, had no such quantity."""
+        eras = self._plant.eras
+        own = {e: {(q.equipment, q.name) for q in quantities(e.in_service)} for e in eras}
+        some_time = set().union(*own.values())
+        gone = []
+        for period in ("day", "month") if len(eras) > 1 else ():
+            for total in self._archive.totals(period, since, until):
+                later = (e for e in eras if total.start < e.change.time < min(total.end, until))
+                then = set().union(*(own[era] for era in (self._plant.at(total.start), *later)))
+                if (total.equipment, total.quantity) in some_time - then:
+                    gone.append(total)
+        self._archive.withdraw_totals(gone, tx)
 
     def _give_up(self, error: Exception, standing: Iterable[Finding]) -> Outcome:
         """The live engine goes on with what it has, and no open finding is closed."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from math import inf, nextafter
+from math import inf, nan, nextafter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class Correction(NamedTuple):
     distant: bool  # but they go to the sinks
     has_sinks: bool
     record_from: float = -inf  # a total that began before the record did cannot be made whole
+    absent: Collection[str] = ()  # units that the plant has only at other times
 
 
 class Retraction(NamedTuple):
@@ -86,6 +87,10 @@ class Archive:
             if total.start >= correction.record_from or not self._totals.holds_more(total)
         )
         self._publish_totals(whole, tx)
+        for name in correction.absent:
+            stored = self._store.between(RESULTS, name, nextafter(after, inf), until)
+            self._take_out(stored, after, until, tx)
+            self._retract(self._join(stored, nextafter(after, inf), until), None, correction, tx)
         first = int(np.searchsorted(results.end, after, side="right"))
         if first == len(results):
             return
@@ -101,14 +106,23 @@ class Archive:
                 if not correction.resend and len(old) == 1 and _same(old[0], new):
                     continue
                 self._take_out(stored, after, until, tx)
-                if correction.has_sinks and (gone := _retracted(old, new)):
-                    tx.append(RESULTS, to_json(gone, _Withdrawn), until, _RETRACTION_KEY)
+                self._retract(old, new, correction, tx)
             for rows, payload in zip(pieces, payloads, strict=True):
                 end = float(results.end[rows][-1])
                 if end >= min([correction.shown_from, *(shown.end[0] for shown in old)]):
                     tx.append(RESULTS, payload, end, name)
                 elif correction.has_sinks and correction.distant:
                     tx.append(CORRECTIONS, payload, end, name)
+
+    def withdraw_totals(self, totals: Collection[Total], tx: Transaction) -> None:
+        """A sink cannot delete them, so it is told that they cover nothing."""
+        self._totals.drop(totals, tx)
+        empty = [
+            total._replace(measured=nan, corrected=nan, uncertainty=nan, covered=0.0, metered=0.0)
+            for total in totals
+        ]
+        if empty:
+            tx.append(RESULTS, to_json(empty, list[Total]), empty[-1].start, _TOTALS_KEY)
 
     def cut_off(self, time: float, tx: Transaction) -> None:
         """Forgets the windows that end after this time."""
@@ -156,6 +170,12 @@ class Archive:
         if last := list({total.key: total for total in totals}.values()):
             self._totals.put(last, tx)
             tx.append(RESULTS, to_json(last, list[Total]), last[-1].start, _TOTALS_KEY)
+
+    def _retract(
+        self, old: Sequence[Results], new: Results | None, correction: Correction, tx: Transaction
+    ) -> None:
+        if correction.has_sinks and (gone := _retracted(old, new)):
+            tx.append(RESULTS, to_json(gone, _Withdrawn), correction.until, _RETRACTION_KEY)
 
     def _take_out(
         self, messages: Iterable[Message], after: float, until: float, tx: Transaction
@@ -210,16 +230,15 @@ def _same(old: Results, new: Results) -> bool:
     return all(np.allclose(a, b, rtol=1e-6, atol=1e-9, equal_nan=True) for a, b in pairs)
 
 
-def _retracted(old: Sequence[Results], new: Results) -> _Withdrawn:
-    given = np.isfinite(new.kpis.value)
-    now = {column[:2]: place for place, column in enumerate(new.kpis.columns)}
+def _retracted(old: Sequence[Results], new: Results | None) -> _Withdrawn:
+    now = {column[:2]: place for place, column in enumerate(new.kpis.columns if new else ())}
     gone = []
     for results in old:
-        rows = np.minimum(np.searchsorted(new.end, results.end), len(new) - 1)
         for place, column in enumerate(results.kpis.columns):
             lost = np.isfinite(results.kpis.value[:, place])
-            if column[:2] in now:
-                lost &= ~(given[rows, now[column[:2]]] & (new.end[rows] == results.end))
+            if new and column[:2] in now:
+                given = np.isfinite(new.kpis.value[:, now[column[:2]]])
+                lost &= ~np.isin(results.end, new.end[given])
             if lost.any():
                 gone.append((column, results.end[lost].tolist()))
     return gone

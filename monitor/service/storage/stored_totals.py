@@ -19,10 +19,14 @@ class StoredTotals:
 
     def put(self, totals: Iterable[Total], tx: Transaction) -> None:
         for total in totals:
+            self.drop([total], tx)
+            tx.put_block(_series(total), total.start, total.end, to_json([total], list[Total]))
+
+    def drop(self, totals: Iterable[Total], tx: Transaction) -> None:
+        for total in totals:
             # By overlap, and not by its start: the site's time zone may have changed.
             margin = (total.end - total.start) / 2
             tx.drop_blocks(_series(total), total.start - margin, total.start + margin)
-            tx.put_block(_series(total), total.start, total.end, to_json([total], list[Total]))
 
     def between(self, period: str, start: float = -inf, end: float = inf) -> list[Total]:
         blocks = self._store.blocks_under(f"totals/{period}/", start, end)

@@ -68,7 +68,7 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
 
     @api.post("/meters/{tag:path}/calibrations")
     async def calibrate(tag: str, request: Request) -> dict[str, str]:
-        by, plant = request.state.user.require(Right.MAINTAIN), page.service.plant
+        by, plant = request.state.user.require(Right.MAINTAIN), page.service.era
         meter = plant.tags[known_tag(plant, tag)]
         body = _Calibration.model_validate_json(await _read(request))
         own = error_unit(meter)

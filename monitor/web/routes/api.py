@@ -85,7 +85,7 @@ def add_site(api: APIRouter, page: LivePage) -> None:
 
     @api.get("/flowsheet")
     async def flowsheet(unit: str | None = None) -> JSONResponse:
-        plant = service.plant
+        plant = service.era
         if unit is not None:
             views.known_unit(plant, unit)
         marked = {tag for finding in service.findings_as_confirmed for tag in finding.tags}
