@@ -85,6 +85,7 @@ class Fault:
     longest_gap: float = 0.0  # between two episodes
     calibrated: bool = False  # that is how it ended
     returned: float | None = None  # when it came back after it had been taken for mended
+    outlasted: float = -np.inf  # the last calibration that did not end it
     odds: list[tuple[int, float]] = field(default_factory=list)  # sources, by what people found
 
     @property
@@ -99,6 +100,11 @@ class Fault:
     @property
     def reported(self) -> bool:
         return self.stage in (FaultStage.OPEN, FaultStage.FADING)
+
+    @property
+    def on_trial(self) -> bool:
+        """Its meter was calibrated, and the next blocks have yet to show whether that helped."""
+        return self.calibrated and self.traced >= 0
 
     @property
     def gross(self) -> bool:

@@ -58,8 +58,8 @@ class Follower:
             return False
         others = {
             self._strongest(source, point)
-            for other in memory.faults
-            if other.changing and other.onset.time < point.time
+            for other in (*memory.faults, *memory.ended)
+            if (other.changing or other.on_trial) and other.onset.time < point.time
             for source in other.explanations[0].sources
             if owner[source] != owner[own]
             and (other is not fault or fault.traced in fault.explanations[0].sources)

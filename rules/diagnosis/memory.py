@@ -127,8 +127,8 @@ class Memory:
         testable, pattern = testable.reshape(-1, balances, balances), rows[:, _PATTERN]
         for fault in (*self.faults, *self.ended):
             onset, over = fault.onset.time, fault.ended < np.inf
-            # A mild error that came and went soon is one of the plant's habits.
-            blatant = fault.largest > tuning.BLATANT * tuning.IN_SPEC
+            # A mild error that came and went soon by itself is one of the plant's habits.
+            blatant = fault.calibrated or fault.largest > tuning.BLATANT * tuning.IN_SPEC
             if over and (blatant or fault.ended - onset > tuning.UPSET):
                 usable &= (time < onset) | (time > fault.ended)
             elif fault.changing:

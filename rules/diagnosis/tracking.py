@@ -28,8 +28,11 @@ class Tracker:
         for fault in (*memory.faults, *recalled):
             if fault.traced >= 0 and self._follower.extend(fault, point) and fault.changing:
                 surprised |= self._follower.has_news(fault, end)
-        for fault in (fault for fault in recalled if fault.calibrated and fault.traced >= 0):
-            surprised |= self._check_calibration(fault, end)
+        for fault in [fault for fault in recalled if fault.on_trial]:
+            surprised |= self._check_calibration(fault)
+        # Weighing a meter that is on trial would learn what it reads now as its healthy error.
+        if any(fault.on_trial and point.time in fault.trace.time for fault in recalled):
+            return False
         return memory.fresh >= persistence and (surprised or end >= memory.next_evaluation)
 
     def evaluate(self, hypotheses: Hypotheses, present: Array) -> None:
@@ -301,10 +304,10 @@ class Tracker:
             if was_sound and fault.sources[0] not in sources:
                 continue  # the other suspects remain
             self._meet(fault, Event.CALIBRATED, now)
-            if fault.stage == FaultStage.MENDED:
+            if fault.stage == FaultStage.MENDED and fault.traced < 0:
                 self._erase(fault)
         for fault in memory.ended:
-            if fault.traced in sources:  # whatever goes wrong with it next is a new fault
+            if fault.traced in sources or fault.ended == now:  # what goes wrong next is a new fault
                 fault.calibrated = True
                 if fault.ended < now:
                     fault.traced, fault.trace = -1, Trace.empty()
@@ -312,15 +315,20 @@ class Tracker:
             memory.was_wrong(sources, as_found, now)
         memory.note_change(now)
 
-    def _check_calibration(self, old: Fault, now: float) -> bool:
-        """A meter that reads as wrongly as before has a new fault, or that would be learnt."""
-        fewest = self._rules.persistence
-        if (old.trace.time > old.ended).sum() < fewest:
+    def _check_calibration(self, fault: Fault) -> bool:
+        """A calibration does not make the next reading right. If it is not, the fault goes on."""
+        memory, fewest, trace = self.memory, self._rules.persistence, fault.trace
+        if (trace.time > fault.ended).sum() < fewest:
             return False
-        remains = is_wrong_now(old.trace, fewest) and (old.trace.misfit[-fewest:] <= 1).all()
-        old.traced, old.trace = -1, Trace.empty()
-        if remains:
-            new = Fault(self.memory.numbers, Onset(old.ended), [], largest=old.largest)
-            new.explain(old.explanations)
-            self._admit(new, Event.PROVEN, now)
-        return bool(remains)
+        same_side = trace.error[-fewest:].mean() * trace.error[:-fewest].sum() > 0
+        if not (same_side and is_wrong_now(trace, fewest) and (trace.misfit[-fewest:] <= 1).all()):
+            fault.traced, fault.trace = -1, Trace.empty()
+            self._erase(fault)
+            return False
+        memory.ended.remove(fault)
+        memory.faults = [other for other in memory.faults if other.reported]
+        fault.stage, fault.calibrated = FaultStage.OPEN, False
+        fault.outlasted, fault.ended, fault.right_since = fault.ended, np.inf, None
+        fault.number, memory.numbers = memory.numbers, memory.numbers + 1
+        memory.faults.append(fault)
+        return True

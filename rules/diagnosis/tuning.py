@@ -163,6 +163,7 @@ CERTAIN = 0.9  # probability that one instrument is to blame, to say so
 LOOK_ALIKE = 0.05  # probability of another cause, judged by direction alone, that bars confirming
 LEAP = 0.2  # of its reading: a flowmeter's sudden error that no usual change of load would hide
 OWN_LEAP = 0.25  # share of such an error by which the reading itself must have moved
+STARVED_O2 = 0.3  # % of O2 below which a flame leaves fuel unburnt, and the balances fail
 SCEPTICISM = 2.0  # times the sigmas for that: a small unseen fault can tip two like directions
 COMMON = 0.1  # odds of a process cause that must be ruled out, not just outweighed
 COVERED = 0.95  # share of the probability whose explanations an interval covers

@@ -63,3 +63,10 @@ def test_the_exchangers_are_reconciled_and_a_bad_meter_is_named():
     last = np.flatnonzero(np.isfinite(duty))[-1]
     truth = run.samples[round((run.results.end[last] - START) / 60) - 10].states["E1.duty"]
     assert duty[last] == pytest.approx(truth, rel=0.03)
+
+
+def test_a_flame_that_a_wrong_probe_starves_does_not_confirm_the_fuel_meter():
+    run = rehearse("step:AT-106:+3", days=1.2, at=0.5)
+    blamed = [finding for finding in run.results.findings if finding.tags == ("FT-101",)]
+    assert blamed and not any(finding.confirmed for finding in blamed)
+    assert "test the flue gas for CO" in blamed[-1].action

@@ -66,6 +66,10 @@ class History(NamedTuple):
     values: np.ndarray  # a column per tag, in the order of TAGS; NaN where there is no sample
     truth: dict  # each tag's true value, "efficiency" and "moving"
 
+    def until(self, day):
+        kept = self.times < START + day * DAY
+        return History(self.times[kept], self.values[kept], {})
+
 
 def _relative(name):
     return name[0] in "FP"
@@ -244,6 +248,23 @@ def replay(plant, history, may_fail=False):
 def latest(findings):
     """Each finding's last version, in the order they were raised."""
     return list({finding.id: finding for finding in findings}.values())
+
+
+def daily(results, quantity, column="corrected"):
+    """The last version of each day's total."""
+    own = {t.start: t for t in results.totals if (t.quantity, t.period) == (quantity, "day")}
+    return np.array([getattr(own[start], column) for start in sorted(own)])
+
+
+def true_daily(history, tag):
+    """Tonnes, for a history of whole days."""
+    day = (history.times - START) // DAY
+    return np.array([24 * history.truth[tag][day == n].mean() for n in np.unique(day)])
+
+
+def mean_between(results, table, name, first_day, last_day):
+    during = (results.end > START + first_day * DAY) & (results.end <= START + last_day * DAY)
+    return float(np.nanmean(table.value[during, table.index(name)]))
 
 
 def write_csv(path, history):

@@ -285,6 +285,9 @@ class AreaDiagnosis:
             state.used_until = max(state.used_until, found)
             self.clear_ended(now)
 
+    def is_meter(self, source: int) -> bool:
+        return source in self._rules.meters
+
     def sources_of(self, tag: int) -> list[int]:
         """The one in which its accuracy is stated comes first."""
         return np.flatnonzero(self.area.tag[self.sources.owner] == tag).tolist()
@@ -299,6 +302,10 @@ class AreaDiagnosis:
 
     def forget(self, tag: int, now: float, as_found: float) -> None:
         """It has been calibrated. `as_found` is its error before, in sigmas, or zero."""
+        confirmed = {own.fault for own in self.state.reported if self._book[own.finding].confirmed}
+        for fault in self.faults_of(tag):
+            if fault.number in confirmed and not fault.odds:  # in case it outlasts the calibration
+                fault.favour(self.sources_of(tag), tuning.FOUND_FAULTY)
         Tracker(self._rules, self.state.memory).calibrated(self.sources_of(tag), now, as_found)
         self.state.used_until = max(self.state.used_until, now)
         self.clear_ended(now)

@@ -68,6 +68,10 @@ def carry_over(
     if old.balances != new.balances:
         healthy = healthy._replace(curve=_NOTHING, level=_NOTHING)
     state.inheritance = inheritance._replace(healthy=healthy)
-    if changed := np.flatnonzero(~same.any(axis=1)).tolist():
-        # They may read anything now, and that is no change in the plant.
-        memory.was_wrong(changed, WIDEST, saved.now)
+    changed = np.flatnonzero(~same.any(axis=1)).tolist()
+    # A tag that is new or edited may read anything now, and that is no change in the plant. What a
+    # dated change describes anew was right before and is right now, each within its accuracy.
+    described = [n for n in changed if saved.altered and not diagnosis.is_meter(n)]
+    for sources, size in (([n for n in changed if n not in described], WIDEST), (described, 0.0)):
+        if sources:
+            memory.was_wrong(sources, size, saved.now)

@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding
+from monitor.engine.diagnosis.wording import Seen
 from monitor.plant.areas import Area
 from monitor.plant.model import Plant
 from monitor.plant.readings import HALF_WIDTH
@@ -23,6 +24,10 @@ from rules.failure_modes import METERS_OWN_MODES
 from rules.text import joined
 
 GAS_IN_DOUBT = "It is not confirmed, because a change of the gas would look the same."
+FLAME_IN_DOUBT = (
+    "First test the flue gas for CO. If the O2 probe reads high, the flame is short of air, and "
+    "unburnt fuel would look the same."
+)
 
 
 @dataclass
@@ -40,7 +45,7 @@ class Confirmer:
     def __init__(
         self, plant: Plant, area: Area, owner: Indices, rules: Rules, book: FindingBook
     ) -> None:
-        self._plant, self._rules, self._book = plant, rules, book
+        self._plant, self._area, self._rules, self._book = plant, area, rules, book
         self._unit_uses = area.unit_uses[:, owner]  # (units, sources)
 
     def is_isolated(self, report: OpenFinding) -> bool:
@@ -92,6 +97,25 @@ class Confirmer:
         plausible = abs(finding.bias or 0.0) < 100 * tuning.WILDEST_GAS and finding.unit == "%"
         is_fuel = self._variable_of(finding) in unsure_gas
         return is_fuel and plausible and fault.mode not in METERS_OWN_MODES
+
+    def could_be_unburnt(self, finding: Finding, seen: Seen) -> bool:
+        """Whether a fuel meter seems to read high, while the air as read could not burn that fuel.
+
+        A starved flame gives heat in step with its air, just as if there were less fuel.
+        """
+        area, variable = self._area, self._variable_of(finding)
+        for unit in area.equipment:
+            fire = getattr(unit, "fire", None)
+            if fire and variable in fire.fuel_flows and not fire.has_co and seen.now is not None:
+                balance = [column[:2] for column in area.balance_columns].index(
+                    (unit.name, "combustion_o2")
+                )
+                implied = (
+                    100 * seen.value[area.index[fire.oxygen["combustion_o2"][0]]]
+                    + seen.now[balance]
+                )
+                return bool((finding.bias or 0.0) > 0 and implied < tuning.STARVED_O2)
+        return False
 
     def _has_lasted(self, memory: Memory, isolated_since: float) -> bool:
         """If it has not yet, the next block is weighed too."""

@@ -10,7 +10,7 @@ from monitor.core.arrays import Array
 from monitor.core.finding_book import FindingBook
 from monitor.core.findings import Finding, FindingKind
 from monitor.engine.balances.corrections import Choice, Verdict, choices_for
-from monitor.engine.diagnosis.confirming import GAS_IN_DOUBT, Confirmer, OpenFinding
+from monitor.engine.diagnosis.confirming import FLAME_IN_DOUBT, GAS_IN_DOUBT, Confirmer, OpenFinding
 from monitor.engine.diagnosis.density import follows_density
 from monitor.engine.diagnosis.mode_wording import with_mode
 from monitor.engine.diagnosis.wording import DP_DESIGN, RIGHT_NOW, Seen, Wording, blank_finding
@@ -25,6 +25,7 @@ from rules.diagnosis.inquiry import Rules
 from rules.diagnosis.memory import Memory
 from rules.diagnosis.suspects import Indices
 from rules.failure_modes import FailureMode
+from rules.text import joined
 
 _COUNTED = (FailureMode.UNKNOWN, FailureMode.INTERMITTENT, FailureMode.SATURATED, FailureMode.GAIN)
 
@@ -91,6 +92,8 @@ class Reporter:
             new = self._draft(memory, fault, attribution, seen, old, owners[0], now)
             if new.bias is not None and follows_density(density[first.source]):
                 new, since = self.wording.with_density(new), None
+            if self.confirmer.could_be_unburnt(new, seen):
+                new = replace(new, certain=False, action=joined([FLAME_IN_DOUBT, new.action]))
             was_confirmed = old is not None and old.certain and old.tags == new.tags
             if new.certain and since is not None and not (was_confirmed or fault.standing):
                 new = self.confirmer.judged(new, first, fault, since, reported, memory, unsure_gas)
@@ -123,7 +126,7 @@ class Reporter:
         needed = tuning.ACCUSED if accused else tuning.LIKELIER if patient else tuning.CERTAIN
         first = attribution.suspects[0]
         needed += 0.0 if self._area.is_read[first.owner] else tuning.CAUSE_FIRST
-        began = max(fault.onset.time, memory.segments[0].start)
+        began = max(fault.onset.time, fault.outlasted, memory.segments[0].start)
         base = old or blank_finding(f"{subject.removeprefix('tag ')}@{now:.0f}", now, now)
         base = replace(base, updated=now, began=base.began if old and fault.standing else began)
         new = self.wording.finding(attribution, seen, attribution.accuses(needed), base)
@@ -178,7 +181,10 @@ def _mean_gaps(segments: list[Segment]) -> Any:
 
 def _differs(old: Finding, new: Finding) -> bool:
     def gist(finding: Finding) -> tuple[object, ...]:
-        remarks = (words in finding.message for words in (DP_DESIGN, GAS_IN_DOUBT, RIGHT_NOW))
+        remarks = (
+            words in finding.message
+            for words in (DP_DESIGN, GAS_IN_DOUBT, FLAME_IN_DOUBT, RIGHT_NOW)
+        )
         return (
             finding.kind,
             {*finding.tags},
