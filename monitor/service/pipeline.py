@@ -17,6 +17,7 @@ from monitor.alarms.renaming import with_new_names
 from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.engine.engine import Engine
+from monitor.engine.loader import with_events
 from monitor.engine.reconcile.widening import with_columns_of
 from monitor.plant.model import Plant
 from monitor.service import alarm_host
@@ -35,6 +36,7 @@ from monitor.service.storage import ledger as ledgers
 from monitor.service.storage.archive import Archive
 from monitor.service.storage.ledger import FindingLedger
 from monitor.service.storage.record_store import RecordStore
+from monitor.service.storage.replacements import replacements
 from rules.alarms.calibrations import Calibration
 
 _CELLS = 20_000  # windows times tags in one transaction
@@ -53,7 +55,8 @@ class Activity:
 class Pipeline:
     """Carries on from what is stored. If the plant is refused, nothing has changed.
 
-    `plant` has the tags and units of all eras. `era` has those that are in service.
+    `stated` is the plant as its file has it. `plant` has the tags and units of all eras, even those
+    that only the record knows. `era` has those that are in service.
     """
 
     def __init__(
@@ -64,12 +67,17 @@ class Pipeline:
         commit: Callable[[Transaction], None],
         previous: "Pipeline | None" = None,
     ) -> None:
-        self.plant, tx = plant, Transaction()
+        self.stated, tx = plant, Transaction()
         self.archive: Archive = previous.archive if previous else Archive(store)
         self.activity: Activity = previous.activity if previous else Activity()
         is_upgrade = not store.state(ledgers.OWNER)
         earlier = earlier_instruments(store, self.archive) if is_upgrade else []
         self.record = record = RecordStore(store, plant, earlier)
+        stored = (self.archive.latest(unit) for unit in self.archive.names())
+        ends = [float(last.end[-1]) for last in stored if last]
+        self.replaced = replacements(plant, record, max(ends)) if ends else []
+        self.plant = plant = with_events(plant, plant.events, self.replaced)
+        record.take_tags_of(plant)
         for era in plant.eras:
             build_limits(era)  # a wrong limit is refused now, and not when its era comes
         self.engine = engine = Engine(plant, by_exception, dict(store.state("engine")) or None)

@@ -239,7 +239,7 @@ class Service:
 
         def job() -> None:
             self.worker.pipeline.rewind(to, cause)
-            self._load(self.plant)
+            self._load(self.worker.pipeline.stated)
 
         async with self._reloading:
             connections = await asyncio.to_thread(self._connections, self.plant)
@@ -260,7 +260,7 @@ class Service:
                 if due is None or bindings_of(due) == bindings_of(pipeline.listened):
                     continue
                 try:
-                    await self._switch(self.plant)
+                    await self._switch(pipeline.stated)
                     continue
                 except InputError as error:  # a secret or a certificate has gone
                     event(logging.ERROR, "reload_refused", f"{error} (the old subscriptions stay)")

@@ -2,20 +2,20 @@
 
 from contextlib import closing
 
-import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.support import boiler
-from tests.support.driven import EDITS, ROWS, Run
-from tests.support.editing import assert_as_replayed, by_position
+from tests.support.driven import CHANGES, EDITS, ROWS, Run
 
+HOURS = st.integers(-200, 40).map(lambda tenths: tenths / 10)  # from now
 EVENTS = st.one_of(
     st.tuples(st.just("live"), st.integers(1, 400)),
     st.tuples(st.just("outage"), st.integers(1, 200), st.sampled_from([1, 4, len(boiler.TAGS)])),
     st.tuples(st.just("forward"), st.sampled_from([0.3, 1.0]), st.sampled_from([0, 5])),
     st.tuples(st.just("work"), st.integers(1, 3)),
     st.tuples(st.just("edit"), st.sampled_from(sorted(EDITS)), st.booleans()),
+    st.tuples(st.just("change"), st.sampled_from(sorted(CHANGES)), HOURS, st.booleans()),
     st.tuples(st.just("restart")),
 )
 
@@ -39,6 +39,5 @@ def test_live_running_ends_as_one_replay_under_the_final_plant_file(tmp_path_fac
         run.forward(1.0, 0)
         run.finish()
         run.live(24)
-        samples = by_position(run.pipeline.plant, [s for row in ROWS[: run.row] for s in row])
-        assert run.pipeline.closed_until >= np.max(samples[1]) - 600
-        assert_as_replayed(run.pipeline, samples)
+        assert run.pipeline.closed_until >= ROWS[run.row - 1][0][1] - 600
+        run.assert_as_replayed()

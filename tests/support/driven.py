@@ -1,5 +1,6 @@
 """A service without threads or sources, on a boiler whose steam meter fails on the first day."""
 
+from datetime import UTC, datetime
 from itertools import count
 from math import inf
 
@@ -10,7 +11,7 @@ from monitor.engine.loader import load_plant
 from monitor.service.ingest.intake import Arrival
 from monitor.service.service import Service
 from tests.support import boiler
-from tests.support.editing import rename
+from tests.support.editing import assert_as_replayed, by_position, rename
 
 HISTORY = boiler.make_history(
     5,
@@ -24,6 +25,9 @@ ROWS = [
     [(tag, time, value) for tag, value in zip(boiler.TAGS, values, strict=True)]
     for time, values in zip(HISTORY.times.tolist(), HISTORY.values.tolist(), strict=True)
 ]
+SPARE = "FT-feed-2"  # the address of a second feedwater meter, which sends kg/h
+for row in ROWS:
+    row.extend([(SPARE, time, 1000 * value) for tag, time, value in row if tag == "FT-feed"])
 FUELS = {"CH4": 90, "N2": 10}, {"CH4": 100}
 _names = count()
 
@@ -51,12 +55,27 @@ EDITS = {
     "window": toggle("analysis", "window", between=("40 min", "20 min")),
 }
 
+NEW_METER = {"measures": "B1.feedwater.flow", "unit": "kg/h", "accuracy": "1 %", "address": SPARE}
+CHANGES = {
+    "gas": {"fuels": {"natural_gas": {"composition": {"CH4": 84, "C2H6": 12, "N2": 4}}}},
+    "prices": {"prices": {"fuel": "11 EUR/GJ"}},
+    "replace": {"tags": {"FT-feed": None, "FT-new": NEW_METER}},
+    "retire": {"tags": {"TT-eco": None}},
+    "unit": {"tags": {"FT-gas": {"unit": "kg/h", "scale": 1000}}},
+    "blowdown": {"assumed": {"B1.blowdown.flow": {"value": 2}}},
+}
+
+
+def written(time):
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S}"
+
 
 class Run:
     """Drives the pipeline as the worker does, but turn by turn."""
 
     def __init__(self, folder):
         self.path, self.now, self.row, self.withheld = folder / "plant.yaml", 0.0, 0, []
+        self.sent, self.changes = [], {}
         self.content = yaml.safe_load(boiler.plant_text())
         self.content["sources"] = {"dcs": {"type": "mqtt", "host": "127.0.0.1", "lateness": "0 s"}}
         self.content["analysis"] = {"step": "5 min"}
@@ -81,7 +100,9 @@ class Run:
         self.store.close()
 
     def send(self, samples):
-        names = {tag.address: name for name, tag in self.pipeline.plant.settings.tags.items()}
+        names = {tag.address: name for name, tag in self.pipeline.listened.settings.tags.items()}
+        samples = [sample for sample in samples if sample[0] in names]
+        self.sent += samples
         arrival = Arrival("dcs", [(names[tag], *rest, Kind.READING) for tag, *rest in samples])
         self.pipeline.receive([arrival], self.now)
 
@@ -114,10 +135,25 @@ class Run:
 
     def edit(self, name, restart):
         EDITS[name](self.content)
+        self.load(restart)
+
+    def change(self, name, hours, restart=False):
+        """Enters a change, or moves it, to so many hours from now. Returns its time."""
+        time = ROWS[self.row][0][1] + round(3600 * hours)
+        self.changes[name] = {"from": written(time), "note": name, **CHANGES[name]}
+        self.content["changes"] = list(self.changes.values())
+        self.load(restart)
+        return time
+
+    def load(self, restart=False):
         if restart:
             self.restart()
         else:
             self.service.worker.load(self.plant())
+
+    def assert_as_replayed(self):
+        self.finish()
+        assert_as_replayed(self.pipeline, by_position(self.pipeline.plant, self.sent))
 
     def restart(self):
         """Nothing is done at a stop but to close the database, so this is also a crash."""

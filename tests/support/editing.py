@@ -76,7 +76,7 @@ class EditedSite(Site):
 
 
 def by_position(plant, samples):
-    positions = {tag.address: n for n, tag in enumerate(plant.settings.tags.values())}
+    positions = {tag.address: plant.tag_index[n] for n, tag in plant.settings.tags.items()}
     known = [(positions[topic], at, value) for topic, at, value in samples if topic in positions]
     return tuple(map(np.array, zip(*known, strict=True)))
 
@@ -93,21 +93,40 @@ def rename(old, new, **more):
 
 def assert_as_replayed(pipeline, samples):
     """The stored results and the open findings are those of one run over these samples."""
-    engine = Engine(pipeline.plant)
+    plant, until, eras = pipeline.plant, pipeline.closed_until, []
+    engine = Engine(plant)
     engine.add(*samples)
-    expected = engine.advance(pipeline.closed_until)
-    assert np.isfinite(expected.kpis.value).any()  # NaN is equal to NaN below
-    for place, unit in enumerate(expected.equipment):
-        stored = join_results(pipeline.archive.between(unit, -inf, inf))
-        np.testing.assert_array_equal(stored.end, expected.end)
-        np.testing.assert_array_equal(stored.state[:, 0], expected.state[:, place])
-        np.testing.assert_array_equal(stored.span_start[:, 0], expected.span_start[:, place])
-        for name in ("kpis", "sensors", "balances"):
-            ours, theirs = getattr(stored, name), getattr(expected, name)
-            own = [n for n, column in enumerate(theirs.columns) if column.equipment == unit]
-            assert list(ours.columns) == [theirs.columns[n] for n in own]
-            np.testing.assert_allclose(ours.value, theirs.value[:, own], rtol=1e-5, atol=1e-5)
-            np.testing.assert_array_equal(ours.flag, theirs.flag[:, own])
+    while (engine.closed_until or -inf) < until:
+        eras.append(engine.advance(min(until, engine.next_change)))
+    assert any(np.isfinite(own.kpis.value).any() for own in eras)  # NaN is equal to NaN below
+    for expected in eras:
+        era = plant.at(expected.end[-1] - plant.settings.analysis.step).in_service
+        in_service = {*era.kpi_columns, *era.sensor_columns, *era.balance_columns}
+        for place, unit in enumerate(expected.equipment):
+            parts = pipeline.archive.between(unit, expected.end[0], expected.end[-1])
+            if unit not in era.equipment:
+                assert not parts
+                continue
+            stored = join_results(parts)
+            np.testing.assert_array_equal(stored.end, expected.end)
+            np.testing.assert_array_equal(stored.state[:, 0], expected.state[:, place])
+            np.testing.assert_array_equal(stored.span_start[:, 0], expected.span_start[:, place])
+            for name in ("kpis", "sensors", "balances"):
+                ours, theirs = getattr(stored, name), getattr(expected, name)
+                own = [c for c in theirs.columns if c.equipment == unit and c in in_service]
+                assert sorted(ours.columns) == sorted(own)
+                at = [theirs.columns.index(column) for column in ours.columns]
+                np.testing.assert_allclose(ours.value, theirs.value[:, at], rtol=1e-5, atol=1e-5)
+                np.testing.assert_array_equal(ours.flag, theirs.flag[:, at])
+
+    # Totals are worked out once an hour, so only those of days that are over must agree.
+    days = {t.key: t for own in eras for t in own.totals if t.period == "day"}
+    stored_days = {total.key: total for total in pipeline.archive.totals("day")}
+    assert stored_days.keys() <= days.keys()
+    for key, total in days.items():
+        if total.end <= until - 3600:
+            np.testing.assert_allclose(stored_days[key].measured, total.measured, rtol=1e-6)
+            np.testing.assert_allclose(stored_days[key].corrected, total.corrected, rtol=2e-3)
 
     def essentials(findings):
         return sorted(

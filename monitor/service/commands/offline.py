@@ -11,6 +11,7 @@ from adapters.store.store import Transaction
 from monitor.core.errors import InputError
 from monitor.core.record import Record
 from monitor.core.results import Results
+from monitor.engine.record.identity import as_plant_has_it
 from monitor.plant.model import Plant
 from monitor.service.connect.connections import build_sinks, state_directory
 from monitor.service.operations.logs import moment
@@ -92,7 +93,8 @@ class Learning:
         # The plan is stored first, so that `run` takes up whatever a crash leaves.
         pipeline.recompute(Plan(cause, units, self.start, self.end, distant=False))
         for part in self._parts:
-            pipeline.record.overlay([Record.from_bytes(part)], tx := Transaction(), win=False)
+            record = as_plant_has_it(Record.from_bytes(part), pipeline.plant)
+            pipeline.record.overlay([record], tx := Transaction(), win=False)
             service.worker.commit(tx)
         if (outcome := finish_recomputing(service, progress)).startswith(FAILED):
             raise InputError(outcome)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,11 @@ from monitor.core.codec import from_json, to_json
 from monitor.core.record import Instrument, Record, join_records
 from monitor.engine.record.identity import instruments_of, match_instruments
 from monitor.plant.model import Plant
+from monitor.service.ingest.bindings import by_exception
 
 SERIES = "record"
 BLOCK_STEPS = 288  # a day of the usual steps: enough to compress well, and quick to rewrite
+_OF_ITS_SOURCE = ("source", "address", "field", "was")  # a tag that has gone has none
 
 
 class RegisterRow(NamedTuple):
@@ -29,7 +31,9 @@ class RegisterRow(NamedTuple):
     name: str
     variable: str
     unit: str
-    in_use: bool
+    in_use: bool  # the plant file names it
+    settings: dict[str, Any] | None = None  # as the plant file last had them
+    first_reading: float | None = None  # once it has been looked up
 
 
 _Resets = list[tuple[int, float]]  # each an instrument's number and a time
@@ -39,45 +43,60 @@ class RecordStore:
     """`earlier` are the instruments of a state from before there was a register."""
 
     def __init__(self, store: Store, plant: Plant, earlier: Sequence[Instrument] = ()) -> None:
-        self._store, self._today = store, instruments_of(plant)
+        self._store = store
         saved = store.state(SERIES)
         rows = from_json(list[RegisterRow], saved.get("instruments", b"[]"))
-        rows = rows or [RegisterRow(*old, in_use=True) for old in earlier]
-        self._register = [Instrument(row.name, row.variable, row.unit) for row in rows]
+        rows = rows or [RegisterRow(*old, in_use=True, first_reading=0.0) for old in earlier]
         self._resets = from_json(_Resets, saved.get("resets", b"[]"))
         numbers: dict[str, int] = {}
         # Those in use come first. One that was taken out may have been put back.
         for in_use in (True, False):
             known = {row.name: number for number, row in enumerate(rows) if row.in_use == in_use}
-            old = [self._register[number] for number in known.values()]
+            old = [Instrument(*rows[number][:3]) for number in known.values()]
             for was, name in match_instruments(old, plant).items():
                 if in_use or was in (name, plant.settings.tags[name].was):
                     numbers.setdefault(name, known[was])
         self.renamed = {rows[n].name: name for name, n in numbers.items() if rows[n].name != name}
-        for instrument in self._today:
-            if numbers.setdefault(instrument.name, len(self._register)) == len(self._register):
-                self._register.append(instrument)
-            self._register[numbers[instrument.name]] = instrument
-        # By the tags' positions in the plant file.
+        self.register = [row._replace(in_use=False) for row in rows]
+        settings = _tag_settings(plant)
+        for instrument in instruments_of(plant):
+            row = RegisterRow(*instrument, True, settings[instrument.name])
+            if (number := numbers.get(instrument.name)) is None:
+                self.register.append(row)
+            else:
+                self.register[number] = row._replace(first_reading=rows[number].first_reading)
+        self.take_tags_of(plant)
+
+    def take_tags_of(self, plant: Plant) -> None:
+        """It may have tags that the plant file no longer names, but the register does."""
+        rows = sorted(enumerate(self.register), key=lambda pair: pair[1].in_use)
+        numbers = {row.name: number for number, row in rows}
+        self._today = instruments_of(plant)
+        # By the tags' positions in the plant.
         self.numbers = np.array([numbers[tag.name] for tag in self._today], np.int32)
         self._numbered = tuple(i._replace(name=str(numbers[i.name])) for i in self._today)
 
     def save(self, tx: Transaction) -> None:
-        in_use = set(self.numbers.tolist())
-        rows = [RegisterRow(*known, n in in_use) for n, known in enumerate(self._register)]
-        instruments, resets = to_json(rows, list[RegisterRow]), to_json(self._resets, _Resets)
-        tx.save(SERIES, {"instruments": instruments, "resets": resets})
+        instruments = to_json(self.register, list[RegisterRow])
+        tx.save(SERIES, {"instruments": instruments, "resets": to_json(self._resets, _Resets)})
+
+    def first_reading(self, number: int, otherwise: float) -> float:
+        """When an instrument began. The answer is kept, so that it stays as the record ages."""
+        if (found := self.register[number].first_reading) is None:
+            found = next(self._first_readings(str(number)), otherwise)
+            self.register[number] = self.register[number]._replace(first_reading=found)
+        return found
 
     def positions(self, numbers: NDArray[np.int32]) -> NDArray[np.int32]:
         """In the plant file; -1 for an instrument that is no longer there."""
-        found = np.full(len(self._register), -1, np.int32)
+        found = np.full(len(self.register), -1, np.int32)
         found[self.numbers] = np.arange(len(self.numbers))
         return found[numbers]
 
     @property
     def resets(self) -> list[tuple[str, float]]:
         in_use = set(self.numbers.tolist())
-        return [(self._register[n].name, time) for n, time in self._resets if n in in_use]
+        return [(self.register[n].name, time) for n, time in self._resets if n in in_use]
 
     def note_reset(self, position: int, time: float, tx: Transaction) -> None:
         self._resets.append((int(self.numbers[position]), time))
@@ -133,6 +152,14 @@ class RecordStore:
                 return newer < retention
         return False
 
+    def _first_readings(self, name: str) -> Iterator[float]:
+        """Of each block in which that instrument has any."""
+        for extent in self._store.extents(SERIES):
+            for block in map(Record.from_bytes, self._store.blocks(SERIES, *extent[:2])):
+                own = [instrument.name == name for instrument in block.instruments]
+                steps = block.steps[block.entries["status"][:, own].any(axis=1)]
+                yield from (steps[:1] * block.step).tolist()
+
     def _blocks(self, start: float, end: float) -> tuple[float, list[Record]]:
         """Every block from the first that reaches past `start`, and where that one starts."""
         first = min([e.start for e in self._store.extents(SERIES) if e.end > start] + [start])
@@ -157,6 +184,17 @@ class RecordStore:
         own = Record.blank(record.step, self._today, record.steps)
         own.entries[:, places[places >= 0]] = record.entries[:, places >= 0]
         return own
+
+
+def _tag_settings(plant: Plant) -> dict[str, dict[str, Any]]:
+    """Each tag's as they are written for its last era, to serve once it has left the file."""
+    found = {}
+    for era in (view.in_service for view in plant.eras):
+        held = by_exception(era)
+        for name, written in era.written["tags"].items():
+            own = {key: value for key, value in written.items() if key not in _OF_ITS_SOURCE}
+            found[name] = own | {"by_exception": True} if name in held else own
+    return found
 
 
 def in_blocks(record: Record) -> Iterator[Record]:
