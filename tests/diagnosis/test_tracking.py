@@ -134,7 +134,7 @@ def test_a_calibration_that_did_not_help_is_not_learnt_as_normal(lasts, still_op
     toy.tracker.calibrated([B], 75 * BLOCK)
     toy.run(step(noise(100, 2), B, -8, 0, lasts))
     _, (second, first, _) = toy.reported.values()
-    assert (second.onset.time, first, culprits(toy)) == (75 * BLOCK, 78, still_open)
+    assert (second.outlasted, first, culprits(toy)) == (75 * BLOCK, 78, still_open)
     assert second.explanations[0].errors[0] == pytest.approx(-8, abs=1)
 
 

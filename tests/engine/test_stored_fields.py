@@ -11,6 +11,7 @@ from typing import get_args, get_type_hints
 
 from monitor.engine.balances.spans import SpansHead, Steps
 from monitor.engine.diagnosis.carrying import AreaShape
+from monitor.engine.diagnosis.checks import ChecksState
 from monitor.engine.diagnosis.stored import StoredArea
 from monitor.engine.diagnosis.supplies import SupplyState
 from monitor.engine.plant_check.stage import StoredCases
@@ -24,7 +25,7 @@ from monitor.totals.totalizer import TotalsHead
 
 PARTS = (
     *(StateShape, StateHead, Samples, StoredScreening, SpansHead, Steps, AreaShape, StoredArea),
-    *(SupplyState, StoredCases, TotalsHead, StoredHours, StoredPart),
+    *(SupplyState, ChecksState, StoredCases, TotalsHead, StoredHours, StoredPart),
 )
 
 
