@@ -13,13 +13,13 @@ from adapters.history.model import HistoryError, ReadOptions
 from monitor.core.errors import InputError, offer
 from monitor.engine.loader import load_plant
 from monitor.plant.model import Plant
-from monitor.replay.job import analyse
+from monitor.replay.job import analyse, with_event_file
 from monitor.replay.review import wanted_tags
 from monitor.replay.summary import summary
 from monitor.report.page import write_report
 from monitor.report.run import Run
 from steamwarden._frames import OutputFrames
-from steamwarden._inputs import Data, File, gather
+from steamwarden._inputs import Data, Events, File, gather, gather_events
 
 
 class InputWarning(UserWarning):
@@ -63,14 +63,17 @@ class Analysis:
         write_report(self._run, Path(path))
 
 
-def replay(plant: Plant | File, data: Data, **options: Unpack[Options]) -> Analysis:
+def replay(
+    plant: Plant | File, data: Data, *, events: Events = None, **options: Unpack[Options]
+) -> Analysis:
     """Follow a history through time, and find its faulty meters and its corrected results.
 
     `data` has a DatetimeIndex and a column for each tag, in the tag's unit and in any order.
     Times without a zone are in the site's. It may also be history files, or several frames.
+    `events` is an events file, or a frame with its columns.
     Raises InputError, which names the cause and the remedy.
     """
-    return _analysed(plant, data, options, by_row=False)
+    return _analysed(plant, data, options, by_row=False, events=events)
 
 
 def reconcile(plant: Plant | File, data: Data, **options: Unpack[Options]) -> Analysis:
@@ -95,9 +98,22 @@ def _read_options(options: Options, has_files: bool) -> ReadOptions:
     return ReadOptions(**given | written)  # type: ignore[arg-type]
 
 
-def _analysed(plant: Plant | File, data: Data, options: Options, by_row: bool) -> Analysis:
+def _with_events(plant: Plant, events: Events, options: Options, folder: Path) -> Plant:
+    if events is None or (isinstance(events, pd.DataFrame) and events.empty):
+        return plant
+    inputs = gather_events(events, folder)
+    try:
+        return with_event_file(plant, inputs.paths[0], _read_options(options, inputs.has_files))
+    except InputError as error:
+        raise InputError(inputs.reworded(str(error))) from None
+
+
+def _analysed(
+    plant: Plant | File, data: Data, options: Options, by_row: bool, events: Events = None
+) -> Analysis:
     plant = plant if isinstance(plant, Plant) else load_plant(Path(plant))
     with TemporaryDirectory(prefix="steamwarden-") as folder:
+        plant = _with_events(plant, events, options, Path(folder))
         inputs = gather(data, wanted_tags(plant), Path(folder))
         try:
             with open_history(

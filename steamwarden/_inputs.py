@@ -16,6 +16,7 @@ from monitor.core.errors import InputError
 
 File = str | PathLike[str]
 Data: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | File | Sequence[File | pd.DataFrame]
+Events: TypeAlias = pd.DataFrame | File | None
 
 _FLAG = re.compile(
     r"--(timezone|dates|decimal|encoding|quality|time-column|sheet|duplicates|repeated-hour"
@@ -81,6 +82,16 @@ def gather(data: Data, wanted: Sequence[WantedTag], folder: Path) -> Inputs:
         headings.update(map(str, item.columns))
     tags = [_in_frames(tag, headings, isinstance(data, pd.DataFrame)) for tag in wanted]
     return Inputs(paths, tags, spellings, len(spellings) < len(paths))
+
+
+def gather_events(events: pd.DataFrame | File, folder: Path) -> Inputs:
+    if isinstance(events, str | PathLike):
+        return Inputs([Path(events)], [], {}, has_files=True)
+    if not isinstance(events, pd.DataFrame):
+        raise InputError(f"events is a {type(events).__name__}. Give a DataFrame or a file's name.")
+    indexed = any(events.index.names)  # by its `start`, for instance
+    _write(events.reset_index(drop=not indexed), path := folder / "events", "events")
+    return Inputs([path], [], {path: "events"}, has_files=False)
 
 
 def _in_frames(tag: WantedTag, headings: set[str], alone: bool) -> WantedTag:

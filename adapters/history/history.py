@@ -35,6 +35,7 @@ class History:
         self.record, self._spool = reader.record, reader.spool
         self._sources, self._wanted = reader.sources, reader.wanted
         self._copies = copies_among(self._wanted)
+        self._kept: list[int] | None = None
         self.spans = self._spool.spans(SPAN_CELLS, SPAN_HOURS)
         self._merger = Merger(self._sources, self._wanted, reader.options.duplicates, self.record)
 
@@ -79,6 +80,11 @@ class History:
         for copy, original in self._copies.items():
             self.record.tags[copy] = self.record.tags[original]
 
+    def keep(self, tags: list[int]) -> None:
+        """From now on it has just these of the wanted tags, numbered in this order."""
+        if tags != list(range(len(self._wanted))):
+            self._kept, self.record.tags = tags, [self.record.tags[tag] for tag in tags]
+
     def samples(self, span: SpoolExtent) -> HistorySamples:
         read = self._merger.merge(list(self._spool.blocks(span)))
         parts = [read]
@@ -87,13 +93,19 @@ class History:
             parts.append(
                 HistorySamples(np.full(own.sum(), copy), read.times[own], read.values[own])
             )
-        return HistorySamples(*map(np.concatenate, zip(*parts, strict=True)))
+        tags, times, values = map(np.concatenate, zip(*parts, strict=True))
+        if self._kept is None:
+            return HistorySamples(tags, times, values)
+        number = np.full(len(self._wanted), -1)
+        number[self._kept] = np.arange(len(self._kept))
+        order = np.argsort(tags := number[tags], kind="stable")[(tags < 0).sum() :]
+        return HistorySamples(tags[order], times[order], values[order])
 
     def rows(self, span: SpoolExtent) -> tuple[Floats, Floats]:
         """Times and a value per wanted tag. One table's rows stay apart even if times repeat."""
         times, table = self._rows(span)
         table[:, list(self._copies)] = table[:, list(self._copies.values())]
-        return times, table
+        return times, table if self._kept is None else table[:, self._kept]
 
     def _rows(self, span: SpoolExtent) -> tuple[Floats, Floats]:
         blocks = list(self._spool.blocks(span))

@@ -11,6 +11,7 @@ from monitor.cli.replay import say
 from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.engine.plant_check.stage import PlantFileCheck
     from monitor.plant.model import Plant
 
 
@@ -29,28 +30,33 @@ def check(
     from monitor.cli.flowsheet_text import flowsheet_lines
     from monitor.cli.survey_text import survey_lines
     from monitor.engine.static.survey import survey
+    from monitor.plant.written.changes import described
 
     if more and not data:
         raise InputError(f"check takes one plant file. If {more[0]} is data, put --data before it.")
     loaded = _load(plant)
-    for warning in loaded.warnings:
+    for warning in dict.fromkeys(text for era in loaded.eras for text in era.warnings):
         say(f"Warning: {warning}", error=True)
-    for note in loaded.without_effect():
+    for note in dict.fromkeys(text for era in loaded.eras for text in era.without_effect()):
         say(f"No effect: {note}", error=True)
-    for line in (*survey_lines(loaded, survey(loaded)), "", *flowsheet_lines(loaded)):
+    last = loaded.in_service
+    for line in (*survey_lines(last, survey(last)), "", *flowsheet_lines(last)):
         say(line)
+    if changes := [era.change for era in loaded.eras[1:]]:
+        say("")
+        say("Changes. All of the above is the plant after the last of them.")
+    for change in changes:
+        say(f"  {loaded.display.when(change.time)}: {described(change)}")
     if svg:
-        _draw(loaded, svg)
+        _draw(last, svg)
     if data:
         _try(loaded, [*data, *(more or ())], reading)
 
 
 def _further(plant: "Plant") -> None:
     from monitor.alarms.limits import build_limits
-    from monitor.performance.parts import check_settings
     from monitor.service.ingest.bindings import bindings_of
 
-    check_settings(plant)
     build_limits(plant)
     if plant.settings.sources:
         bindings_of(plant)
@@ -58,13 +64,15 @@ def _further(plant: "Plant") -> None:
 
 def _load(path: Path) -> "Plant":
     from monitor.engine.loader import load_plant
+    from monitor.performance.parts import check_settings
     from monitor.plant.errors import all_errors
 
     try:
         plant = load_plant(path)
         _further(plant)
     except InputError as first:
-        raise InputError("\nerror: ".join(all_errors(path, _further) or [str(first)])) from None
+        errors = all_errors(path, _further, check_settings) or [str(first)]
+        raise InputError("\nerror: ".join(errors)) from None
     return plant
 
 
@@ -81,18 +89,25 @@ def _draw(plant: "Plant", path: Path) -> None:
 
 
 def _try(plant: "Plant", data: list[Path], reading: dict[str, Any]) -> None:
-    from textwrap import wrap
-
     from adapters.history.model import ReadOptions
-    from monitor.cli.data_text import doubts, verdict_lines
-    from monitor.engine.plant_check.verdict import verdict_of
     from monitor.replay.first_hours import first_hours
 
-    stage, warnings = first_hours(plant, data, ReadOptions(**reading))
+    tried, warnings = first_hours(plant, data, ReadOptions(**reading))
     for warning in warnings:
         say(f"warning: {warning}", error=True)
-    say("")
-    say("Against each unit's first hours of running")
+    for number, (era, stage) in enumerate(tried):
+        since = f" from {era.display.when(era.change.time)} on" if number else ""
+        say("")
+        say(f"Against each unit's first hours of running{since}")
+        _say_verdicts(era, stage)
+
+
+def _say_verdicts(plant: "Plant", stage: "PlantFileCheck") -> None:
+    from textwrap import wrap
+
+    from monitor.cli.data_text import doubts, verdict_lines
+    from monitor.engine.plant_check.verdict import verdict_of
+
     for area in plant.areas:
         trial = stage.trial(area)
         verdict = verdict_of(trial.outcome(thorough=True)) if trial else None

@@ -22,6 +22,9 @@ def replay(
     plant: PlantFile,
     data: Annotated[list[Path], typer.Argument(help="History files: CSV, TSV, gzip or xlsx.")],
     out: Out,
+    events: Annotated[
+        Path | None, typer.Option(help="Exclusions, readings and calibrations.", metavar="FILE")
+    ] = None,
     backfill: Annotated[
         bool, typer.Option("--backfill", help="Also write the results to the plant's sinks.")
     ] = False,
@@ -31,7 +34,7 @@ def replay(
     **reading: Any,
 ) -> None:
     """Find faulty meters and the corrected efficiency in history files."""
-    _run(plant, data, out, reading, backfill=backfill, learn=learn)
+    _run(plant, data, out, reading, events=events, backfill=backfill, learn=learn)
 
 
 @with_reading_flags
@@ -103,6 +106,7 @@ def _run(
     reading: dict[str, Any],
     *,
     by_row: bool = False,
+    events: Path | None = None,
     backfill: bool = False,
     learn: bool = False,
 ) -> None:
@@ -138,7 +142,16 @@ def _run(
                     take(results)
 
             progress = stack.enter_context(progress_bar())
-            run = run_job(plant, data, out, options, by_row=by_row, also=also, progress=progress)
+            run = run_job(
+                plant,
+                data,
+                out,
+                options,
+                by_row=by_row,
+                events=events,
+                also=also,
+                progress=progress,
+            )
             learnt = learning.finish(progress) if learning else ""
     except failures as error:
         say(f"error: {error}", error=True)
@@ -155,3 +168,6 @@ def _run(
         say(f"Backfilled {sinks.points:,} points to {', '.join(plant.settings.sinks)}.")
     if learning:
         say(f"Learnt: `run` will go on from this history. {learnt}")
+    if learning and events:
+        command = f"steamwarden events {path} --add {events}"
+        say(f"warning: --learn stores no events. Give them to the service: {command}", error=True)

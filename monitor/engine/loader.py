@@ -14,7 +14,12 @@ from monitor.plant.written.changes import Change
 
 def load_plant(path: Path | str) -> Plant:
     """Raises InputError, which names the line and the remedy."""
-    return loader.load_plant(path, _add_performance)
+    plant = loader.load_plant(path, _add_performance)
+    priced = [era for era in plant.eras if era.settings.prices.currency]
+    for era in priced:  # money is added up across changes
+        if era.settings.prices.currency != (first := priced[0].settings.prices.currency):
+            raise plant.source.error((*era.change.keys, "prices"), f"give every price in {first}.")
+    return plant
 
 
 def with_events(plant: Plant, events: Sequence[PlantEvent], more: Sequence[Change] = ()) -> Plant:

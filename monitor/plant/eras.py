@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from math import inf
 
 from monitor.core.events import PlantEvent
 from monitor.core.results import Column
@@ -21,6 +22,23 @@ def through_time(eras: Sequence[Plant], events: Sequence[PlantEvent]) -> Plant:
             _make_room(view, ever)
         view.eras, view.events = views, tuple(events)
     return views[-1]
+
+
+def during(plant: Plant, start: float, end: float) -> Plant:
+    """The view at `end`, with room only for what was in service at some time since `start`."""
+    first, last = (plant.eras.index(plant.at(time)) for time in (start, end))
+    if (first, last) == (0, len(plant.eras) - 1):
+        return plant
+    own = through_time([era.in_service for era in plant.eras[first : last + 1]], plant.events)
+    own.eras[0].change = own.eras[0].change._replace(time=-inf)
+    for view in own.eras:
+        view.eras += plant.eras[last + 1 :]  # they say which tags are about to be replaced
+    return own
+
+
+def eras_until(view: Plant) -> tuple[Plant, ...]:
+    """Those before this view's era, and its own."""
+    return view.eras[: view.eras.index(view) + 1]
 
 
 def _make_room(view: Plant, other: Plant) -> None:

@@ -11,19 +11,22 @@ from adapters.history.model import HistoryError, ReadOptions
 from monitor.core.errors import InputError
 from monitor.core.results import Results
 from monitor.engine.engine import Engine
+from monitor.engine.loader import with_events
 from monitor.engine.record.samples import SampleStatus
-from monitor.engine.static.rows import reconcile_rows
+from monitor.engine.static.rows import reconcile_by_era
 from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
+from monitor.replay.event_review import EventReview
 from monitor.replay.holding import Holding
 from monitor.replay.outputs import REPORT, OutputFiles, staged
 from monitor.replay.pace import check_pace
-from monitor.replay.review import review, wanted_tags
+from monitor.replay.review import plant_of_history, wanted_tags
 from monitor.replay.tables import ResultTables
 from monitor.report.digest import Digest
 from monitor.report.page import write_report
 from monitor.report.period_losses import PeriodLosses
 from monitor.report.run import Run
+from monitor.service.event_file import read_events
 
 # Called with what is being done, and how much of it is done, from 0 to 1.
 Progress = Callable[[str, float], None]
@@ -40,10 +43,15 @@ def _windows(plant: Plant, history: History, losses: PeriodLosses) -> Iterator[B
             f"{len(holding.guessed)} tags look compressed, so each value holds until the next."
         )
     engine = Engine(plant, by_exception=holding.by_exception)
+    performance = engine.performance
 
     def count_losses(day: Results) -> None:
+        nonlocal performance
+        if engine.performance is not performance:  # the hours before a change keep their prices
+            losses.count(performance.assess())
+            performance = engine.performance
         if losses.add(day):
-            losses.count(engine.performance.assess())
+            losses.count(performance.assess())
 
     engine.daily = count_losses
     for number, span in enumerate(history.spans, 1):
@@ -54,7 +62,7 @@ def _windows(plant: Plant, history: History, losses: PeriodLosses) -> Iterator[B
             ends = holding.ends(samples, history.period()[1] if last else span.end)
             engine.add(*ends, np.full(len(ends.tags), SampleStatus.LOST))
         end = samples.times.max(initial=-np.inf) if last else span.end
-        while (until := _batch_end(engine)) < end:
+        while (until := _batch_end(engine)) <= end:
             yield engine.advance(until), engine.performance, (number - 1) / len(history.spans)
         results = engine.finish() if last else engine.advance(span.end)
         yield results, engine.performance, number / len(history.spans)
@@ -63,14 +71,14 @@ def _windows(plant: Plant, history: History, losses: PeriodLosses) -> Iterator[B
 def _batch_end(engine: Engine) -> float:
     if (first := engine.next_close) is None:
         return np.inf
-    return first + _BATCH * engine.plant.settings.analysis.step
+    return min(first + _BATCH * engine.plant.settings.analysis.step, engine.next_change)
 
 
 def _rows(plant: Plant, history: History) -> Iterator[Batch]:
-    performance = Performance(plant, alone=True)
+    performances: list[Performance] = []
     for number, span in enumerate(history.spans, 1):
-        results = reconcile_rows(plant, *history.rows(span), performance=performance)
-        yield results, performance, number / len(history.spans)
+        for results in reconcile_by_era(plant, *history.rows(span), performances):
+            yield results, performances[-1], number / len(history.spans)
 
 
 def analyse(
@@ -84,13 +92,15 @@ def analyse(
     progress: Progress = lambda stage, share: None,
 ) -> Run:
     """Fills the tables. `also` gets each batch of results after them."""
-    review(plant, history.record)
+    events = EventReview(plant, period := history.period())
+    plant = plant_of_history(plant, history)
     digest, losses = Digest(plant), PeriodLosses(plant.settings.analysis.step)
     progress("Reconciling", 0)
     for batch in _rows(plant, history) if by_row else _windows(plant, history, losses):
         results, performance, share = batch
         tables.write(results)
         digest.add(results)
+        events.add(results)
         also(results)
         progress("Reconciling", share)
     tables.write_findings(list(digest.findings.values()), plant.display)
@@ -98,8 +108,15 @@ def analyse(
     last = performance.assess()
     losses.count(last)
     whole = last.losses if by_row else losses.losses()
-    period = history.period()
+    for warning in events.warnings():
+        history.record.warn(warning)
     return Run(plant, digest, history.record, data, period, by_row, last, whole, losses.missed)
+
+
+def with_event_file(plant: Plant, path: Path, options: ReadOptions) -> Plant:
+    """An event that the file repeats counts once."""
+    events = dict.fromkeys(row.event for row in read_events(path, plant, options))
+    return with_events(plant, list(events))
 
 
 def run_job(
@@ -109,13 +126,15 @@ def run_job(
     options: ReadOptions,
     *,
     by_row: bool = False,
+    events: Path | None = None,
     also: Callable[[Results], None] = lambda results: None,
     progress: Progress = lambda stage, share: None,
 ) -> Run:
     """`also` gets each batch of results, after the files."""
+    plant = with_event_file(plant, events, options) if events else plant
     try:
         with (
-            staged(out, [*data, plant.path]) as folder,
+            staged(out, [*data, plant.path, *filter(None, [events])]) as folder,
             open_history(
                 data,
                 wanted_tags(plant),

@@ -7,12 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from adapters.history.history import History
 from adapters.history.model import HistoryRecord, TagRecord, WantedTag, shown
 from adapters.history.reader import near_names
 from monitor.core.arrays import Array
 from monitor.core.units import Unit, parse_unit
 from monitor.equipment.ranges import WARNING_CELSIUS, WARNING_SI, WARNING_TIMES_RATED
 from monitor.equipment.roles import Role
+from monitor.plant.eras import during, eras_until
 from monitor.plant.model import Plant, Tag
 from monitor.plant.sharing import copied_tags
 
@@ -30,23 +32,43 @@ MOST_HINTS = 50
 def wanted_tags(plant: Plant) -> list[WantedTag]:
     settings = plant.settings.tags
     copies = {tag.name for group in copied_tags(plant.tags, plant.settings) for tag in group[1:]}
+    # A new instrument may take over the column of one that is retired.
+    firsts: dict[tuple[str, str | None], str] = {}
+    for name in plant.tag_index:
+        first = firsts.setdefault((settings[name].column or name, settings[name].file), name)
+        if not any({first, name} <= era.in_service.tag_index.keys() for era in plant.eras):
+            copies.add(name)
     return [
         WantedTag(
             tag.name,
             tag.unit.text,
-            own.column,
-            own.file,
-            partial(_is_spelling, tag),
+            settings[tag.name].column,
+            settings[tag.name].file,
+            partial(_is_spelling, _versions(plant, tag)),
             tag.name in copies,
         )
-        for tag, own in zip(plant.tags, settings.values(), strict=True)
+        for tag in plant.tags
     ]
+
+
+def _versions(plant: Plant, tag: Tag) -> list[Tag]:
+    """The tag as each era has it."""
+    eras = (era.in_service for era in eras_until(plant))
+    return [era.tags[era.tag_index[tag.name]] for era in eras if tag.name in era.tag_index]
+
+
+def plant_of_history(plant: Plant, history: History) -> Plant:
+    """Leaves out of both what the plant has only at other times, and reviews the rest."""
+    own = during(plant, *(history.period() if history.record.timed else (math.inf, math.inf)))
+    history.keep([plant.tag_index[tag.name] for tag in own.tags])
+    review(own, history.record)
+    return own
 
 
 def review(plant: Plant, record: HistoryRecord) -> None:
     """Adds a warning for each tag that is missing, or whose unit is in doubt."""
     missing: list[str] = []
-    for warning in plant.warnings:
+    for warning in (warning for era in eras_until(plant) for warning in era.warnings):
         record.warn(warning)
     for tag, wanted, read in zip(plant.tags, wanted_tags(plant), record.tags, strict=True):
         if not read.files:
@@ -58,8 +80,12 @@ def review(plant: Plant, record: HistoryRecord) -> None:
             held = f"only {shown(read.bad.most_common(1)[0][0])}" if read.bad else "no values"
             record.warn(f"{tag.name} has {held} in {read.files[0]}.")
         on_boiler = plant.equipment[tag.equipment].plays(Role.FURNACE, Role.RAISES_STEAM)
-        levels = tag.gain * read.levels
-        for warning in (*_stated_units(tag, read), *_implausible(tag, levels, on_boiler)):
+        doubts = [
+            [*_stated_units(own, read), *_implausible(own, own.gain * read.levels, on_boiler)]
+            for own in _versions(plant, tag)
+        ]
+        # The files mix the values of all eras, so it is enough that they suit one of them.
+        for warning in doubts[-1] if all(doubts) else ():
             record.warn(warning)
     if missing:
         record.warnings.insert(
@@ -91,9 +117,9 @@ def _agrees(tag: Tag, stated: Unit, tolerance: float) -> bool:
     )
 
 
-def _is_spelling(tag: Tag, text: str) -> bool:
+def _is_spelling(versions: list[Tag], text: str) -> bool:
     stated = _as_unit(text)
-    return stated is not None and _agrees(tag, stated, _ROUNDED_SCALE)
+    return stated is not None and any(_agrees(tag, stated, _ROUNDED_SCALE) for tag in versions)
 
 
 def _stated_units(tag: Tag, read: TagRecord) -> Iterator[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from monitor.core.results import Total
 from monitor.core.wording import interval, plural
+from monitor.plant.written.changes import described
 from monitor.replay.outputs import REPORT
 from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
@@ -72,6 +73,9 @@ def summary(run: Run, out: Path | None = None) -> Iterator[str]:
         + (f", {run.period_text}." if record.timed else ", without times.")
     )
     yield from _first([run.said(note) for note in record.notes])
+    if run.changes:
+        yield "Changes:"
+        yield from _first([f"{run.when(c.time)}: {described(c)}" for c in run.changes])
     if bad := [
         f"{tag.name}: {text}"
         for position, tag in enumerate(run.plant.tags)

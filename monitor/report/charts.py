@@ -63,6 +63,18 @@ def dots(name: str, x: Array, y: Array, colour: str) -> Trace:
     }
 
 
+def upright(time: float, zone: tzinfo, text: str, colour: str, dash: str) -> dict[str, Any]:
+    """A shape that marks a time, with a word at its top."""
+    at = clock_time(time, zone)
+    label = {"text": plain(text), "textposition": "end", "textangle": 0, "font": {"color": colour}}
+    return {
+        "type": "line",
+        "line": {"color": colour, "width": 1, "dash": dash},
+        "label": label | {"xanchor": "right", "yanchor": "top"},
+        **{"x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1},
+    }
+
+
 def axis(label: str, **settings: Any) -> dict[str, Any]:
     return {"title": {"text": plain(label)}, **settings}
 

@@ -13,7 +13,7 @@ from monitor.core.units import difference_unit
 from monitor.performance.point_log import DAY
 from monitor.plant.model import Tag
 from monitor.report.blocks import Block, Chart, TextBlock
-from monitor.report.charts import Trace, axis, clock_time, dots, fitted_scale, line
+from monitor.report.charts import Trace, axis, clock_time, dots, fitted_scale, line, upright
 from monitor.report.layout import OFF_SCALE
 from monitor.report.pairs import MeterPairs
 from monitor.report.palette import BLUE, GREY, RED
@@ -132,14 +132,7 @@ class _MeterPlots:
                 **style,
             )
         if self.time[rows[0]] <= self._began <= self.time[rows[-1]]:
-            at, dashed = (
-                clock_time(self._began, self._zone),
-                {"color": _INK, "width": 1, "dash": "dash"},
-            )
-            label = {"text": "Began", "textposition": "end", "textangle": 0, "xanchor": "right"}
-            place = {"x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1}
-            mark = {"type": "line", "line": dashed, "label": label | {"yanchor": "top"}}
-            layout["shapes"] = [mark | place]
+            layout["shapes"] = [upright(self._began, self._zone, "Began", _INK, "dash")]
         return _chart(title, traces, layout, half)
 
     def _lines(self, rows: NDArray[np.intp], *series: tuple[str, Array, str]) -> list[Trace]:

@@ -1,6 +1,7 @@
 """What a problem has misstated, or cost."""
 
-from math import isfinite
+from itertools import pairwise
+from math import inf, isfinite
 
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Total
@@ -39,7 +40,9 @@ def worth(run: Run, loss: Loss) -> str:
 
 def _misstated(run: Run, finding: Finding) -> list[str]:
     found = []
-    for quantity in quantities(run.plant):
+    # The era of the last window that it was open in.
+    ended = min(finding.cleared or inf, run.period[1]) - run.plant.settings.analysis.step
+    for quantity in quantities(run.plant.at(max(ended, finding.began)).in_service):
         if quantity.name not in _WORDS or finding.tags[0] not in quantity.own.tags:
             continue
         key = quantity.equipment, quantity.name
@@ -51,12 +54,25 @@ def _misstated(run: Run, finding: Finding) -> list[str]:
         if quantity.name != "steam":
             text += f" ({run.display.basis_of(quantity.name)})"
             lower = _days(list(run.digest.totals.values()), (key[0], "fuel_heat"), finding)
-            joules = abs(sum(day.measured - day.corrected for day in lower)) * GIGAJOULE
-            money = misstated_fuel_cost(run.plant, quantity.equipment, finding.tags[0], joules)
+            money = abs(sum(_cost(run, finding, day) for day in lower))
             if isfinite(money):
                 text += f", worth {number(money, 3, run.assessment.currency)}"
         found.append(text)
     return found
+
+
+def _cost(run: Run, finding: Finding, day: Total) -> float:
+    """Of a day's misstated fuel. Each price counts for its share of the fault's hours that day."""
+    start = max(day.start, finding.began, run.period[0])
+    end = max(min(day.end, finding.cleared or inf, run.period[1]), start + 1)
+    edges = [start, *(change.time for change in run.changes if start < change.time < end), end]
+    watts = (day.measured - day.corrected) * GIGAJOULE / (end - start)
+    return sum(
+        misstated_fuel_cost(
+            run.plant.at(since), day.equipment, finding.tags[0], watts * (until - since)
+        )
+        for since, until in pairwise(edges)
+    )
 
 
 def _days(totals: list[Total], key: tuple[str, str], finding: Finding) -> list[Total]:

@@ -12,6 +12,7 @@ from monitor.core.arrays import Array
 from monitor.core.display import Conversion, Display
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Failure, Quality, Results, State, Status, Total
+from monitor.engine.reconcile.widening import NOT_IN_SERVICE, in_units_of
 from monitor.plant.model import Plant
 from monitor.report.pairs import KeptPairs
 
@@ -158,7 +159,7 @@ class Digest:
         # Where there is a reconciled value; flagged: unchecked.
         self.measured = Trends(tags, reading)
         self.readings = Trends(tags, reading)  # in every window, steady or not; flagged: bad
-        self.pairs = KeptPairs(len(tags))
+        self.pairs = KeptPairs(len(tags))  # each in the unit of its own time
         self.findings: dict[str, Finding] = {}
         self.totals: dict[str, Total] = {}
         self.failures: dict[str, Failure] = {}  # each unit's first
@@ -194,13 +195,14 @@ class Digest:
         self.bad_samples += results.bad_samples
         if not len(results):
             return
+        self.pairs.add(results)
+        results = in_units_of(self._plant, results)
         kpis, variables, balances, sensors = (
             results.kpis,
             results.variables,
             results.balances,
             results.sensors,
         )
-        self.pairs.add(results)
         end = results.end[:, None]
         paired = np.where(np.isfinite(sensors.value), results.measured, np.nan)
         tables = (
@@ -225,8 +227,9 @@ class Digest:
             trends.add(value, uncertainty, flagged, self.windows, self.run_length)
         self.windows += len(results)
         for at, name in enumerate(results.equipment):
-            self.states[name] += np.bincount(results.state[:, at], minlength=len(State))
+            in_service = results.reason[:, at] != NOT_IN_SERVICE
+            self.states[name] += np.bincount(results.state[in_service, at], minlength=len(State))
             reasons = self.reasons[name]
-            reasons.update(filter(None, results.reason[:, at].tolist()))
+            reasons.update(filter(None, results.reason[in_service, at].tolist()))
             if len(reasons) > 2 * MOST_REASONS:
                 self.reasons[name] = Counter(dict(reasons.most_common(MOST_REASONS)))

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from monitor.report.blocks import Block, Chart, Fold
-from monitor.report.charts import Trace, axis, fitted_scale
+from monitor.report.charts import Trace, axis, fitted_scale, upright
 from monitor.report.run import Run
 
 OFF_SCALE = " (a few points are off the scale)"
 OPEN_UNITS = 3
+_MARK = "#3c4650"  # the colour of a chart's text
 
 
 def over_time(
@@ -27,9 +28,23 @@ def over_time(
     scale = fitted_scale(
         traces, None if since is None else int(run.digest.times.searchsorted(since))
     )
-    layout = {"xaxis": across, "yaxis": axis(unit, **scale), "hovermode": "x unified"}
+    layout: dict[str, Any] = {
+        "xaxis": across,
+        "yaxis": axis(unit, **scale),
+        "hovermode": "x unified",
+    }
+    layout |= change_marks(run)
     title = title if run.record.timed else title.replace("over time", "by row")
     return Chart(title + OFF_SCALE if scale else title, traces, layout, height, half)
+
+
+def change_marks(run: Run, earlier: float = 0.0) -> dict[str, Any]:
+    """For a chart's layout. They are numbered as the report lists them."""
+    shapes = [
+        upright(change.time - earlier, run.display.zone, str(number), _MARK, "dot")
+        for number, change in enumerate(run.changes, 1)
+    ]
+    return {"shapes": shapes} if shapes else {}
 
 
 def per_unit(run: Run, blocks: dict[str, list[Block]], what: str = "") -> list[Block]:

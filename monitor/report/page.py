@@ -13,6 +13,7 @@ from monitor.report.blocks import Block, Marked, kind_of
 from monitor.report.run import Run
 from monitor.report.sections import (
     balances,
+    changes,
     coverage,
     efficiency,
     findings,
@@ -37,6 +38,7 @@ class ReportSection(NamedTuple):
 
 SECTIONS = (
     ReportSection("findings", "What is wrong, and what to do", findings.findings),
+    ReportSection("changes", "Changes and events", changes.changes_and_events),
     ReportSection("efficiency", "Efficiency", efficiency.efficiency),
     ReportSection("losses", "Losses", efficiency.losses),
     ReportSection("totals", "Steam, fuel and CO2", totals.totals),

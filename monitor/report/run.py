@@ -1,10 +1,12 @@
 """A finished run, as the report and the terminal summary see it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 from adapters.history.model import HistoryRecord
@@ -14,7 +16,9 @@ from monitor.core.results import State, Total
 from monitor.core.wording import listed, plural
 from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
+from monitor.plant.eras import eras_until
 from monitor.plant.model import Plant, Tag
+from monitor.plant.written.changes import Change
 from monitor.report import problems
 from monitor.report.digest import Digest, TrendSeries
 from monitor.report.palette import COLOURS
@@ -81,7 +85,21 @@ class Run:
 
     @cached_property
     def whole_totals(self) -> list[Total]:
-        return over_period((t for t in self.totals if t.period == "day"), *self.period)
+        """A unit's shares are of the time for which it was part of the plant."""
+        start, end = self.period
+        edges = [start, *(change.time for change in self.changes), end]
+        seconds = defaultdict[str, float](float)
+        for era, (since, until) in zip(eras_until(self.plant), pairwise(edges), strict=True):
+            for name in era.in_service.equipment:
+                seconds[name] += until - since
+        days = defaultdict[str, list[Total]](list)
+        for day in (total for total in self.totals if total.period == "day"):
+            days[day.equipment].append(day)
+        return [
+            total._replace(start=start, end=end)
+            for name, own in days.items()
+            for total in over_period(own, 0.0, seconds[name])
+        ]
 
     @cached_property
     def troubled(self) -> set[str]:
@@ -153,8 +171,17 @@ class Run:
             for name, failure in self.digest.failures.items()
         ]
 
+    @property
+    def changes(self) -> list[Change]:
+        """Those within the period."""
+        return [era.change for era in eras_until(self.plant)[1:]]
+
+    def windows_of(self, equipment: str) -> int:
+        """Those in which it was part of the plant; at least one, to divide by."""
+        return max(int(self.digest.states[equipment].sum()), 1)
+
     def steady_share(self, equipment: str) -> float:
-        return float(self.digest.states[equipment][State.STEADY] / max(self.digest.windows, 1))
+        return float(self.digest.states[equipment][State.STEADY] / self.windows_of(equipment))
 
     def usual_reason(self, equipment: str) -> str:
         """Why its windows gave no result, most of the time."""
@@ -165,7 +192,7 @@ class Run:
         """Of the windows. Those under a moving load may have results too."""
         own = self.digest.kpis.of(equipment) + self.digest.balances.of(equipment)
         most = max((series.count + series.wild for series in own), default=0)
-        return most / max(self.digest.windows, 1)
+        return most / self.windows_of(equipment)
 
     @cached_property
     def unchecked_text(self) -> str:

@@ -1,5 +1,6 @@
 """Rows of a table, each one steady average that is judged alone."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -78,15 +79,22 @@ def reconcile_rows(
     values = row_values(plant, values, seconds.size)
     if len(plant.eras) == 1 or not seconds.size:
         return reconcile_alone(plant, seconds, values, performance)
+    parts = reconcile_by_era(plant, seconds, values, [performance] if performance else [])
+    return join_results([in_units_of(plant, part) for part in parts])
+
+
+def reconcile_by_era(
+    plant: Plant, seconds: Array, values: Array, performances: list[Performance]
+) -> Iterator[Results]:
+    """Each tag is in the unit of its row's era. `performances` gains one for each new era."""
     starts = [era.change.time for era in plant.eras]
-    era_of, parts = np.searchsorted(starts, seconds, side="right") - 1, []
+    era_of = np.searchsorted(starts, seconds, side="right") - 1
     for rows in np.split(np.arange(seconds.size), np.flatnonzero(np.diff(era_of)) + 1):
         era = plant.eras[era_of[rows[0]]].in_service
         own = values[rows][:, [plant.tag_index[tag.name] for tag in era.tags]]
-        its = performance if performance and performance.plant is era else None
-        results = Widening(era, plant).widened(reconcile_alone(era, seconds[rows], own, its))
-        parts.append(in_units_of(plant, results))
-    return join_results(parts)
+        if not (its := next((each for each in performances if each.plant is era), None)):
+            performances.append(its := Performance(era, alone=True))
+        yield Widening(era, plant).widened(reconcile_alone(era, seconds[rows], own, its))
 
 
 def reconcile_alone(

@@ -23,6 +23,18 @@ class Change(NamedTuple):
     keys: Keys = ()  # where the plant file has it, if it does
 
 
+def described(change: Change) -> str:
+    """Such as `New meter (retires FT-101; sets FT-101N, prices)`."""
+    named = [item for part in _OF_NAMED_THINGS for item in change.patch.get(part, {}).items()]
+    named += [item for item in change.patch.items() if item[0] not in _OF_NAMED_THINGS]
+    verbs = {
+        "retires": [name for name, own in named if own is None],
+        "sets": [name for name, own in named if own is not None],
+    }
+    text = "; ".join(f"{verb} {', '.join(names)}" for verb, names in verbs.items() if names)
+    return f"{change.note} ({text})" if change.note and text else change.note or text
+
+
 def local_time(text: str, zone: str) -> float:
     """Seconds since 1970. A time that carries no offset is in this zone. Raises ValueError."""
     try:

@@ -27,7 +27,7 @@ def coverage(run: Run) -> list[Block]:
     states = [
         (
             name,
-            *(share(count / max(digest.windows, 1)) for count in counts),
+            *(share(count / run.windows_of(name)) for count in counts),
             share(run.result_share(name)),
             run.usual_reason(name) or NOTHING,
         )

@@ -6,6 +6,7 @@ from monitor.alarms.calibrating import bias_unit
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.units import difference_unit
 from monitor.core.wording import interval, plural, sentence
+from monitor.plant.eras import eras_until
 from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, TextBlock
 from monitor.report.charts import line
 from monitor.report.comparison import comparison, has_comparison
@@ -146,9 +147,16 @@ def _comparison(run: Run, finding: Finding) -> list[Block]:
     """Rows that are judged alone have no before and since."""
     if run.by_row or not has_comparison(finding):
         return []
-    position, display = run.plant.tag_index[finding.tags[0]], run.display
-    pairs = run.digest.pairs.kept.meter(position)
-    return comparison(finding, run.plant.tags[position], pairs, display, display.zone)
+    name, display, eras = finding.tags[0], run.display, eras_until(run.plant)
+    pairs = run.digest.pairs.kept.meter(run.plant.tag_index[name])
+    # Only the windows in which the tag had the unit that it had when the fault was found.
+    starts, step = [era.change.time for era in eras], run.plant.settings.analysis.step
+    era_of = np.searchsorted(starts, np.append(pairs.time, finding.raised) - step, "right") - 1
+    tags = [era.tags[era.tag_index[name]] for era in eras]
+    same = np.array([tag.unit == tags[era_of[-1]].unit for tag in tags])
+    return comparison(
+        finding, tags[era_of[-1]], pairs.rows(same[era_of[:-1]]), display, display.zone
+    )
 
 
 def _chart(run: Run, history: FindingHistory) -> Chart | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from monitor.core.units import difference_unit
 from monitor.core.wording import NOTHING, interval, number
+from monitor.plant.eras import eras_until
 from monitor.plant.model import Tag
 from monitor.report.blocks import Block, Marked, TableBlock, TextBlock
 from monitor.report.layout import per_unit
@@ -32,6 +33,21 @@ def readings(run: Run) -> list[Block]:
     ]
 
 
+def _part_of_the_time(run: Run, tag: Tag) -> str:
+    """Says so if its means are of some eras only. A volume is never averaged with a mass."""
+    eras = eras_until(run.plant)
+    held = [
+        at
+        for at, era in enumerate(eras)
+        if tag.name in era.in_service.tag_index
+        if era.tags[era.tag_index[tag.name]].unit.basis == tag.unit.basis
+    ]
+    text = f", from {run.when(eras[held[0]].change.time)}" if held[0] else ""
+    if held[-1] + 1 < len(eras):
+        text += f", until {run.when(eras[held[-1] + 1].change.time)}"
+    return text
+
+
 def _reading(run: Run, tag: Tag, accused: bool) -> tuple[str | Marked, ...]:
     read, true = run.digest.measured.get(tag.name), run.digest.reconciled.get(tag.name)
     difference = NOTHING
@@ -54,7 +70,7 @@ def _reading(run: Run, tag: Tag, accused: bool) -> tuple[str | Marked, ...]:
         status = Marked("see its finding")
     return (
         tag.name,
-        tag.description or tag.measures,
+        (tag.description or tag.measures) + _part_of_the_time(run, tag),
         number(read.mean if read else None),
         interval(true.mean, true.mean_uncertainty) if true else NOTHING,
         run.display.reading(tag.unit.text, tag.variable).unit,

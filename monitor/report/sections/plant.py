@@ -13,9 +13,11 @@ def flowsheet(run: Run) -> list[Block]:
     }
     text = "The plant as its plant file describes it. Every result rests on this being right."
     text += " The tags of open problems stand out." if suspects else ""
-    whole = Drawing(flowsheet_svg(run.plant, marked=suspects))
-    troubled = run.troubled & set(run.plant.equipment)
+    text += " It is drawn as it stood after the last change." if run.changes else ""
+    plant = run.plant.in_service
+    whole = Drawing(flowsheet_svg(plant, marked=suspects))
+    troubled = run.troubled & set(plant.equipment)
     if len(run.units) <= FEW_UNITS or not troubled:
         return [TextBlock(text), whole]
-    first = Drawing(flowsheet_svg(run.plant, troubled, suspects))
+    first = Drawing(flowsheet_svg(plant, troubled, suspects))
     return [TextBlock(text), first, Fold("All units", [whole])]

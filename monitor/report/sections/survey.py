@@ -19,19 +19,19 @@ MOST_SHARES = 8
 
 
 def instruments(run: Run) -> list[Block]:
-    digest = run.digest
-    point = np.array([digest.reconciled.unconverted_mean(tag.name) for tag in run.plant.tags])
-    point[[not digest.measured.get(tag.name) for tag in run.plant.tags]] = np.nan
+    digest, plant = run.digest, run.plant.in_service
+    point = np.array([digest.reconciled.unconverted_mean(tag.name) for tag in plant.tags])
+    point[[not digest.measured.get(tag.name) for tag in plant.tags]] = np.nan
     had_readings = bool(np.isfinite(point).any())
-    found = survey(run.plant, point if had_readings else None)
+    found = survey(plant, point if had_readings else None)
     unread = {
-        t.name for t, v in zip(run.plant.tags, point, strict=True) if had_readings and np.isnan(v)
+        t.name for t, v in zip(plant.tags, point, strict=True) if had_readings and np.isnan(v)
     }
     unseen: dict[str, list[str]] = {}
     for column in (column for column, seen in found.kpis if not seen):
         unseen.setdefault(column.equipment, []).append(column.name)
     units: dict[str, list[Block]] = {}
-    for name in run.plant.equipment:
+    for name in plant.equipment:
         units[name] = _meters(
             run, [meter for meter in found.meters if meter.equipment == name], unread
         )
@@ -40,6 +40,7 @@ def instruments(run: Run) -> list[Block]:
     for unit in found.units:
         units[unit.equipment] += _uncertainty(run, unit)
     where = "this run's mean operating point" if had_readings else "full load"
+    where += ", with the plant as it stood after the last change" if run.changes else ""
     return [
         TextBlock(
             f"At {where}. An error that was there from the first day must stand out from the "

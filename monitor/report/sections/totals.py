@@ -7,8 +7,10 @@ import numpy as np
 
 from monitor.core.results import Total
 from monitor.core.wording import NOTHING, interval, number
+from monitor.performance.point_log import DAY
 from monitor.report.blocks import Block, Chart, Fold, Marked, TableBlock, TextBlock
 from monitor.report.charts import axis, points
+from monitor.report.layout import change_marks
 from monitor.report.palette import BLUE, ORANGE
 from monitor.report.run import Run
 from monitor.report.wording import share
@@ -116,5 +118,6 @@ def _chart(run: Run, days: Sequence[Total], charted: Sequence[str]) -> Chart:
         {"dtick": 86_400_000, "tickformat": "%b %d"} if len(days) < 8 else {}
     )
     layout = {"xaxis": across, "yaxis": axis(days[0].unit), "hovermode": "x unified"}
+    layout |= change_marks(run, earlier=DAY / 2)  # a day's bar is centred on its midnight
     caption = f"{quantity_title(days[0].quantity)} by day"
     return Chart(caption, [trace | {"x": dates} for trace in traces], layout, 230, len(charted) > 1)
