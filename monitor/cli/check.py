@@ -57,9 +57,10 @@ def _further(plant: "Plant") -> None:
     from monitor.alarms.limits import build_limits
     from monitor.service.ingest.bindings import bindings_of
 
-    build_limits(plant)
-    if plant.settings.sources:
-        bindings_of(plant)
+    for era in plant.all_eras:
+        build_limits(era)
+        if plant.settings.sources:
+            bindings_of(era)
 
 
 def _load(path: Path) -> "Plant":

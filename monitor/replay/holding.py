@@ -22,13 +22,13 @@ class Holding:
             for position, (own, read) in enumerate(zip(settings, record.tags, strict=True))
             if read.compressed and own.by_exception is None and own.max_age is None
         ]
-        self.by_exception = [
-            tag.name
-            for position, tag in enumerate(plant.tags)
-            if settings[position].by_exception or position in self.guessed
-        ]
+        self._guessed_names = {plant.tags[position].name for position in self.guessed}
         self._silence = max(LONGEST_SILENCE, plant.settings.analysis.window)
         self._last: dict[int | None, Array] = {}
+
+    def by_exception(self, era: Plant) -> list[str]:
+        tags = era.settings.tags.items()
+        return [name for name, tag in tags if tag.by_exception or name in self._guessed_names]
 
     def ends(self, samples: HistorySamples, until: float) -> HistorySamples:
         """Where holds run out, among these samples or between them and `until`."""
