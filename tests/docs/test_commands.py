@@ -17,6 +17,7 @@ from tests.support.peers import Publisher
 LIVE_PAGES = ("live.md", "operation.md")  # their commands need a plant.yaml and its servers
 PROMISED = {  # the faults that each page's examples are said to find
     "README.md": ["FT-105 (Steam) reads"],
+    "changes.md": ["No problem is open", "cleared 2026-01-07 23:00"],
     "checking.md": ["the readings agree"],
     "history-files.md": ["F1 (feed flow) reads", "(row 2)", "throughput 100."],
     "python.md": ["FT-105 (Steam) reads", "second test"],
