@@ -1,26 +1,31 @@
 """A calibration's record: what was found, beside what had been said of the meter."""
 
 from collections.abc import Sequence
-from math import isfinite
+from math import inf, isfinite
 from typing import NamedTuple
 
+from monitor.alarms.entries import EventEntry
+from monitor.core.events import PlantEvent
 from monitor.core.findings import Finding
 from monitor.core.results import Status
 from monitor.core.units import difference_unit
-from monitor.plant.events import error_unit
+from monitor.plant.events import as_found, error_unit
 from monitor.plant.model import Plant, Tag
 from rules.alarms.calibrations import Calibration, Claim
 from rules.alarms.order_states import OrderState
-from rules.alarms.work_orders import Order
+from rules.alarms.work_orders import Order, are_opposite
+
+# An as-found error beyond either is more likely mistyped than real, unless a finding has it too.
+WILD_SHARE = 25.0  # % of the flow
+WILD_TOLERANCES = 15.0
 
 
-class AsFound(NamedTuple):
-    """A technician's result. `faulty` overrules what the error and the tolerance would say."""
+class Standing(NamedTuple):
+    """What was said of a meter just before it was calibrated."""
 
-    error: float | None  # in `error_unit`
-    faulty: bool | None
-    by: str
-    note: str = ""
+    findings: Sequence[Finding]  # the open ones, of any meter
+    status: Status
+    true: float  # its reconciled value
 
 
 def bias_unit(plant: Plant, finding: Finding) -> str:
@@ -50,29 +55,51 @@ def tolerance(tag: Tag, true: float) -> float | None:
     return of_reading * abs(true) if isfinite(true) else None
 
 
-def record(
-    tag: Tag,
-    time: float,
-    found: AsFound,
-    status: Status,
-    true: float,
-    findings: Sequence[Finding],
-    order: Order | None,
-) -> Calibration:
-    """`findings` are the open ones that name the meter, and `order` the one still to be closed.
+def error_found(tag: Tag, event: PlantEvent, true: float) -> float | None:
+    """A calibration's as-found error, in `error_unit`."""
+    if (error := as_found(tag, event)) is None:
+        return None
+    if (event.unit.strip() or error_unit(tag)) == error_unit(tag):
+        return event.value
+    size, unit = (100 * error.share, "%") if error.share else (error.absolute, tag.unit.text)
+    return in_error_unit(tag, size, unit, true if isfinite(true) else tag.typical)
 
-    The work is often recorded after the finding has cleared: the order then says what was claimed.
-    Raises ValueError if the result says too little.
+
+def error_doubt(tag: Tag, event: PlantEvent, true: float, findings: Sequence[Finding]) -> str:
+    """Why a calibration's error may have been mistyped, as a sentence. Else it is empty."""
+    if not (error := error_found(tag, event, true)):
+        return ""
+    own = (f for f in findings if f.tags == (tag.name,) and f.accuses_meter and not f.mode.varies)
+    said = next((in_error_unit(tag, f.bias, f.unit, true) for f in own if f.bias), None) or 0.0
+    allowed = tolerance(tag, true) or inf
+    if are_opposite(error, said) and abs(error) > allowed:
+        side, sign = ("high", "positive") if said > 0 else ("low", "negative")
+        return f"{tag.name} seems to read {side}, which would make its error {sign}."
+    wild = WILD_SHARE if tag.quantity == "flow" else WILD_TOLERANCES * allowed
+    if abs(error) > max(wild, 2 * abs(said)):
+        return f"That is a very large error for {tag.name}. Is its decimal point in place?"
+    return ""
+
+
+def record(
+    tag: Tag, entry: EventEntry, standing: Standing, lately: Sequence[Finding], order: Order | None
+) -> Calibration:
+    """`lately` are the meter's faults that ended shortly before, and `order` is that of the time.
+
+    The work is often recorded after the finding has cleared: these then say what was claimed.
     """
-    allowed, faulty = tolerance(tag, true), found.faulty
+    true, faulty = standing.true, entry.faulty
+    allowed, error = tolerance(tag, true), error_found(tag, entry.event, true)
     if faulty is None:
-        if found.error is None or allowed is None:
-            raise ValueError("give the error `as_found`, or say whether the meter was `faulty`")
-        faulty = abs(found.error) > allowed
+        faulty = abs(error or entry.event.value or 0.0) > (allowed or 0.0)
+    findings = [f for f in standing.findings if f.accuses_meter and tag.name in f.tags]
+    if faulty and not findings:
+        findings = list(lately[-1:])
     finding = max(findings, key=lambda f: (f.confirmed, f.bias is not None), default=None)
-    claim = Claim.HEALTHY if status is Status.OK else Claim.UNCHECKED
+    claim = Claim.HEALTHY if standing.status is Status.OK else Claim.UNCHECKED
     bias, spread, unit = None, None, ""
-    if order is not None and order.state is not OrderState.WITHDRAWN:
+    # An order that was withdrawn when its fault cleared still gives the size of that fault.
+    if order is not None and (order.state is not OrderState.WITHDRAWN or finding):
         request = order.request
         claim, bias, unit = Claim.CONFIRMED, request.bias, request.bias_unit
         spread = request.bias_uncertainty
@@ -85,11 +112,11 @@ def record(
         bias = spread = None  # a bench test may find any size, and either sign
     return Calibration(
         tag=tag.name,
-        time=time,
-        by=found.by,
-        note=found.note,
+        time=entry.event.until,
+        by=entry.by,
+        note=entry.event.note,
         unit=error_unit(tag),
-        as_found=found.error,
+        as_found=error,
         tolerance=allowed,
         faulty=faulty,
         claim=claim,
@@ -97,4 +124,5 @@ def record(
         bias_uncertainty=in_error_unit(tag, spread, unit, true),
         finding=finding.id if finding else None,
         order=order.request.key if order else None,
+        event=entry.id,
     )

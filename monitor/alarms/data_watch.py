@@ -11,6 +11,7 @@ from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Results, State
 from monitor.core.wording import some
+from monitor.engine.screening.exclusions import EXCLUDED
 from monitor.plant.model import Plant
 from rules.alarms.states import Condition
 
@@ -78,7 +79,8 @@ class DataWatch:
 
     def step(self, results: Results, window: int, seconds: float) -> None:
         self._filling = max(self._filling - seconds, 0.0)
-        for unit, state in zip(results.equipment, results.state[window].tolist(), strict=True):
+        states, reasons = results.state[window].tolist(), results.reason[window]
+        for unit, state, reason in zip(results.equipment, states, reasons, strict=True):
             if state == State.OFF:
                 self.idle[unit] = 0.0
             elif unit in self.idle and state != State.NO_DATA:
@@ -87,6 +89,7 @@ class DataWatch:
                     del self.idle[unit]
             blank = (
                 state == State.NO_DATA
+                and reason != EXCLUDED
                 and not self._filling
                 and unit in self._tags
                 and unit not in self.idle

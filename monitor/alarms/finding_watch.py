@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from monitor.alarms.confirmations import Confirmation, as_confirmed
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results
@@ -12,7 +11,7 @@ from monitor.core.wording import some
 from monitor.plant.model import Plant
 from monitor.plant.sections.response import DefaultSettings
 from rules.alarms.catalogue import FINDING_RULES
-from rules.alarms.states import Alarm, Condition, RefusedError
+from rules.alarms.states import Alarm, Condition
 from rules.failure_modes import FailureMode
 from rules.text import joined, say
 
@@ -68,8 +67,6 @@ class FindingWatch:
         self, plant: Plant, saved: Mapping[str, bytes], standing: Iterable[Finding]
     ) -> None:
         self._plant = plant
-        # By tag. Replaced and never changed: other threads read it.
-        self.confirmations = from_json(dict[str, Confirmation], saved.get("confirmations", b"{}"))
         self._probes = {tag.name for tag in plant.tags if tag.variable.endswith(_O2_VARIABLES)}
         self._followed: dict[str, FollowedFinding] = {}
         still_open = {finding.id: finding for finding in standing}
@@ -84,14 +81,11 @@ class FindingWatch:
         return [item.finding for item in self._followed.values() if item.finding.cleared is None]
 
     def save(self) -> dict[str, bytes]:
-        return {
-            "findings": to_json(list(self._followed.values()), list[FollowedFinding]),
-            "confirmations": to_json(self.confirmations, dict[str, Confirmation]),
-        }
+        return {"findings": to_json(list(self._followed.values()), list[FollowedFinding])}
 
     def take(self, finding: Finding, alarms: Mapping[str, Alarm]) -> tuple[Finding, Finding]:
         """Returns the finding as it was last known, and as it now stands."""
-        finding = before = as_confirmed(finding, self.confirmations)
+        before = finding
         if item := self._followed.get(finding.id):
             before = item.finding
             if before.cleared is not None and finding.cleared is None:  # it has returned
@@ -101,25 +95,8 @@ class FindingWatch:
             self._followed[finding.id] = FollowedFinding(finding, self._alarm_for(finding, alarms))
         return before, finding
 
-    def confirm(self, tag: str, time: float, by: str, note: str) -> Finding:
-        naming = [f for f in self.open if f.accuses_meter and tag in f.tags]
-        if not naming:
-            raise RefusedError(f"no open finding accuses {tag}, so there is nothing to confirm")
-        if all(finding.confirmed for finding in naming):
-            raise RefusedError(f"the fault of {tag} is confirmed already")
-        finding = min(naming, key=lambda finding: (finding.confirmed, len(finding.tags)))
-        given = Confirmation(finding.kind, time, by, note, finding.id)
-        self.confirmations = {**self.confirmations, tag: given}
-        return self.take(finding, {})[1]
-
     def settle(self) -> list[str]:
         """After a round of changes. Returns the alarms that only withdrawn findings had."""
-        self.confirmations = {
-            tag: given
-            for tag, given in self.confirmations.items()
-            # An imbalance may name no tag for a while, and then name this one again.
-            if any(given.covers(f) and (tag in f.tags or not f.tags) for f in self.open)
-        }
         false = [key for key, item in self._followed.items() if item.finding.withdrawn]
         alarms = {self._followed.pop(key).alarm for key in false}
         return sorted(alarms - {item.alarm for item in self._followed.values()})

@@ -58,7 +58,7 @@ def alarm_line(move: Move, display: Display) -> JournalLine:
 def order_line(time: float, event: OrderEvent, order: Order) -> JournalLine:
     own_time = {OrderEvent.CREATE: order.created, OrderEvent.FAULT_CLEARS: order.cleared}
     time = own_time.get(event) or time
-    is_decision = event in (OrderEvent.APPROVE, OrderEvent.REJECT)
+    is_decision = event in (OrderEvent.APPROVE, OrderEvent.REJECT, OrderEvent.CANCEL)
     by, note = (order.by, order.note) if is_decision else ("", "")
     request = order.request
     return JournalLine(iso(time), "work_order", event, request.key, request.title, by, note)

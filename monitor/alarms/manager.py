@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from monitor.alarms.confirmations import Confirmation
 from monitor.alarms.data_watch import DataWatch, Lost, SourceStatus, Trouble
 from monitor.alarms.finding_watch import FindingWatch, condition_for
 from monitor.alarms.limit_watch import LimitWatch
@@ -12,13 +11,13 @@ from monitor.alarms.limits import Limit
 from monitor.alarms.meter_history import MeterHistories
 from monitor.alarms.order_watch import OrderWatch
 from monitor.core.codec import from_json, to_json
+from monitor.core.events import EventKind, PlantEvent
 from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.plant.model import Plant
 from rules.alarms.catalogue import FINDING_RULES
 from rules.alarms.states import ANNUNCIATED, Alarm, AlarmState, Annunciator, Condition, Priority
 from rules.alarms.work_orders import Case
-from rules.text import joined
 
 _USUAL_SAVED_EVERY = 3600.0  # of plant time; it is large, and an hour of it is no loss
 _SET_ASIDE = (AlarmState.SHELVED, AlarmState.OUT_OF_SERVICE)
@@ -43,6 +42,7 @@ class AlarmManager:
         saved = saved or {}
         state = from_json(StoredManager, saved.get("manager", b"{}"))
         self.plant = plant
+        self.events: Collection[PlantEvent] = ()  # its host keeps them current
         self.until, self._wall = state.until, state.wall
         self._dropped, self.relearnt = state.dropped, state.relearnt
         self.limits = LimitWatch(plant, saved)
@@ -58,12 +58,8 @@ class AlarmManager:
 
     @property
     def findings(self) -> list[Finding]:
-        """The open ones, with what people have confirmed."""
+        """The open ones."""
         return self._findings.open
-
-    @property
-    def confirmations(self) -> Mapping[str, Confirmation]:
-        return self._findings.confirmations
 
     def now(self, wall: float) -> float:
         """The plant's time. Between results it runs with the wall clock, so that shelves expire."""
@@ -89,24 +85,15 @@ class AlarmManager:
             troubled = {finding.equipment for finding in findings}
             self.limits.step(window, seconds, self._data.idle, troubled, accused)
             self._annunciate(end)
-            self.orders.step(results, window, seconds, ending)
+            self.orders.step(results, window, seconds, ending, self._excluded())
         self._take_findings(list(waiting), self.now(wall))
         while self._reset:
             self._findings.forget_cleared(self._reset.pop())
         self._annunciate(self.now(wall))
 
-    def confirm(self, tag: str, wall: float, by: str, note: str) -> Finding:
-        """Raises RefusedError. A person has judged, so the order does not wait for `after`."""
-        finding = self._findings.confirm(tag, now := self.now(wall), by, note)
-        # The order keeps their word, as the confirmation itself ends with its finding.
-        word = f'Confirmed by {by}: "{note}".' if note else f"Confirmed by {by}."
-        self.orders.order_now(replace(finding, evidence=joined([word, finding.evidence])), now)
-        self._annunciate(now)
-        return finding
-
-    def reset(self, tag: str, wall: float) -> None:
+    def reset(self, tag: str, time: float) -> None:
         """The findings that this clears come with the next results."""
-        self.planner.reset(tag, self.now(wall))
+        self.planner.reset(tag, time)
         self._reset.add(tag)
 
     def tick(
@@ -149,6 +136,13 @@ class AlarmManager:
             **self.histories.save(),
         }
 
+    def _excluded(self) -> set[str]:
+        """The tags and units whose readings in the last window were of no use."""
+        end = self.until or 0.0
+        start = end - self.plant.settings.analysis.window
+        exclusions = (event for event in self.events if event.kind == EventKind.EXCLUDE)
+        return {event.target for event in exclusions if event.start <= end and event.until > start}
+
     def _take_findings(self, findings: list[Finding], time: float) -> None:
         if not findings:
             return
@@ -174,6 +168,7 @@ class AlarmManager:
 
     def _suppress(self, conditions: dict[str, Condition], lost: Lost) -> None:
         """One cause gives one alarm: the rest are kept, marked with why they are not sounded."""
+        excluded = self._excluded()
         causes: dict[tuple[str, str], Condition] = {}  # by the unit and the rule that they explain
         for name in sorted(conditions, key=lambda name: self._precedence(name, conditions[name])):
             condition, alarm = conditions[name], self.annunciator.alarms.get(name)
@@ -185,7 +180,7 @@ class AlarmManager:
             shown = state in ANNUNCIATED and condition.priority is Priority.HIGH
             if cause and (shown or cause.priority.rank < condition.priority.rank):
                 cause = None
-            excuse = self._excuse(condition, lost, limit)
+            excuse = self._excuse(condition, lost, limit, excluded)
             if reason := excuse or (
                 cause and f"Explained by: {self.plant.display.text(cause.title)}"
             ):
@@ -209,10 +204,18 @@ class AlarmManager:
         sounding = urgent and alarm is not None and alarm.state in ANNUNCIATED
         return -condition.priority.rank, row is not None, not sounding, -reach
 
-    def _excuse(self, condition: Condition, lost: Lost, limit: Limit | None) -> str:
+    def _excuse(
+        self, condition: Condition, lost: Lost, limit: Limit | None, excluded: set[str]
+    ) -> str:
         plant, units = self.plant, {condition.equipment, *(limit.watched.serves if limit else ())}
         for tag in (plant.tags[plant.tag_index[n]] for n in condition.tags if n in plant.tag_index):
             units.update(tag.serves if tag.is_shared else ())
+        meters = {plant.tags[meter[0]].name for meter in (limit.watched.meters if limit else ())}
+        if limit and limit.watched.table == "sensors":
+            meters.add(plant.tags[limit.watched.position].name)
+        meters.update(condition.tags)
+        if units <= excluded or (meters and meters <= excluded):
+            return "Its readings are excluded."
         if units <= self._data.idle.keys() and not (limit and limit.while_off):
             return f"{condition.equipment} is off or starting."
         silence = self._findings.is_about_silence(condition.finding)

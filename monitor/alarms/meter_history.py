@@ -41,11 +41,15 @@ class MeterHistories:
                 if (kept := tuple(faults[-FAULTS_KEPT:])) != history.faults:
                     self._put(tag, replace(history, faults=kept))
 
-    def add(self, calibration: Calibration) -> None:
-        history = self.of(calibration.tag)
-        self._put(
-            calibration.tag, replace(history, calibrations=(*history.calibrations, calibration))
-        )
+    def swap(self, tag: str, old: Calibration | None, new: Calibration | None) -> None:
+        """Adds a calibration, takes one out, or puts one in the place of another."""
+        history = self.of(tag)
+        kept = [done for done in (*history.calibrations, new) if done and done is not old]
+        kept.sort(key=lambda done: done.time)
+        self._put(tag, replace(history, calibrations=tuple(kept)))
+
+    def calibration(self, tag: str, event: int) -> Calibration | None:
+        return next((done for done in self.of(tag).calibrations if done.event == event), None)
 
     def save(self) -> Mapping[str, bytes]:
         return self._parts

@@ -12,7 +12,7 @@ from monitor.core.results import Column, Results, State, Table
 from monitor.performance.pricing import heat_shares
 from monitor.performance.scales import MEGAWATT
 from monitor.plant.model import Plant
-from rules.alarms.work_orders import Case, Order, Planner, Request, seems_mended
+from rules.alarms.work_orders import Case, Order, Planner, Request, are_opposite, seems_mended
 
 CLOSED_ORDERS_KEPT = 1000
 
@@ -35,7 +35,14 @@ class OrderWatch:
         self._duty: dict[str, Duty] = {}
         self._parts: dict[str, tuple[Order, bytes]] = {}
 
-    def step(self, results: Results, window: int, seconds: float, ending: Collection[str]) -> None:
+    def step(
+        self,
+        results: Results,
+        window: int,
+        seconds: float,
+        ending: Collection[str],
+        excluded: Collection[str],
+    ) -> None:
         """`ending` names the findings that are known to clear in a later window."""
         plant, findings = self._plant, self._findings.open
         if not findings and not self.planner.cases:
@@ -57,6 +64,8 @@ class OrderWatch:
         def running(tag: str) -> bool:
             if tag not in plant.tag_index:  # taken out of the plant file
                 return True
+            if tag in excluded:
+                return False
             # A dead meter can itself be why its unit has too little data.
             return any(
                 unit not in self._data.idle
@@ -86,11 +95,28 @@ class OrderWatch:
         """
         for before, finding in changes:
             standing = [*self._findings.open, *([] if finding.withdrawn else [finding])]
-            for tag in self._suspects([before]) - self._suspects(standing):
-                self.planner.withdraw(tag, time)
+            if finding.withdrawn:  # one of the other sign is not the same fault
+                standing = [f for f in standing if not are_opposite(f.bias, before.bias)]
+            wronged = self._suspects([before]) - self._suspects(standing)
+            if not (finding.checked or finding.confirmed):  # a person's word may have been voided
+                for request in (order.request for order in self.planner.orders.values()):
+                    if request.finding == finding.id and (request.checked or before.checked):
+                        wronged.add(request.tag)
+            for tag in sorted(wronged):
+                self.planner.withdraw(tag, time, finding.id)
 
-    def order_now(self, finding: Finding, time: float) -> None:
-        self.planner.raise_now(time, self._request(finding))
+    def order_now(self, tag: str, time: float, confirmation: str) -> None:
+        """A person has judged, so the order does not wait for `after`."""
+        for finding in self._findings.open:
+            if finding.confirmed and finding.tags == (tag,):
+                self.planner.raise_now(time, self._request(finding), confirmation)
+                self.planner.cases[tag].finding = finding.id
+
+    def take_up_again(self) -> None:
+        """Without waiting for a window: the orders of findings that a void has brought back."""
+        for finding in self._findings.open:
+            if finding.confirmed and finding.tags[0] in self._plant.tag_index:
+                self.planner.take_up(self._request(finding))
 
     def save(self) -> dict[str, bytes]:
         return {f"order/{key}": self._part(order) for key, order in self.planner.orders.items()}

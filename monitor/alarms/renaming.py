@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from monitor.alarms.confirmations import Confirmation
 from monitor.alarms.finding_watch import FollowedFinding
 from monitor.alarms.manager import StoredManager
 from monitor.alarms.meter_history import MeterHistory
@@ -32,10 +31,6 @@ def with_new_names(saved: Mapping[str, bytes], names: Mapping[str, str]) -> dict
                 state = from_json(StoredManager, part)
                 cases = {names.get(tag, tag): case for tag, case in state.cases.items()}
                 parts[name] = to_json(replace(state, cases=cases))
-            case ["confirmations"]:
-                old = from_json(dict[str, Confirmation], part)
-                new = {names.get(tag, tag): given for tag, given in old.items()}
-                parts[name] = to_json(new, dict[str, Confirmation])
             case ["alarms"]:
                 alarms = from_json(list[Alarm], part)
                 alarms = [replace(a, condition=renamed_in(a.condition, names)) for a in alarms]

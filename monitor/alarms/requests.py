@@ -77,12 +77,13 @@ def describe(
         finding=finding.id,
         mode=finding.mode,
         episodes=finding.episodes,
+        checked=finding.checked,
     )
 
 
 def order_json(plant: Plant, order: Order, display: Display) -> dict[str, Any]:
     """Its words are in the site's units. Its numbers are as they are stored."""
-    request = order.request
+    request = replace(order.request, evidence=joined([order.confirmation, order.request.evidence]))
     return {
         **vars(request),
         **{name: display.text(getattr(request, name), request.equipment) for name in _WORDS},

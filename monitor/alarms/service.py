@@ -9,8 +9,8 @@ from typing import Protocol
 
 from adapters.cmms.base import Ticket
 from monitor.alarms import calibrating, journal
-from monitor.alarms.confirmations import Confirmation
 from monitor.alarms.deliveries import Deliveries, Delivery, unsent
+from monitor.alarms.entries import EventEntry
 from monitor.alarms.limits import Limit
 from monitor.alarms.manager import AlarmManager
 from monitor.alarms.meter_history import MeterHistory
@@ -18,10 +18,9 @@ from monitor.alarms.requests import ticket_for
 from monitor.alarms.wording import iso
 from monitor.core.arrays import Array
 from monitor.core.codec import to_json
+from monitor.core.events import EventKind
 from monitor.core.findings import Finding
-from monitor.core.results import Status
-from monitor.plant.model import Plant
-from rules.alarms.calibrations import Calibration
+from monitor.plant.model import Plant, Tag
 from rules.alarms.order_states import OrderEvent, OrderState
 from rules.alarms.states import Alarm, AlarmEvent, RefusedError
 from rules.alarms.work_orders import Order
@@ -40,7 +39,7 @@ class AlarmSnapshot:
     deliveries: Mapping[str, dict[str, Delivery]]
     limits: list[Limit]
     thresholds: Array
-    confirmations: Mapping[str, Confirmation]
+    confirmations: Mapping[str, EventEntry]
     histories: Mapping[str, MeterHistory]
 
 
@@ -53,6 +52,7 @@ class AlarmService:
         self.manager = AlarmManager(plant, saved, findings)
         self._targets = plant.settings.work_orders.targets
         self._deliveries = Deliveries(self._targets, saved.get("deliveries"))
+        self.confirmations: dict[str, EventEntry] = {}
         self.view = self._snapshot()
 
     def save(self) -> dict[str, bytes]:
@@ -70,9 +70,10 @@ class AlarmService:
         for event, order in self.manager.planner.take_changes():
             lines.append(journal.order_line(now, event, order))
             key = order.request.key
-            if order.cleared is not None and (unsent_to := self._deliveries.cancel(key)):
-                note = f"It is no longer sent to {', '.join(unsent_to)}."
-                lines[-1] = replace(lines[-1], note=note)
+            is_over = order.cleared is not None or event is OrderEvent.CANCEL
+            if is_over and (unsent_to := self._deliveries.cancel(key)):
+                note = f"{lines[-1].note} It is no longer sent to {', '.join(unsent_to)}."
+                lines[-1] = replace(lines[-1], note=note.strip())
             elif order.state is OrderState.RELEASED and self._is_due(event, key):
                 self._queue(writer, now, key)
         for line in sorted(lines, key=lambda line: line.time):
@@ -109,9 +110,11 @@ class AlarmService:
         self.write_up(writer, wall)
         return len(due)
 
-    def decide(self, writer: Writer, wall: float, key: str, yes: bool, by: str, note: str) -> None:
+    def decide(
+        self, writer: Writer, wall: float, key: str, event: OrderEvent, by: str, note: str
+    ) -> None:
         self._order(key)
-        self.manager.planner.decide(key, yes, by, note)
+        self.manager.planner.decide(key, event, by, note)
         self.write_up(writer, wall)
 
     def send(self, writer: Writer, wall: float, key: str, by: str) -> None:
@@ -124,42 +127,56 @@ class AlarmService:
         self._queue(writer, self.manager.now(wall), key)
         self.note(writer, wall, "work_order", "sent", key, order.request.title, by)
 
-    def confirm(self, writer: Writer, wall: float, tag: str, by: str, note: str) -> Finding:
-        finding = self.manager.confirm(tag, wall, by, note)
-        self.note(writer, wall, "meter", "confirmed", tag, finding.headline, by, note)
-        return finding
+    def note_entry(
+        self, writer: Writer, wall: float, entry: EventEntry, title: str, why: str
+    ) -> None:
+        """Journals an event as it was stored, or its void and the reason for that."""
+        event = entry.event
+        kind = "meter" if event.target in self.plant.tag_index else "unit"
+        if entry.is_void:
+            title = f"Event {entry.id} is void: {title}"
+            self.note(writer, wall, kind, "voided", event.target, title, entry.voided_by, why)
+        else:
+            word = entry.journal_word
+            self.note(writer, wall, kind, word, event.target, title, entry.by, event.note)
 
-    def calibrate(
-        self,
-        writer: Writer,
-        wall: float,
-        tag: str,
-        found: calibrating.AsFound,
-        status: Status,
-        true: float,
-    ) -> Calibration:
-        """Records it and closes the meter's order. The caller then resets the meter.
+    def calibrate(self, entry: EventEntry, meter: Tag, standing: calibrating.Standing) -> None:
+        """Records it, and closes the order of its time. Given again, it is judged afresh."""
+        histories, planner = self.manager.histories, self.manager.planner
+        tag, time = entry.event.target, entry.event.until
+        old = histories.calibration(tag, entry.id)
+        if entry.has_result:
+            order = (old and planner.orders.get(old.order or "")) or planner.order_at(tag, time)
+            done = [
+                c.time for c in histories.of(tag).calibrations if c.time < time and c is not old
+            ]
+            since = max([time - planner.quiet, *done])
+            faults = histories.of(tag).faults
+            lately = [f for f in faults if since < (f.cleared or 0.0) <= time and not f.withdrawn]
+            new = calibrating.record(meter, entry, standing, lately, order)
+            if order and order.state is not OrderState.CLOSED and not planner.close(order, time):
+                new = replace(new, order=None)
+            histories.swap(tag, old, new)
+        if old is None:
+            self.manager.reset(tag, time)
 
-        `status` and `true` are the meter's latest status and reconciled value.
-        """
-        manager, now = self.manager, self.manager.now(wall)
-        naming = [f for f in manager.findings if f.accuses_meter and tag in f.tags]
-        meter, order = self.plant.tags[self.plant.tag_index[tag]], manager.planner.unclosed(tag)
-        calibration = calibrating.record(meter, now, found, status, true, naming, order)
-        manager.histories.add(calibration)
-        if order is not None:
-            manager.planner.close(order.request.key, now)
-        title = f"{tag} was found {'faulty' if calibration.faulty else 'sound'}"
-        if found.error is not None:
-            shown = self.plant.display.conversion(calibration.unit, meter.variable, difference=True)
-            title += f", with an error of {shown.difference(found.error):+.4g} {shown.unit}"
-        self.note(writer, wall, "meter", "calibrated", tag, title, found.by, found.note)
-        return calibration
+    def confirm(self, entry: EventEntry) -> None:
+        """Once the finding that it confirms has been taken."""
+        now = self.manager.until or entry.event.until
+        self.manager.orders.order_now(entry.event.target, now, _confirmation(entry))
 
-    def reset(self, writer: Writer, wall: float, tag: str, by: str) -> None:
-        self.manager.reset(tag, wall)
-        title = f"{tag}: what was learnt of it is forgotten"
-        self.note(writer, wall, "meter", "reset", tag, title, by)
+    def undo(self, entry: EventEntry, findings: Iterable[Finding]) -> None:
+        """Of a void entry. `findings` are those that are open without it."""
+        histories, planner = self.manager.histories, self.manager.planner
+        tag, time = entry.event.target, entry.event.until
+        if entry.event.kind == EventKind.CONFIRMATION:
+            planner.retract(tag, _confirmation(entry))
+            return
+        old = histories.calibration(tag, entry.id)
+        histories.swap(tag, old, None)
+        if order := planner.orders.get(old.order or "") if old else planner.order_at(tag, time):
+            lasts = any(tag in f.tags and f.began <= order.created for f in findings)
+            planner.reopen(order, self.manager.until or time, lasts)
 
     def relearn(self, writer: Writer, wall: float, equipment: str, by: str, note: str) -> None:
         self.manager.relearn(equipment, wall)
@@ -208,8 +225,9 @@ class AlarmService:
         return self.manager.planner.orders[key]
 
     def _is_due(self, event: OrderEvent, key: str) -> bool:
-        if event is OrderEvent.FAULT_RETURNS:  # its sending may have been called off meanwhile
-            return not self._deliveries.by_order.get(key)
+        if event in (OrderEvent.FAULT_RETURNS, OrderEvent.REOPEN):
+            # Its sending may have been called off meanwhile.
+            return not self._deliveries.by_order.get(key) and self._order(key).cleared is None
         return event in (OrderEvent.CREATE, OrderEvent.APPROVE)
 
     def _queue(self, writer: Writer, now: float, key: str) -> None:
@@ -227,6 +245,11 @@ class AlarmService:
             dict(self._deliveries.by_order),
             manager.limits.limits,
             manager.limits.thresholds(),
-            manager.confirmations,
+            self.confirmations,
             manager.histories.by_tag,
         )
+
+
+def _confirmation(entry: EventEntry) -> str:
+    by, note = entry.by, entry.event.note
+    return f'Confirmed by {by}: "{note}".' if note else f"Confirmed by {by}."

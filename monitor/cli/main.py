@@ -14,7 +14,7 @@ from monitor.cli.init import init
 from monitor.cli.live import browse, confirm, reset, run
 from monitor.cli.replay import reconcile, replay
 from monitor.cli.simulate import simulate
-from monitor.cli.state import backup, recompute, restore
+from monitor.cli.state import backup, events, recompute, restore
 from monitor.core.errors import InputError
 
 # A command's module imports heavy libraries inside its function, so that --help stays quick.
@@ -31,6 +31,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "backup": backup,
     "restore": restore,
     "confirm": confirm,
+    "events": events,
     "simulate": simulate,
     "demo": demo,
 }

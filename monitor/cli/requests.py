@@ -16,13 +16,16 @@ from monitor.service.requests import check_tag
 _PATIENCE = 60.0
 
 
-def request(plant: Plant, action: str, tag: str, **more: str) -> dict[str, Any] | None:
-    """The service's answer to an action on a tag; None if nothing has been stored yet."""
-    check_tag(plant, tag)
+def request(
+    plant: Plant, action: str, tag: str | None = None, **more: str
+) -> dict[str, Any] | None:
+    """The service's answer to an action; None if nothing has been stored yet."""
+    if tag is not None:
+        check_tag(plant, tag)
     directory = state_directory(plant)
     if not (directory / files.DATABASE).exists():
         return None
-    body = {action: tag, "by": login(), **more}
+    body = {action: tag or "", "by": login(), **more}
     try:
         return answer_offline(plant, body)
     except files.InUse:

@@ -28,6 +28,8 @@ _CHUNK_VALUES = 400_000  # in the spans that are screened at once
 _LONGEST_SILENCE = 86400.0  # windows further than this from any sample are passed over
 _MOST_SILENT_STEPS = 20_000  # or than this many steps, which bounds the memory of tiny windows
 
+CarriedOut = tuple[PlantEvent, tuple[Finding, ...]]  # with those that were open just before it
+
 
 class Engine:
     """Samples go in by `add`, in any order; windows come out by `advance`.
@@ -46,6 +48,7 @@ class Engine:
         self.plant, analysis = plant, plant.settings.analysis
         # Gets the windows a UTC day at most at a time, with `performance` as of the last of them.
         self.daily: Callable[[Results], None] | None = None
+        self.carried_out: list[CarriedOut] = []
         self._grid, self._instruments = Grid(analysis), instruments_of(plant)
         self._buffer = SampleBuffer(self._grid, self._instruments)
         silence = max(_LONGEST_SILENCE, 2 * analysis.window)
@@ -202,6 +205,7 @@ class Engine:
         for _, event in self._events_due(end):
             head.taken.append(repr(event))
             if (now := self.closed_until) is not None:
+                self.carried_out.append((event, self.findings))
                 changes += self._stages.take_event(event, now)
         head.resets = [(time, tag) for time, tag in head.resets if time >= end]
         return changes

@@ -76,6 +76,7 @@ def _closeness(old: Finding, new: Finding, now: float) -> tuple[float, ...] | No
         return None
     return (
         not old.withdrawn,
+        old.id == new.id and new.cleared is None,  # it never ended: its calibration was voided
         # An open fault keeps its alarm and its order, even if its past is now found in two parts.
         old.cleared is None and new.cleared is None,
         len(shared) / max(len({*old.tags, *new.tags}), 1),

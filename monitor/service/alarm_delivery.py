@@ -70,7 +70,7 @@ class AlarmDelivery:
             latest = pipeline.alarms.latest
             revision = latest.revision
             if output.takes_readings and latest.until is not None and revision != offered:
-                await output.offer(latest.until, latest.readings(pipeline.findings_as_confirmed))
+                await output.offer(latest.until, latest.readings(pipeline.findings))
                 offered = revision
 
         every, consumer = _OFFER if output.takes_readings else _REPEAT, OUTPUT + name

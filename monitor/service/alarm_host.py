@@ -4,19 +4,23 @@ An unexpected error in them is logged and goes no further, so that it never stop
 """
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from math import inf
+from math import inf, nan
 from typing import Any, TypeVar
 
 from adapters.store.store import Transaction
+from monitor.alarms.calibrating import Standing
+from monitor.alarms.checks import CHECK_LASTS
 from monitor.alarms.data_watch import SourceStatus
+from monitor.alarms.entries import EventEntry, meter_of
 from monitor.alarms.latest import LatestValues
 from monitor.alarms.plant_changes import PlantChanges, listed
 from monitor.alarms.service import AlarmService
 from monitor.alarms.usual_study import UsualStudy
+from monitor.core.events import EventKind, PlantEvent
 from monitor.core.findings import Finding
-from monitor.core.results import Results
+from monitor.core.results import Results, Status
 from monitor.plant.model import Plant
 from monitor.plant.sections.secrets import redact
 from monitor.service.operations.health import Health
@@ -60,8 +64,14 @@ class AlarmHost:
 
     def enter(self, era: Plant, findings: Iterable[Finding], archive: Archive) -> None:
         """The windows have reached a dated change."""
+        events = self.service.manager.events
         self.plant, self.service = era, AlarmService(era, self.service.save(), findings)
+        self.know(events)
         self.recall(archive, self.latest.until or inf)
+
+    def know(self, events: Collection[PlantEvent]) -> None:
+        """What they exclude raises no alarm."""
+        self.service.manager.events = events
 
     def commit(self, tx: Transaction) -> None:
         """Commits the transaction together with the alarms' state."""
@@ -109,11 +119,39 @@ class AlarmHost:
             self.note(tx, "reload_refused", "The plant file was refused", refusal)
         self.commit(tx)
 
-    def reset(self, tag: str, by: str, tx: Transaction) -> None:
-        """A person has reset the tag. `take` follows, with the findings that this cleared."""
-        self.service.reset(tx, self.wall(), tag, by)
-        if tag in self.plant.tag_index:
-            self.latest.checks.forget(self.plant.tag_index[tag])
+    @_contained()
+    def undo(self, entry: EventEntry, findings: Iterable[Finding]) -> None:
+        self.service.undo(entry, findings)
+
+    @_contained()
+    def calibrate(
+        self, entry: EventEntry, whole: Plant, before: Sequence[Finding], archive: Archive
+    ) -> None:
+        """`before` were open until it was done. `take` follows, with what became of them."""
+        tag, time = meter_of(whole, entry.event), entry.event.until
+        era = whole.at(time).in_service
+        then, status, true = LatestValues(era), Status.UNCHECKED, nan
+        if tag.name in era.tag_index:
+            for results in archive.between(tag.equipment, time - CHECK_LASTS, time):
+                then.take(results)
+            meter = then.meter(era.tag_index[tag.name])
+            status, true = meter.status, meter.cell.value
+        known = self.service.manager.histories.calibration(tag.name, entry.id)
+        if known and then.until is None:
+            return  # the results of that time have expired, so its first verdict is the better one
+        self.service.calibrate(entry, tag, Standing(before, status, true))
+        if tag.name in self.plant.tag_index and time >= (self.latest.until or -inf):
+            self.latest.checks.forget(self.plant.tag_index[tag.name])
+
+    @_contained()
+    def order(self, entries: Iterable[EventEntry], tx: Transaction) -> None:
+        """After `take`: the orders that these entries, or their voids, call for."""
+        for entry in entries:
+            if entry.is_void:
+                self.service.manager.orders.take_up_again()
+            elif entry.event.kind == EventKind.CONFIRMATION:
+                self.service.confirm(entry)
+        self.service.write_up(tx, self.wall())
 
     def study(self, saved: Mapping[str, bytes]) -> UsualStudy:
         """For a recomputation of the whole record. `saved` is the study's own, after a restart."""

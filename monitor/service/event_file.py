@@ -51,6 +51,11 @@ def read_number(text: str, name: str = "value") -> float:
         return typed_numbers([TypedCell(text.strip(), name)])[0]
 
 
+def read_accuracy(text: str) -> str:
+    """A typed accuracy, with a point in each of its numbers. Raises InputError."""
+    return _NUMBER.sub(lambda number: f"{read_number(number[0], 'accuracy'):.15g}", text)
+
+
 def read_time(text: str, plant: Plant, name: str = "start") -> float:
     """A typed time, in the site's zone unless it has an offset. Raises InputError."""
     with _as_input_error():

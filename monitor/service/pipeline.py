@@ -5,17 +5,18 @@ Only the engine's thread changes it. A reload makes a new one from what is store
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
 from adapters.store.store import Store, Transaction
-from monitor.alarms.calibrating import AsFound
-from monitor.alarms.confirmations import as_confirmed
+from monitor.alarms.entries import EventEntry, in_words, meter_of
 from monitor.alarms.limits import build_limits
 from monitor.alarms.renaming import with_new_names
-from monitor.core.findings import Finding
+from monitor.core.events import EventKind, PlantEvent
+from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results
+from monitor.core.wording import some
 from monitor.engine.engine import Engine
 from monitor.engine.loader import with_events
 from monitor.engine.reconcile.widening import with_columns_of
@@ -26,18 +27,22 @@ from monitor.service.clocks.timekeeper import Timekeeper
 from monitor.service.ingest.bindings import by_exception, listened_to
 from monitor.service.ingest.intake import Arrival, LinkChange
 from monitor.service.legacy.format_1 import earlier_instruments, seed_record
+from monitor.service.legacy.format_2 import earlier_events
 from monitor.service.operations.failures import Failures
 from monitor.service.operations.health import Tally
 from monitor.service.operations.logs import event
+from monitor.service.recompute.basis import with_neighbours
 from monitor.service.recompute.job import Plan
 from monitor.service.recompute.recomputer import Recomputer
 from monitor.service.sample_flow import SampleFlow
+from monitor.service.storage import event_log, record_store
 from monitor.service.storage import ledger as ledgers
 from monitor.service.storage.archive import Archive
+from monitor.service.storage.event_log import EventLog, stored_entries
 from monitor.service.storage.ledger import FindingLedger
 from monitor.service.storage.record_store import RecordStore
 from monitor.service.storage.replacements import replacements
-from rules.alarms.calibrations import Calibration
+from rules.alarms.states import RefusedError
 
 _CELLS = 20_000  # windows times tags in one transaction
 
@@ -76,7 +81,14 @@ class Pipeline:
         stored = (self.archive.latest(unit) for unit in self.archive.names())
         ends = [float(last.end[-1]) for last in stored if last]
         self.replaced = replacements(plant, record, max(ends)) if ends else []
-        self.plant = plant = with_events(plant, plant.events, self.replaced)
+        plant = with_events(plant, (), self.replaced)
+        saved_alarms, entries = store.state(alarm_host.OWNER), stored_entries(store)
+        if not store.state(event_log.OWNER):
+            entries, saved_alarms = earlier_events(store.state(record_store.SERIES), saved_alarms)
+        self.log = EventLog(entries, plant, record.renamed)
+        if self.log.events:
+            plant = with_events(self.stated, self.log.events, self.replaced)
+        self.plant = plant
         record.take_tags_of(plant)
         for era in plant.eras:
             build_limits(era)  # a wrong limit is refused now, and not when its era comes
@@ -87,6 +99,7 @@ class Pipeline:
         if is_upgrade:
             ledger.adopt([*dropped, *engine.findings])
             seed_record(plant, self.archive, earlier, record, tx)
+        ledger.follow((f for f in dropped if f.checked and f.cleared is None), ())  # by an upgrade
         self.findings: tuple[Finding, ...] = ledger.open
         self.closed_until = closed = engine.closed_until
         self.listened = listened = self.to_listen_to(plant)
@@ -95,12 +108,14 @@ class Pipeline:
         )
         self.alarms: AlarmHost = AlarmHost(
             self._era_until(closed),
-            with_new_names(store.state(alarm_host.OWNER), record.renamed),
+            with_new_names(saved_alarms, record.renamed),
             self.findings,
             self.timekeeper.wall,
             commit,
             previous.alarms if previous else None,
         )
+        self.alarms.know(plant.events)
+        self._name_confirmers()
         self.samples = SampleFlow(listened, closed, store, record, tally, commit)
         self.recomputer = Recomputer(
             store, plant, record, self.samples.late, ledger, self.archive, self.alarms, commit
@@ -109,6 +124,7 @@ class Pipeline:
         self._feed()
         tx.save("samples", {})  # format 1 named the samples' tags here
         record.save(tx)
+        self.log.save(tx)
         ledger.save(tx)
         self.archive.rename(record.renamed, tx)
         if closed is not None:
@@ -127,10 +143,9 @@ class Pipeline:
         return listened_to(plant, self.closed_until or -inf, time.time())
 
     @property
-    def findings_as_confirmed(self) -> list[Finding]:
-        """The open ones, with what people have confirmed."""
-        confirmations = self.alarms.service.view.confirmations
-        return [as_confirmed(finding, confirmations) for finding in self.findings]
+    def present(self) -> float:
+        """The time of an event that is happening now: the end of the last window."""
+        return time.time() if self.closed_until is None else self.closed_until
 
     @property
     def lag(self) -> float | None:
@@ -189,32 +204,117 @@ class Pipeline:
         """Forgets all after this time. A new pipeline must then take this one's place."""
         tx, step = Transaction(), self.plant.settings.analysis.step
         self.recomputer.cut_off(to // step * step, cause, tx)
+        self.log.cut_off(to // step * step, self.present)
+        self.log.save(tx)
         tx.save("engine", {})
         tx.forget_samples()
         self.alarms.commit(tx)
 
-    def reset(self, tag: str, by: str = "", tx: Transaction | None = None) -> tuple[Finding, ...]:
-        """Returns the findings that it clears. What `tx` holds is stored together with it."""
-        tx, position = tx or Transaction(), self.plant.tag_index[tag]
-        now, held = self.closed_until or 0.0, self.recomputer.held
-        self.alarms.reset(tag, by, tx)
-        self.record.note_reset(position, now, tx)
-        cleared = self.ledger.follow(self.engine.reset(tag), (), held)
-        standing = [f for f in self.engine.findings if f.equipment not in held]
-        cleared += self.ledger.clear(self.plant.tags[position], now, standing)
-        self._publish(replace(self.engine.advance(-inf), findings=cleared), tx)
-        event(logging.INFO, "reset", "what was learnt has been forgotten", tag=tag)
-        return cleared
+    def enter(
+        self,
+        events: Sequence[PlantEvent],
+        by: str,
+        void: Sequence[int] = (),
+        faulty: bool | None = None,
+        why: str = "",
+    ) -> list[EventEntry]:
+        """Voids some entries and adds these events, which have passed `check_event`, in one commit.
 
-    def calibrate(self, tag: str, found: AsFound) -> Calibration:
-        """Records it, closes its order and resets the meter, all in one commit."""
-        alarms, tx = self.alarms, Transaction()
-        meter = alarms.latest.meter(self.era.tag_index[tag])
-        calibration = alarms.service.calibrate(
-            tx, alarms.wall(), tag, found, meter.status, meter.cell.value
-        )
-        self.reset(tag, found.by, tx)
-        return calibration
+        Returns the entries of both. Raises InputError, and then nothing has changed.
+        """
+        log, wall, tx = self.log, time.time(), Transaction()
+        mistakes = [log.to_void(identity) for identity in dict.fromkeys(void)]
+        kept = [entry.event for entry in log.standing if entry.id not in void]
+        self._take_up(with_events(self.stated, [*kept, *events], self.replaced), tx)
+        entries = [log.void(entry, by, wall) for entry in mistakes]
+        entries += [log.add(new, by, wall, faulty) for new in events]
+        for entry in entries:
+            words = in_words(self.plant, entry)
+            self.alarms.service.note_entry(tx, self.alarms.wall(), entry, words, why)
+            name = "voided" if entry.is_void else entry.journal_word
+            event(logging.INFO, name, words, tag=entry.event.target)
+        log.save(tx)
+        self._recompute_for(entries, tx)
+        results, held = self.engine.advance(-inf), self.recomputer.held
+        self._publish(replace(results, findings=self.ledger.follow(results.findings, (), held)), tx)
+        return entries
+
+    def reset(self, tag: str, by: str = "") -> list[Finding]:
+        """A calibration, now, that says nothing of what was found. Returns the findings cleared."""
+        before, now = self.findings, self.present
+        self.enter([PlantEvent(now, None, EventKind.CALIBRATION, tag)], by)
+        still = {finding.id for finding in self.findings}
+        return [finding.ended(now) for finding in before if finding.id not in still]
+
+    def confirm(self, tag: str, by: str, note: str) -> None:
+        """One of today's suspects. Raises RefusedError."""
+        units = self.plant.tags[self.plant.tag_index[tag]].serves
+        naming = [f for f in self.findings if f.accuses_meter and tag in f.tags]
+        doubts = (f for f in self.findings if f.kind == FindingKind.CONFIGURATION)
+        if not naming and not any(tag in f.tags or f.equipment in units for f in doubts):
+            raise RefusedError(f"no open finding accuses {tag}, so there is nothing to confirm")
+        if naming and all(finding.confirmed for finding in naming):
+            raise RefusedError(f"the fault of {tag} is confirmed already")
+        self.enter([PlantEvent(self.present, None, EventKind.CONFIRMATION, tag, note=note)], by)
+
+    def _name_confirmers(self) -> None:
+        own = (e for e in self.log.standing if e.event.kind == EventKind.CONFIRMATION)
+        self.alarms.service.confirmations.update({entry.event.target: entry for entry in own})
+
+    def _take_up(self, plant: Plant, tx: Transaction) -> None:
+        """The plant of the same file, with other events."""
+        engine = Engine(plant, by_exception, self.engine.save())
+        self.plant, self.engine = plant, engine
+        self.recomputer.follow_events(plant, tx)
+        self.alarms.know(plant.events)
+        if (era := self._era_until(self.closed_until)) is not self.era:
+            self.alarms.enter(era, self.findings, self.archive)
+
+    def _recompute_for(self, entries: Iterable[EventEntry], tx: Transaction) -> None:
+        """From the first that is too late for the live engine, or that it has carried out."""
+        plant, step = self.plant, self.plant.settings.analysis.step
+        if self.closed_until is None and self.recomputer.plan is None:
+            return
+        closed = self.closed_until or inf
+        late = [e for e in entries if e.takes_effect < closed + (step if e.is_void else 0.0)]
+        if not late:
+            return
+        units = with_neighbours(plant, (unit for e in late for unit in e.units_in(plant)))
+        # A checkpoint has carried out the events of the step that follows it.
+        since = min(entry.takes_effect for entry in late) - step
+        causes = (f"event {e.id} was {'voided' if e.is_void else 'entered'}" for e in late)
+        cause = some(list(causes)).capitalize()
+        self.recomputer.begin(Plan(cause, sorted(units), since, held=sorted(units)), tx, since)
+
+    def _follow_events(self, tx: Transaction) -> tuple[list[EventEntry], tuple[Finding, ...]]:
+        """Gives the alarms the entries that the engine has carried out, and the voids.
+
+        Returns them, with the findings that they clear and the engine did not know of. While the
+        past is recomputed they stay awaited, since the findings may yet prove other.
+        """
+        before, self.engine.carried_out = dict(reversed(self.engine.carried_out)), []
+        is_settled, held = self.recomputer.plan is None, self.recomputer.held
+        reached = (self.engine.closed_until or -inf) + self.plant.settings.analysis.step
+        due = [
+            entry
+            for entry in self.log.awaited
+            if (entry.event in before and not entry.is_void)
+            or (is_settled and (entry.is_void or entry.event.until < reached))
+        ]
+        cleared: tuple[Finding, ...] = ()
+        for entry in sorted(due, key=lambda entry: (not entry.is_void, entry.event.until)):
+            if entry.is_void:
+                self.alarms.undo(entry, self.ledger.open)
+            elif entry.event.kind == EventKind.CALIBRATION:
+                self.alarms.calibrate(entry, self.plant, before.get(entry.event, ()), self.archive)
+                known = [f for f in self.engine.findings if f.equipment not in held]
+                meter = meter_of(self.plant, entry.event)
+                cleared += self.ledger.clear(meter, entry.event.until, known)
+            if is_settled:
+                self.log.put(replace(entry, awaited=False))
+        if due:
+            self.log.save(tx)
+        return due, cleared
 
     def _era_until(self, closed: float | None) -> Plant:
         last_step = time.time() if closed is None else closed - self.plant.settings.analysis.step
@@ -242,6 +342,9 @@ class Pipeline:
 
     def _publish(self, results: Results, tx: Transaction) -> None:
         self._follow_changes(tx)
+        self._name_confirmers()
+        entries, cleared = self._follow_events(tx)
+        results = replace(results, findings=(*results.findings, *cleared))
         engine, results = self.engine, with_columns_of(self.era, results)
         latest = self.archive.append(results, tx)
         tx.save("engine", engine.save(samples=False))
@@ -249,6 +352,8 @@ class Pipeline:
         if engine.closed_until is not None:
             self.samples.close(engine.closed_until, tx)
         self.alarms.take(results, tx)
+        if entries:
+            self.alarms.order(entries, tx)
         self.alarms.commit(tx)
         known: dict[str, tuple[str, ...] | None] = {f.id: f.tags for f in self.findings}
         self.latest, self.findings = self.latest | latest, self.ledger.open

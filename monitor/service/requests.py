@@ -1,11 +1,17 @@
-"""What the commands `reset`, `confirm` and `recompute` ask of the service."""
+"""What the commands `events`, `reset`, `confirm` and `recompute` ask of the service."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.alarms.service import AlarmService
+from monitor.alarms.calibrating import error_doubt
+from monitor.alarms.entries import in_words
+from monitor.core.codec import from_json
 from monitor.core.errors import InputError, offer
+from monitor.core.events import EventKind, PlantEvent
+from monitor.plant.events import check_event
 from monitor.plant.model import Plant
+from monitor.service.event_file import events_csv
 from monitor.service.operations.logs import moment
 from monitor.service.pipeline import Pipeline
 from monitor.service.recompute.job import Plan
@@ -29,6 +35,12 @@ def answer(pipeline: Pipeline, request: Mapping[str, str]) -> dict[str, Any]:
         return {"cleared": [finding.headline for finding in pipeline.reset(tag, by)]}
     if "confirm" in request:
         return _confirm(pipeline, request["confirm"], by, request.get("note", ""))
+    if "events" in request:
+        events = from_json(list[PlantEvent], request["events"].encode())
+        return _enter(pipeline, events, json.loads(request["void"]), by)
+    if "list" in request:
+        listed = [(entry.id, entry.event) for entry in pipeline.log.entries if not entry.is_void]
+        return {"csv": events_csv(listed, pipeline.plant)}
     if "recompute" in request:
         _recompute(pipeline, float(request["recompute"]), by)
     elif "progress" not in request:
@@ -39,12 +51,43 @@ def answer(pipeline: Pipeline, request: Mapping[str, str]) -> dict[str, Any]:
 def _confirm(pipeline: Pipeline, tag: str, by: str, note: str) -> dict[str, Any]:
     check_tag(pipeline.plant, tag)
     try:
-        finding = pipeline.alarms.act(AlarmService.confirm, tag, by, note)
+        pipeline.confirm(tag, by, note)
     except RefusedError as error:
         raise InputError(f"{error}.") from None
-    order = pipeline.alarms.service.manager.planner.unclosed(tag)
-    headline = pipeline.plant.display.text(finding.headline)
+    own = (f.headline for f in pipeline.findings if f.confirmed and f.tags == (tag,))
+    headline = pipeline.plant.display.text(next(own, f"{tag} is confirmed as the faulty meter."))
+    order = pipeline.alarms.service.manager.planner.order_at(tag)
     return {"confirmed": headline, "order": order and [order.request.key, order.state]}
+
+
+def _enter(
+    pipeline: Pipeline, events: list[PlantEvent], void: list[int], by: str
+) -> dict[str, Any]:
+    """A file may be added again after it has grown, so what is there already is passed over."""
+    known = [entry.event for entry in pipeline.log.standing if entry.id not in void]
+    new, latest = (
+        [event for event in dict.fromkeys(events) if event not in known],
+        pipeline.alarms.latest,
+    )
+    doubts = []
+    for event in new:
+        try:
+            check_event(pipeline.plant, event)
+        except InputError as error:  # the command has checked it against the file as it is now
+            raise UnknownTagError(str(error)) from None
+        if event.kind == EventKind.CALIBRATION and event.target in latest.plant.tag_index:
+            position = latest.plant.tag_index[event.target]
+            tag, true = latest.plant.tags[position], latest.meter(position).cell.value
+            doubts.append(error_doubt(tag, event, true, pipeline.findings))
+    entries = pipeline.enter(new, by, void) if new or void else []
+    lines = [
+        f"{'Voided' if entry.is_void else 'Stored as'} event {entry.id}: "
+        f"{in_words(pipeline.plant, entry)}."
+        for entry in entries
+    ]
+    if len(new) < len(events):
+        lines.append(f"Passed over as known already: {len(events) - len(new)}.")
+    return {"lines": lines, "doubts": [*filter(None, doubts)], "done": pipeline.recomputed_share}
 
 
 def _recompute(pipeline: Pipeline, since: float, by: str) -> None:

@@ -15,11 +15,12 @@ from adapters.sources.base import Kind, Progress, Source
 from adapters.store.files import StoreError, Unwritable
 from adapters.store.store import Store, Transaction
 from monitor.alarms import journal
-from monitor.alarms.calibrating import AsFound
+from monitor.alarms.entries import EventEntry
 from monitor.alarms.latest import LatestValues
 from monitor.alarms.service import AlarmSnapshot
 from monitor.core.codec import from_json
 from monitor.core.errors import InputError
+from monitor.core.events import PlantEvent
 from monitor.core.findings import Finding
 from monitor.core.results import Results, Total
 from monitor.engine.loader import load_plant
@@ -39,8 +40,8 @@ from monitor.service.ingest.links import SourceLink
 from monitor.service.operations.health import Health, Tally
 from monitor.service.operations.logs import event
 from monitor.service.recovery import recover_from_the_future
+from monitor.service.storage.event_log import EventLog
 from monitor.service.worker import Worker
-from rules.alarms.calibrations import Calibration
 
 T = TypeVar("T")
 # Checks a reloaded plant file, raising InputError to refuse it, and returns what puts it in force.
@@ -97,12 +98,20 @@ class Service:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """The open ones, as the engine gave them."""
+        """The open ones."""
         return self.worker.pipeline.findings
 
     @property
     def findings_as_confirmed(self) -> list[Finding]:
-        return self.worker.pipeline.findings_as_confirmed
+        return list(self.findings)
+
+    @property
+    def events(self) -> EventLog:
+        return self.worker.pipeline.log
+
+    @property
+    def present(self) -> float:
+        return self.worker.pipeline.present
 
     @property
     def alarms(self) -> AlarmSnapshot:
@@ -172,8 +181,20 @@ class Service:
         """Calls a method of AlarmService."""
         return await self.worker.act(method, *arguments)
 
-    async def calibrate(self, tag: str, found: AsFound) -> Calibration:
-        return await self.worker.run(lambda: self.worker.pipeline.calibrate(tag, found))
+    async def enter(
+        self,
+        events: list[PlantEvent],
+        by: str,
+        void: list[int],
+        faulty: bool | None = None,
+        why: str = "",
+    ) -> list[EventEntry]:
+        """See `Pipeline.enter`."""
+        worker = self.worker
+        return await worker.run(lambda: worker.pipeline.enter(events, by, void, faulty, why))
+
+    async def confirm(self, tag: str, by: str, note: str) -> None:
+        await self.worker.run(lambda: self.worker.pipeline.confirm(tag, by, note))
 
     async def feed(self, tags: ArrayLike, times: ArrayLike, values: ArrayLike) -> None:
         """Stores samples as if their sources had sent them. `tags` are positions."""

@@ -8,7 +8,7 @@ from fastapi import HTTPException
 
 class Right(StrEnum):
     OPERATE = "operate"  # alarms, their learnt limits, and the demo's simulator
-    MAINTAIN = "maintain"  # work orders, confirmations and calibrations
+    MAINTAIN = "maintain"  # work orders and events
 
 
 RIGHTS: dict[str, tuple[Right, ...]] = {

@@ -52,6 +52,7 @@ class Calibration:
     bias_uncertainty: float | None = None
     finding: str | None = None
     order: str | None = None
+    event: int | None = None  # the id under which it was entered
 
     @property
     def verdict(self) -> CalibrationOutcome:

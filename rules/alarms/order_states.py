@@ -7,7 +7,9 @@
    proves false. If the fault returns, the same order starts again as in rule 1.
 4. A rejection is a person's word, and no later evidence changes it. A person can still approve
    the order while its fault lasts.
-5. Only a recorded calibration closes an order, and a closed order never moves again.
+5. A person can cancel a released order. That is their word too, and holds as a rejection does.
+6. Only a recorded calibration closes an order, and a closed order never moves again. Voiding the
+   calibration is no move: it puts the order back as it was.
 
 An event that is missing from a state's row cannot happen in that state.
 """
@@ -21,6 +23,7 @@ class OrderState(StrEnum):
     REJECTED = "rejected"
     WITHDRAWN = "withdrawn"
     CLOSED = "closed"
+    CANCELLED = "cancelled"
 
 
 class OrderEvent(StrEnum):
@@ -33,6 +36,8 @@ class OrderEvent(StrEnum):
     FAULT_RETURNS = "fault_returned"
     WITHDRAW = "withdrawn"  # its finding was false
     CLOSE = "closed"
+    CANCEL = "cancelled"
+    REOPEN = "reopened"  # its calibration was voided
 
 
 _S, _E = OrderState, OrderEvent
@@ -48,6 +53,7 @@ TRANSITIONS: dict[OrderState | None, dict[OrderEvent, OrderState]] = {
         _E.CLOSE: _S.CLOSED,
     },
     _S.RELEASED: {
+        _E.CANCEL: _S.CANCELLED,
         _E.FAULT_CLEARS: _S.RELEASED,
         _E.FAULT_RETURNS: _S.RELEASED,
         _E.WITHDRAW: _S.WITHDRAWN,
@@ -58,6 +64,13 @@ TRANSITIONS: dict[OrderState | None, dict[OrderEvent, OrderState]] = {
         _E.FAULT_CLEARS: _S.REJECTED,
         _E.FAULT_RETURNS: _S.REJECTED,
         _E.WITHDRAW: _S.REJECTED,
+        _E.CLOSE: _S.CLOSED,
+    },
+    _S.CANCELLED: {
+        _E.APPROVE: _S.RELEASED,
+        _E.FAULT_CLEARS: _S.CANCELLED,
+        _E.FAULT_RETURNS: _S.CANCELLED,
+        _E.WITHDRAW: _S.CANCELLED,
         _E.CLOSE: _S.CLOSED,
     },
     _S.WITHDRAWN: {_E.FAULT_RETURNS: _S.AWAITING_APPROVAL, _E.WITHDRAW: _S.WITHDRAWN},

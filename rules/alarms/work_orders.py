@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any
 
 from rules.alarms.order_states import TRANSITIONS, OrderEvent, OrderState, next_state
@@ -34,6 +35,7 @@ class Request:
     finding: str = ""
     mode: FailureMode = FailureMode.UNKNOWN
     episodes: int = 1  # when the order was raised
+    checked: bool = False  # its finding rested on what a person had entered
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,14 @@ class Order:
     by: str = ""
     note: str = ""
     unfounded: bool = False  # its finding was taken back: nothing was mended
+    confirmation: str = ""  # a sentence: who confirmed the fault, and why
+    before_closing: OrderState = OrderState.RELEASED
 
     @property
     def is_pressing(self) -> bool:
         """It is urgent, its fault lasts, and nobody has turned it down."""
-        return self.request.urgent and self.cleared is None and self.state != OrderState.REJECTED
+        turned_down = self.state in (OrderState.REJECTED, OrderState.CANCELLED)
+        return self.request.urgent and self.cleared is None and not turned_down
 
     def allows(self, event: OrderEvent) -> bool:
         is_moot = event is OrderEvent.APPROVE and self.cleared is not None
@@ -76,6 +81,10 @@ def seems_mended(bias: float, first: float | None, last: float | None) -> bool:
     if first is None or last is None:
         return False
     return abs(last) < abs(bias) / 2 < abs(first - last)
+
+
+def are_opposite(one: float | None, other: float | None) -> bool:
+    return (one or 0.0) * (other or 0.0) < 0
 
 
 @dataclass
@@ -105,9 +114,9 @@ class Planner:
         for tag in confirmed:
             case = self.cases.setdefault(tag, Case())
             case.faulty += seconds * running(tag)
-            if case.order is not None:
-                self._fault_returns(self.orders[case.order])
-            elif case.faulty >= self.after and tag not in mended:
+            if case.order is not None and self.orders[case.order].cleared is not None:
+                self.take_up(describe(tag))
+            if case.order is None and case.faulty >= self.after and tag not in mended:
                 self.raise_now(time, describe(tag))
         for tag, case in list(self.cases.items()):
             if tag in suspected:
@@ -119,66 +128,111 @@ class Planner:
             if case.healthy >= self.quiet:
                 del self.cases[tag]
 
-    def decide(self, key: str, approve: bool, by: str, note: str = "") -> None:
-        """A person's decision. A rejection can be overturned while the fault lasts."""
-        order, event = self.orders[key], OrderEvent.APPROVE if approve else OrderEvent.REJECT
-        if not order.allows(event):
-            raise RefusedError(f"work order {key} is {order.state}, so it awaits no decision")
+    def decide(self, key: str, event: OrderEvent, by: str, note: str = "") -> None:
+        """A person's decision. It can be overturned while the fault lasts."""
+        if not (order := self.orders[key]).allows(event):
+            raise RefusedError(f"work order {key} is {order.state}, so it cannot be {event}")
         self._move(order, event, by=by, note=note)
 
-    def raise_now(self, time: float, request: Request) -> None:
-        """Unless the meter has an order already, or this finding has one that was never closed."""
+    def take_up(self, request: Request) -> str | None:
+        """The meter's order, or this finding's if it was never closed, is wanted again."""
         case = self.cases.setdefault(request.tag, Case())
-        case.order = case.order or self._earlier_order(request)
-        if case.order is not None:
-            self._fault_returns(self.orders[case.order])
-            return
-        case.order = request.key
-        state = next_state(None, OrderEvent.CREATE, self.approval)
-        self._record(OrderEvent.CREATE, Order(request, state, created=time))
+        if (key := case.order or self._earlier_order(request)) is None:
+            return None
+        order = self.orders[key]
+        if order.unfounded and are_opposite(order.request.bias, request.bias):
+            case.order = None  # what it asked for stays false
+            return None
+        case.order = key
+        if order.cleared is not None:
+            self._move(order, OrderEvent.FAULT_RETURNS, cleared=None, unfounded=False)
+        return key
 
-    def withdraw(self, tag: str, time: float) -> None:
-        """The meter was blamed wrongly. Its order is kept in hand in case the blame returns."""
-        key = self.cases[tag].order if tag in self.cases else None
-        if key is None:
-            self.cases.pop(tag, None)
-        elif not (order := self.orders[key]).unfounded:
-            self._move(order, OrderEvent.WITHDRAW, cleared=time, unfounded=True)
+    def raise_now(self, time: float, request: Request, confirmation: str = "") -> None:
+        """Unless there is an order to take up. Either gets the person's `confirmation`."""
+        if (key := self.take_up(request)) is None:
+            self.cases[request.tag].order = request.key
+            state = next_state(None, OrderEvent.CREATE, self.approval)
+            self._record(OrderEvent.CREATE, Order(request, state, time, confirmation=confirmation))
+        elif confirmation:
+            self.orders[key] = replace(self.orders[key], confirmation=confirmation)
+
+    def retract(self, tag: str, confirmation: str) -> None:
+        for order in self._orders_of(tag):
+            if order.confirmation == confirmation:
+                self.orders[order.request.key] = replace(order, confirmation="")
+
+    def withdraw(self, tag: str, time: float, finding: str = "") -> None:
+        """This finding blamed the meter wrongly. Its order is kept in case the blame returns."""
+        case = self.cases.get(tag)
+        if case is not None and finding and case.finding not in ("", finding):
+            case = None  # the meter has had another fault since
+        if case is not None and case.order is None:
+            del self.cases[tag]
+        for order in self._orders_of(tag):
+            request = order.request
+            if (case and request.key == case.order) or (finding and request.finding == finding):
+                self._withdraw(order, time)
+
+    def order_at(self, tag: str, time: float = inf) -> Order | None:
+        """The order to which work on the meter at this time belongs, unless it has been closed."""
+        own = [order for order in self._orders_of(tag) if not order.unfounded]
+        raised = [order for order in own if order.created <= time][-1:]
+        # The work may have been done before the fault had lasted long enough for its order.
+        to_come = [order for order in own if order.request.began < time < order.created]
+        return next((o for o in (*raised, *to_come) if o.state is not OrderState.CLOSED), None)
 
     def reset(self, tag: str, time: float) -> None:
-        """The meter has been seen to. A fault that outlasts that is a new one."""
-        case = self.cases.pop(tag, None)
-        if case is not None and case.order is not None:
-            self._fault_ends(self.orders[case.order], time)
+        """The meter was seen to at this time. A fault that outlasts that is a new one."""
+        case, order = self.cases.get(tag), self.order_at(tag, time)
+        if case is not None and case.order in (None, order and order.request.key):
+            del self.cases[tag]
+        if order is not None:
+            self._fault_ends(order, time)
 
-    def unclosed(self, tag: str) -> Order | None:
-        """The meter's latest order, if a calibration would close it."""
-        own = [order for order in self.orders.values() if order.request.tag == tag]
-        order = max(own, key=lambda order: order.created, default=None)
-        if order is None or not order.allows(OrderEvent.CLOSE) or order.unfounded:
-            return None
-        return order if order.state is OrderState.RELEASED or order.cleared is None else None
+    def close(self, order: Order, time: float) -> bool:
+        """By a calibration at this time. False if the order was no longer wanted by then."""
+        is_wanted = order.state is OrderState.RELEASED or (order.cleared or inf) >= time
+        if not (is_wanted and order.allows(OrderEvent.CLOSE)):
+            return False
+        if (case := self.cases.get(order.request.tag)) and case.order == order.request.key:
+            del self.cases[order.request.tag]
+        cleared = min(order.cleared or inf, time)
+        self._move(order, OrderEvent.CLOSE, cleared=cleared, before_closing=order.state)
+        return True
 
-    def close(self, key: str, time: float) -> None:
-        order = self.orders[key]
-        cleared = time if order.cleared is None else order.cleared
-        self.cases.pop(order.request.tag, None)
-        self._move(order, OrderEvent.CLOSE, cleared=cleared)
+    def reopen(self, order: Order, time: float, fault_lasts: bool) -> None:
+        """The calibration or the reset that ended it was a mistake."""
+        if order.state is OrderState.CLOSED:
+            cleared = None if fault_lasts else order.cleared
+            self._record(
+                OrderEvent.REOPEN, replace(order, state=order.before_closing, cleared=cleared)
+            )
+        if fault_lasts:
+            case = self.cases.setdefault(order.request.tag, Case())
+            if case.order not in (None, order.request.key):  # it was for the same fault
+                self._withdraw(self.orders[case.order], time)
+            case.order = order.request.key
+        elif (reopened := self.orders[order.request.key]).state is OrderState.AWAITING_APPROVAL:
+            self._move(reopened, OrderEvent.FAULT_CLEARS)
 
     def take_changes(self) -> list[tuple[OrderEvent, Order]]:
         changes, self._changes = self._changes, []
         return changes
 
+    def _orders_of(self, tag: str) -> list[Order]:
+        own = (order for order in self.orders.values() if order.request.tag == tag)
+        return sorted(own, key=lambda order: order.created)
+
     def _earlier_order(self, request: Request) -> str | None:
-        for key, order in self.orders.items():
-            same = (order.request.tag, order.request.finding) == (request.tag, request.finding)
-            if same and request.finding and order.state is not OrderState.CLOSED:
-                return key
+        for order in reversed(self._orders_of(request.tag) if request.finding else ()):
+            if order.request.finding == request.finding and order.state is not OrderState.CLOSED:
+                return order.request.key
         return None
 
-    def _fault_returns(self, order: Order) -> None:
-        if order.cleared is not None:
-            self._move(order, OrderEvent.FAULT_RETURNS, cleared=None, unfounded=False)
+    def _withdraw(self, order: Order, time: float) -> None:
+        if order.allows(OrderEvent.WITHDRAW) and not order.unfounded:
+            self._move(order, OrderEvent.WITHDRAW, cleared=time, unfounded=True)
 
     def _fault_ends(self, order: Order, time: float) -> None:
         if order.cleared is None:

@@ -1,17 +1,15 @@
-"""Confirming, withdrawing and calibrating, with a restart after every step."""
+"""Withdrawing and calibrating, with a restart after every step."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from monitor.alarms.calibrating import AsFound
 from monitor.alarms.deliveries import Delivery
 from monitor.alarms.renaming import with_new_names
 from monitor.alarms.service import AlarmService
 from monitor.core.results import Status
 from rules.alarms.calibrations import track_record
-from rules.alarms.states import RefusedError
 from tests.support.scripted import STEP, finding, windows
 from tests.support.shift import HOOK, Shift
 
@@ -25,43 +23,15 @@ def orders(shift):
     return shift.alarm_service.view.orders
 
 
-def confirm(shift, tag):
-    shift.alarm_service.confirm(shift, shift.time, tag, "ann", "The plant file is right.")
-    shift.restart()
-
-
-def calibrate(shift, tag, error, faulty=None, status=Status.OK, true=80.0):
-    found = AsFound(error, faulty, "bob")
-    return shift.alarm_service.calibrate(shift, shift.time, tag, found, status, true)
-
-
-def test_a_fault_from_the_first_window_is_ordered_only_once_a_person_confirms_it(shift):
+def test_a_fault_from_the_first_window_is_not_ordered(shift):
     fault = finding(shift.time, "B1-FT3", from_start=True)
     assert shift.run(12, fault) == ["meter_suspects"] and not orders(shift)
     assert "plant file could be the cause" in shift.alarm("meter_suspects").condition.cause
-    confirm(shift, "B1-FT3")
-    assert shift.sounding == ["meter_fault"] and len(shift.alarm_service.tickets("cmms")) == 1
-    assert shift.run(6, replace(fault, bias=5.2)) == ["meter_fault"]
-    assert [order.cleared for order in orders(shift)] == [None]
-    assert [line["by"] for line in shift.events("confirmed")] == ["ann"]
-    with pytest.raises(RefusedError, match="already"):
-        confirm(shift, "B1-FT3")
-    shift.run(1, shift.cleared(fault))
-    again = finding(shift.time, "B1-FT3", name="f2", from_start=True)
-    assert shift.run(1, again) == ["meter_suspects"], "a confirmation ends with its fault"
-
-
-def test_one_of_several_suspects_can_be_confirmed(shift):
-    shift.run(1, finding(shift.time, "B1-FT2", "B1-FT3"))
-    confirm(shift, "B1-FT3")
-    assert [(o.request.tag, o.request.bias) for o in orders(shift)] == [("B1-FT3", None)]
 
 
 def test_a_mistake_in_the_plant_file_has_its_own_alarm_and_never_an_order(shift):
     mistake = finding(shift.time, "B1-FT1", kind="configuration")
     assert shift.run(12, mistake) == ["configuration"] and not orders(shift)
-    with pytest.raises(RefusedError, match="no open finding accuses"):
-        confirm(shift, "B1-FT1")
 
 
 def test_a_withdrawn_finding_takes_its_alarm_and_its_order_with_it(shift):
@@ -127,7 +97,7 @@ def test_a_calibration_recorded_after_the_cure_is_compared_with_the_order(shift)
     fault = finding(shift.time, "B1-FT3", bias_uncertainty=1.0)
     shift.run(5, fault)
     shift.run(24, shift.cleared(fault))
-    done = calibrate(shift, "B1-FT3", 4.4)
+    done = shift.calibrate("B1-FT3", 4.4)
     assert (done.verdict, done.bias, done.size_agrees) == ("fault_found", 5.0, True)
     assert done.tolerance == pytest.approx(100 * 0.3 / 80)
     shift.restart()
@@ -151,23 +121,19 @@ def test_a_calibration_recorded_after_the_cure_is_compared_with_the_order(shift)
 )
 def test_the_track_record_counts_what_was_wrong_too(shift, tags, status, error, verdict):
     shift.run(1, finding(shift.time, *tags))
-    counts = track_record([calibrate(shift, "B1-FT3", error, status=status)])
+    counts = track_record([shift.calibrate("B1-FT3", error, status=status)])
     assert [name for name, count in counts.items() if count and name != "sized"] == [verdict]
 
 
-def test_a_calibration_without_a_figure_must_say_what_was_found(shift):
-    with pytest.raises(ValueError, match="faulty"):
-        calibrate(shift, "B1-TS", None)
-    assert not shift.journal
-    assert calibrate(shift, "B1-TS", None, faulty=True).verdict == "missed"
+def test_a_calibration_without_a_figure_says_what_was_found(shift):
+    assert shift.calibrate("B1-TS", None, faulty=True).verdict == "missed"
 
 
 def test_a_rename_changes_the_fields_that_name_the_tag_and_nothing_else(shift):
     shift.run(1, earlier := finding(shift.time, "B1-FT3"))
-    calibrate(shift, "B1-FT3", 5.0)
+    shift.calibrate("B1-FT3", 5.0)
     shift.run(6, shift.cleared(earlier))
-    shift.run(1, fault := replace(finding(shift.time, "B1-FT3", from_start=True), id="again"))
-    confirm(shift, "B1-FT3")
+    shift.run(5, fault := replace(finding(shift.time, "B1-FT3", checked=True), id="again"))
     # A target may be called `tag`, and that is no reason to rename it.
     key = orders(shift)[0].request.key
     shift.alarm_service.record(shift, shift.time, key, "tag", Delivery("delivered", "B1-FT3"))
@@ -175,7 +141,7 @@ def test_a_rename_changes_the_fields_that_name_the_tag_and_nothing_else(shift):
     saved = with_new_names(shift.alarm_service.save(), {"B1-FT3": "new", "tag": "other"})
     service = AlarmService(shift.plant, saved, [replace(fault, tags=("new",))])
     after = service.view
-    assert list(after.confirmations) == list(service.manager.planner.cases) == ["new"]
+    assert list(service.manager.planner.cases) == ["new"]
     assert {alarm.condition.tags for alarm in after.alarms} == {("new",)}
     assert [order.request for order in after.orders] == [
         replace(order.request, tag="new") for order in before.orders

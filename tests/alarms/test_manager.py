@@ -13,6 +13,7 @@ from monitor.core.errors import InputError
 from monitor.core.results import State
 from monitor.engine.loader import load_plant
 from rules.alarms.catalogue import FINDING_RULES, LIMIT_RULES
+from rules.alarms.order_states import OrderEvent
 from rules.alarms.states import AlarmEvent, RefusedError
 from tests.support.scripted import finding, make_plant, windows
 from tests.support.shift import HOOK, Shift
@@ -243,7 +244,7 @@ def test_an_order_goes_out_only_once_approved_and_can_be_sent_again_if_refused(t
     shift.run(5, finding(shift.time, "B1-FT1"))
     key = shift.alarm_service.view.orders[0].request.key
     assert shift.alarm_service.tickets("cmms") == []
-    shift.alarm_service.decide(shift, shift.time, key, True, "planner", "")
+    shift.alarm_service.decide(shift, shift.time, key, OrderEvent.APPROVE, "planner", "")
     shift.restart()
     (ticket,) = shift.alarm_service.tickets("cmms")
     assert ticket.asset == "A-B1-FT1"

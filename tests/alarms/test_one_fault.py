@@ -6,8 +6,6 @@ from dataclasses import replace
 import pytest
 
 from adapters.store.store import Store, Transaction
-from monitor.alarms.calibrating import AsFound
-from monitor.core.results import Status
 from monitor.service.delivery.points import finding_point
 from monitor.service.storage.archive import RESULTS, Archive
 from rules.failure_modes import FailureMode
@@ -32,8 +30,7 @@ def returned(shift, **changes):
 
 
 def calibrate(shift, error):
-    found = AsFound(error, None, "bob")
-    return shift.alarm_service.calibrate(shift, shift.time, "B1-FT3", found, Status.OK, 80.0)
+    return shift.calibrate("B1-FT3", error)
 
 
 def test_the_order_waits_for_the_confirmation_and_outlasts_every_change(shift):
@@ -74,14 +71,6 @@ def test_a_finding_that_returns_as_an_imbalance_is_no_past_fault_of_its_meter(sh
     assert len(shift.alarm_service.view.histories["B1-FT3"].faults) == 1
     shift.run(1, returned(shift, **IMBALANCE))
     assert shift.alarm_service.view.histories["B1-FT3"].faults == ()
-
-
-def test_a_persons_confirmation_outlasts_a_change_of_kind(shift):
-    shift.run(1, standing := replace(FAULT, from_start=True))
-    shift.alarm_service.confirm(shift, shift.time, "B1-FT3", "ann", "")
-    assert shift.run(1, replace(standing, **IMBALANCE)) == ["imbalance"]
-    assert shift.run(1, replace(standing, kind="sensor_stuck")) == ["meter_fault"]
-    assert orders(shift) == [("released", None)]
 
 
 def test_a_change_of_gas_has_an_alarm_of_its_own_and_never_an_order(shift):

@@ -2,9 +2,13 @@
 
 import json
 from dataclasses import replace
+from itertools import count
 
+from monitor.alarms.calibrating import Standing
+from monitor.alarms.entries import EventEntry
 from monitor.alarms.service import AlarmService
-from monitor.core.results import State
+from monitor.core.events import EventKind, PlantEvent
+from monitor.core.results import State, Status
 from rules.alarms.states import ANNUNCIATED
 from tests.support.scripted import START, STEP, make_plant, windows
 
@@ -18,15 +22,16 @@ class Shift:
         self.plant = make_plant(folder, sections)
         self.alarm_service = AlarmService(self.plant, {}, ())
         self.time, self.journal, self._open = START, [], {}
+        self._ids = count(1)
 
     def append(self, stream, payload, time, key=""):
         if stream == "journal":
             self.journal.append(json.loads(payload))
 
     def run(self, hours, *findings, state=State.STEADY, everywhere=False, **values):
-        count = round(hours * 3600 / STEP)
-        results = windows(self.plant, self.time, count, values, state, findings, everywhere)
-        self.time += count * STEP
+        steps = round(hours * 3600 / STEP)
+        results = windows(self.plant, self.time, steps, values, state, findings, everywhere)
+        self.time += steps * STEP
         self._open = {f.id: f for f in (*self._open.values(), *findings)}
         self.alarm_service.manager.take(results, self.time)
         self.alarm_service.write_up(self, self.time)
@@ -36,6 +41,17 @@ class Shift:
     def restart(self):
         standing = [found for found in self._open.values() if found.cleared is None]
         self.alarm_service = AlarmService(self.plant, self.alarm_service.save(), standing)
+
+    def calibrate(self, tag, error, faulty=None, status=Status.OK, time=None):
+        event = PlantEvent(time or self.time, None, EventKind.CALIBRATION, tag, error)
+        entry, service = (
+            EventEntry(next(self._ids), event, "bob", self.time, faulty),
+            self.alarm_service,
+        )
+        meter = self.plant.tags[self.plant.tag_index[tag]]
+        service.calibrate(entry, meter, Standing(service.manager.findings, status, 80.0))
+        service.write_up(self, self.time)
+        return service.manager.histories.calibration(tag, entry.id)
 
     def cleared(self, found):
         return replace(found, cleared=self.time, updated=self.time)

@@ -33,11 +33,14 @@ def answer_offline(plant: Plant, request: Mapping[str, str]) -> dict[str, Any]:
 
 def recompute_offline(
     plant: Plant, request: Mapping[str, str], progress: Progress
-) -> tuple[str, dict[str, str]]:
-    """Returns what was found, and the sinks' errors. Raises InUse if the service is running."""
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Returns the answer with its `outcome`, and the sinks' errors. Raises InUse."""
     with closing(Service(plant)) as service:
-        answer(service.worker.pipeline, request)
-        return finish_recomputing(service, progress), asyncio.run(deliver_to_sinks(service))
+        given = answer(service.worker.pipeline, request)
+        if given["done"] is None:
+            return given, {}
+        outcome = finish_recomputing(service, progress)
+        return given | {"outcome": outcome}, asyncio.run(deliver_to_sinks(service))
 
 
 def finish_recomputing(service: Service, progress: Progress) -> str:

@@ -13,7 +13,7 @@ from adapters.store.store import Store, Transaction
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Results
-from monitor.engine.engine import Engine
+from monitor.engine.engine import CarriedOut, Engine
 from monitor.plant.model import Plant
 from monitor.service.alarm_host import AlarmHost
 from monitor.service.ingest.bindings import by_exception
@@ -65,11 +65,16 @@ class StoredProgress:
     start: float
     position: float  # the record has been read up to here
     failed: list[str] = field(default_factory=list)  # units that an error cost results
+    carried_out: list[CarriedOut] = field(default_factory=list)
 
 
 def unfinished(store: Store) -> Plan | None:
     saved = store.state(OWNER)
     return from_json(StoredProgress, saved["progress"]).plan if saved else None
+
+
+def start_of_unfinished(store: Store) -> float:
+    return from_json(StoredProgress, store.state(OWNER)["progress"]).start
 
 
 def plan_only(plan: Plan, start: float = -inf) -> dict[str, bytes]:
@@ -92,6 +97,7 @@ class Recomputation:
         self.failed = set(progress.failed)
         self.engine = Engine(plant, by_exception, _under("engine", saved) or None)
         self.engine.advance(-inf)  # a checkpoint's unsent changes were published long ago
+        self.engine.carried_out[:0] = progress.carried_out
         findings = from_json(list[Finding], saved.get("findings", b"[]"))
         self._findings = {finding.id: finding for finding in findings}
         self.study = alarms.study(_under(_STUDY, saved)) if self.start == -inf else None
@@ -120,7 +126,6 @@ class Recomputation:
         if is_recent:
             midnight = (first // checkpoints.EVERY + 1) * checkpoints.EVERY
             end = min(end, -(-midnight // step) * step)
-        self.engine.add_resets(self._record.resets)
         for record in self._record.between(self.position, end):
             self.engine.add_record(record)
         before, results = self.engine.closed_until, self.engine.advance(end)
@@ -145,7 +150,9 @@ class Recomputation:
             self._steps = max(min(fitting, most), _FIRST_SLICE / len(self._plant.tags), 1.0)
 
     def save(self, tx: Transaction) -> None:
-        progress = StoredProgress(self.plan, self.start, self.position, sorted(self.failed))
+        progress = StoredProgress(
+            self.plan, self.start, self.position, sorted(self.failed), self.engine.carried_out
+        )
         parts = {
             "progress": to_json(progress),
             "findings": to_json(list(self._findings.values()), list[Finding]),

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from math import inf
 
 from adapters.store.files import StoreError
@@ -105,12 +106,18 @@ class Recomputer:
         if not plan.quiet:
             self._alarms.note(tx, "recomputing", "The past is recomputed", plan.cause)
         if self.plan:
-            plan, unchanged_until = plan.including(self.plan), -inf
+            plan = plan.including(self.plan)
+            unchanged_until = min(unchanged_until, recompute.start_of_unfinished(self._store))
         start, parts = self._checkpoints.before(unchanged_until)
         self._checkpoints.drop_after(start, tx)
         engine = recompute.nested("engine", parts)
         tx.save(recompute.OWNER, recompute.plan_only(plan, start) | engine)
         self.plan, self._job, self._began = plan, None, time.monotonic()
+
+    def follow_events(self, plant: Plant, tx: Transaction) -> None:
+        """The same plant file with other events, of which a laboratory's adds an era."""
+        self._plant, self._job = plant, None
+        tx.save(_BASIS, packed(basis_of(plant)))
 
     def follow_era(self) -> None:
         """The limits whose usual values it learns are now those of another era."""
@@ -222,6 +229,10 @@ class Recomputer:
             job.position,
         )
         job.engine.keep_ids(settlement.ids)
+        job.engine.carried_out = [
+            (done, tuple(replace(f, id=settlement.ids.get(f.id, f.id)) for f in before))
+            for done, before in job.engine.carried_out
+        ]
         text, tx = in_words(settlement), Transaction()
         self._withdraw_totals(since, job.position, tx)
         if job.study:

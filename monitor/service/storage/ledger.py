@@ -84,7 +84,7 @@ class FindingLedger:
             if (tag.name in f.tags and f.id not in known)
             or (f.id in self._carried and not f.tags and f.equipment == tag.equipment)
         ]
-        return self._enter(finding.ended(now) for finding in own)
+        return self._enter(finding.ended(now) for finding in own if finding.raised <= now)
 
     def carry_on(self, standing: Collection[Finding]) -> tuple[Finding, ...]:
         """When a recomputation has failed: nothing is closed, and nothing is held back."""

@@ -1,7 +1,7 @@
 """The record in the store, by instrument, whatever its tag has been called.
 
-Each instrument has a number for life. Blocks of the record, waiting samples and resets name it by
-that number, so a rename changes one line of the register and nothing else.
+Each instrument has a number for life. Blocks of the record and waiting samples name it by that
+number, so a rename changes one line of the register and nothing else.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,9 +36,6 @@ class RegisterRow(NamedTuple):
     first_reading: float | None = None  # once it has been looked up
 
 
-_Resets = list[tuple[int, float]]  # each an instrument's number and a time
-
-
 class RecordStore:
     """`earlier` are the instruments of a state from before there was a register."""
 
@@ -47,7 +44,6 @@ class RecordStore:
         saved = store.state(SERIES)
         rows = from_json(list[RegisterRow], saved.get("instruments", b"[]"))
         rows = rows or [RegisterRow(*old, in_use=True, first_reading=0.0) for old in earlier]
-        self._resets = from_json(_Resets, saved.get("resets", b"[]"))
         numbers: dict[str, int] = {}
         # Those in use come first. One that was taken out may have been put back.
         for in_use in (True, False):
@@ -77,8 +73,7 @@ class RecordStore:
         self._numbered = tuple(i._replace(name=str(numbers[i.name])) for i in self._today)
 
     def save(self, tx: Transaction) -> None:
-        instruments = to_json(self.register, list[RegisterRow])
-        tx.save(SERIES, {"instruments": instruments, "resets": to_json(self._resets, _Resets)})
+        tx.save(SERIES, {"instruments": to_json(self.register, list[RegisterRow])})
 
     def first_reading(self, number: int, otherwise: float) -> float:
         """When an instrument began. The answer is kept, so that it stays as the record ages."""
@@ -92,15 +87,6 @@ class RecordStore:
         found = np.full(len(self.register), -1, np.int32)
         found[self.numbers] = np.arange(len(self.numbers))
         return found[numbers]
-
-    @property
-    def resets(self) -> list[tuple[str, float]]:
-        in_use = set(self.numbers.tolist())
-        return [(self.register[n].name, time) for n, time in self._resets if n in in_use]
-
-    def note_reset(self, position: int, time: float, tx: Transaction) -> None:
-        self._resets.append((int(self.numbers[position]), time))
-        self.save(tx)
 
     def first_after(self, time: float = -inf) -> float:
         """The earliest time from this one on that the record may cover; inf if there is none."""
@@ -135,8 +121,6 @@ class RecordStore:
         first, blocks = self._blocks(time, inf)
         tx.drop_blocks(SERIES, first)
         self._write([block.between(end=time) for block in blocks], tx)
-        self._resets = [(number, min(at, time)) for number, at in self._resets]
-        self.save(tx)
 
     def expire(self, retention: float, max_size: int, tx: Transaction) -> bool:
         """Keeps the newest `retention` of readings. Returns whether the size took more than that.

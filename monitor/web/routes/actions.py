@@ -1,29 +1,37 @@
 """The API's actions. Each is stored, with its line of the journal, before it is answered."""
 
 from collections.abc import Awaitable, Callable
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
 from fastapi import APIRouter, HTTPException, Request
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from monitor.alarms.calibrating import AsFound, error_unit
+from monitor.alarms.entries import EventEntry, in_words
 from monitor.alarms.service import AlarmService
 from monitor.core.errors import InputError, nearest
+from monitor.core.events import EventKind
+from monitor.plant.events import error_unit
 from monitor.web.page import LivePage
 from monitor.web.roles import Right
+from monitor.web.routes.events import Typed, TypedEvent, doubt_about, event_of
 from monitor.web.views import ALARM_ACTIONS, known_tag, known_unit
+from rules.alarms.order_states import OrderEvent
 from rules.alarms.states import AlarmEvent, RefusedError
 
 T = TypeVar("T")
+DECISIONS = {
+    "approve": OrderEvent.APPROVE,
+    "reject": OrderEvent.REJECT,
+    "cancel": OrderEvent.CANCEL,
+}
 _LARGEST_BODY = 16_000
-_Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)]
-_FORM = TypeAdapter(dict[str, _Text])
+_FORM = TypeAdapter(dict[str, Typed])
 
 
 class _Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    note: _Text = ""
+    note: Typed = ""
     seconds: float = Field(0.0, strict=True)
 
 
@@ -35,6 +43,8 @@ class _Calibration(_Body):
     as_found: float | None = Field(None, strict=True, gt=-1e9, lt=1e9)
     unit: str | None = None
     faulty: bool | None = Field(None, strict=True)
+    time: Typed = ""
+    order: str | None = None
 
 
 def add_actions(api: APIRouter, page: LivePage) -> None:
@@ -47,6 +57,8 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
             raise HTTPException(404, _sentence(error)) from None
         except RefusedError as error:
             raise HTTPException(409, _sentence(error)) from None
+        except InputError as error:
+            raise HTTPException(422, _sentence(error)) from None
 
     async def do(method: Callable[..., T], *arguments: Any) -> T:
         return await stored(lambda: page.service.act(method, *arguments))
@@ -63,7 +75,7 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
         by = request.state.user.require(Right.MAINTAIN)
         known_tag(page.service.plant, tag)
         body = await _body(request, needs_reason=False)
-        await do(AlarmService.confirm, tag, by, body.note)
+        await stored(lambda: page.service.confirm(tag, by, body.note))
         return {"message": f"The fault of {tag} is confirmed, and has its work order."}
 
     @api.post("/meters/{tag:path}/calibrations")
@@ -73,17 +85,59 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
         body = _Calibration.model_validate_json(await _read(request))
         own = error_unit(meter)
         shown = plant.display.conversion(own, meter.variable, difference=True)
-        scales = {own: 1.0, shown.unit: shown.scale}
-        if body.unit not in (None, *scales):
-            raise HTTPException(422, f"`unit` must be {' or '.join(map(repr, scales))}.")
-        error = None if body.as_found is None else body.as_found / scales[body.unit or own]
-        found = AsFound(error, body.faulty, by, body.note)
-        try:
-            done = await stored(lambda: page.service.calibrate(tag, found))
-        except ValueError as refusal:
-            raise HTTPException(422, _sentence(refusal)) from None
-        closed = f", and work order {done.order} is closed" if done.order else ""
-        return {"message": f"The calibration is recorded. {tag} is reset{closed}."}
+        if body.unit not in (None, *(units := dict.fromkeys((own, shown.unit)))):
+            raise HTTPException(422, f"`unit` must be {' or '.join(map(repr, units))}.")
+        typed = TypedEvent(
+            kind=EventKind.CALIBRATION,
+            target=tag,
+            start=body.time,
+            value=body.as_found,
+            unit=body.unit or own,
+            note=body.note,
+            faulty=body.faulty,
+            order=body.order,
+            sure=True,  # a program gives a number, and is told of any doubt afterwards
+        )
+        entry, closed, doubt = await stored(lambda: enter(typed, by))
+        closed = f", and work order {closed} is closed" if closed else ""
+        return {
+            "message": f"The calibration is recorded. {tag} is reset{closed}.",
+            "stored": f"Event {entry.id}: {in_words(page.service.plant, entry)}. {doubt}".strip(),
+        }
+
+    async def enter(typed: TypedEvent, by: str) -> tuple[EventEntry, str | None, str]:
+        """Returns the entry, the order that it has closed, and any doubt about it."""
+        service = page.service
+        event = event_of(service, typed)
+        if (doubt := doubt_about(service, event)) and not typed.sure:
+            raise HTTPException(409, f"{doubt} Send `sure`: true if it is right.")
+        void = [] if typed.corrects is None else [typed.corrects]
+        *_, entry = await service.enter([event], by, void, typed.faulty, "It is corrected.")
+        history = service.alarms.histories.get(event.target)
+        own = (
+            done.order
+            for done in (history.calibrations if history else ())
+            if done.event == entry.id
+        )
+        return entry, next(own, None), doubt
+
+    @api.post("/events")
+    async def add_event(request: Request) -> dict[str, Any]:
+        by = request.state.user.require(Right.MAINTAIN)
+        typed = TypedEvent.model_validate_json(await _read(request))
+        entry, order, _ = await stored(lambda: enter(typed, by))
+        closed = f" Work order {order} is closed." if order else ""
+        words = in_words(page.service.plant, entry)
+        return {"message": f"Stored as event {entry.id}: {words}.{closed}", "id": entry.id}
+
+    @api.post("/events/{id}/void")
+    async def void_event(id: int, request: Request) -> dict[str, str]:
+        by = request.state.user.require(Right.MAINTAIN)
+        body = await _body(request, needs_reason=False)
+        if not 0 < id <= len(page.service.events.entries):
+            raise HTTPException(404, f"There is no event {id}.")
+        await stored(lambda: page.service.enter([], by, [id], why=body.note))
+        return {"message": f"Event {id} is void."}
 
     @api.post("/alarms/{alarm:path}/{action}")
     async def on_alarm(alarm: str, action: str, request: Request) -> dict[str, str]:
@@ -99,13 +153,14 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
     @api.post("/work-orders/{key}/{action}")
     async def on_order(key: str, action: str, request: Request) -> dict[str, str]:
         by = request.state.user.require(Right.MAINTAIN)
-        _one_of(action, "approve", "reject", "send")
-        body = await _body(request, needs_reason=action == "reject")
+        _one_of(action, *DECISIONS, "send")
+        body = await _body(request, needs_reason=action in ("reject", "cancel"))
         if action == "send":
             await do(AlarmService.send, key, by)
             return {"message": "The work order is on its way."}
-        await do(AlarmService.decide, key, action == "approve", by, body.note)
-        return {"message": f"Work order {'approved' if action == 'approve' else 'rejected'}."}
+        await do(AlarmService.decide, key, DECISIONS[action], by, body.note)
+        more = " If it was delivered, cancel it in the maintenance system too."
+        return {"message": f"Work order {DECISIONS[action]}.{more if action == 'cancel' else ''}"}
 
     @api.post("/units/{name:path}/relearn")
     async def relearn(name: str, request: Request) -> dict[str, str]:
@@ -155,4 +210,5 @@ def _one_of(action: str, *actions: str) -> str:
 
 def _sentence(error: Exception) -> str:
     text = str(error)
-    return f"{text[:1].upper()}{text[1:]}."
+    stop = "" if text.endswith((".", "?")) else "."
+    return f"{text[:1].upper()}{text[1:]}{stop}"

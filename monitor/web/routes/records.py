@@ -42,6 +42,7 @@ _BUTTONS = {
     "acknowledged": "Acknowledge all",
     "removed_from_service": "Take out of service",
     "sent": "Send",
+    "excluded": "Exclude a period",
     "calibrated": "Record calibration",
 }
 _SCAN = 1000  # lines of the journal that are read at a time while filtering

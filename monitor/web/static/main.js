@@ -7,6 +7,7 @@ import { h, patch } from "./dom.js";
 import { known, offsetAt, span, useClock, when } from "./format.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { calibrationPage } from "./pages/calibration.js";
+import { eventsPage } from "./pages/events.js";
 import { flowsheetPage } from "./pages/flowsheet.js";
 import { journalPage } from "./pages/journal.js";
 import { findingPage, meterPage, metersPage } from "./pages/meters.js";
@@ -28,6 +29,7 @@ const PAGES = new Map([
   ["meters", metersPage],
   ["meters/", meterPage],
   ["calibration", calibrationPage],
+  ["events", eventsPage],
   ["findings/", findingPage],
   ["totals", totalsPage],
   ["flowsheet", flowsheetPage],
@@ -44,6 +46,7 @@ const TABS = new Map([
   ["units", ""],
   ["flowsheet", ""],
   ["calibration", "meters"],
+  ["events", "meters"],
   ["findings", "meters"],
 ]);
 const PRIORITIES = ["high", "medium", "low"];

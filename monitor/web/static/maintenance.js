@@ -3,6 +3,7 @@
 import { ask, may, perform } from "./actions.js";
 import { part } from "./api.js";
 import { h } from "./dom.js";
+import { enterEvent } from "./events.js";
 import { interval, known, signed, unitText, when, words } from "./format.js";
 import {
   alarmLink,
@@ -32,51 +33,23 @@ export const verdict = (name) =>
 export const error = (size, unit, spread) =>
   known(size) ? `${signed(size, 2)} ${interval(spread, 2)} ${unitText(unit)}` : "–";
 
-function calibrate(tag, unit) {
-  const fields = [
-    {
-      name: "as_found",
-      label: `As-found error, in ${unit === "%" ? "% of the true flow" : unitText(unit)}`,
-      type: "number",
-      hint: "Reading minus true value, before any adjustment. Positive if it read high.",
-    },
-    {
-      name: "faulty",
-      label: "The meter was",
-      choices: [
-        ["", "Judge by the error and its declared accuracy"],
-        ["true", "Faulty"],
-        ["false", "Sound"],
-      ],
-    },
-    { name: "note", label: "Note", hint: "What was done, or the certificate's number." },
-  ];
-  const text = "This resets the meter, clears its findings and closes its work order.";
-  ask(`Record a calibration of ${tag}`, text, fields, "Record", ({ as_found, faulty, note }) => {
-    if (!as_found && !faulty)
-      throw new Error("Give the error, or say whether the meter was faulty.");
-    return perform(`meters/${part(tag)}/calibrations`, {
-      as_found: as_found ? Number(as_found) : null,
-      faulty: faulty ? faulty === "true" : null,
-      note,
-      unit,
-    });
-  });
+// It takes a meter or its order. An order's meter has no unit once it has left the plant file.
+export function calibrateButton({ tag, difference_unit, key }, status, text = "Record calibration") {
+  const given = { kind: "calibration", target: tag, unit: difference_unit, order: key };
+  return (
+    may(status, "maintain") &&
+    known(difference_unit) &&
+    h("button", { key: "calibrate", onclick: () => enterEvent(given) }, text)
+  );
 }
 
-// It takes a meter or its order. An order's meter has no unit once it has left the plant file.
-export const calibrateButton = ({ tag, difference_unit }, status, text = "Record calibration") =>
-  may(status, "maintain") &&
-  known(difference_unit) &&
-  h("button", { key: "calibrate", onclick: () => calibrate(tag, difference_unit) }, text);
-
 function confirm(found, tag) {
-  const text = found.from_start
-    ? "It has been so since the first readings, so a wrong unit, fuel or connection in the plant file could be the cause. Confirm it only once that is ruled out. A work order follows at once."
+  const text = found.from_start || found.kind === "configuration"
+    ? "It has been so since the first readings, so a wrong unit, fuel or connection in the plant file could be the cause. By confirming, you say that the plant file is right. A work order follows at once."
     : "The data alone do not show that this meter is the faulty one. A work order follows at once.";
   const choices = found.tags.map((name) => [name, name]);
   const fields = [
-    { name: "tag", label: "The faulty meter", choices, default: tag },
+    { name: "tag", label: "The faulty meter", choices, default: tag, required: true },
     { name: "note", label: "How it is known" },
   ];
   ask("Confirm this fault", text, fields, "Confirm", (values) =>
@@ -94,7 +67,8 @@ export function standing(found) {
 
 export function findingPanel(found, status, tag) {
   const accuses = found.kind.startsWith("sensor_");
-  const open = accuses && !found.confirmed && !found.cleared && found.tags.length > 0;
+  const doubted = accuses ? !found.confirmed && found.tags.length > 0 : found.kind === "configuration";
+  const open = doubted && !found.cleared;
   const links = [
     tag && found.tags.length === 1 && findingLink(found.id, "The shape of the error"),
     found.alarm && alarmLink(found.alarm),
@@ -134,7 +108,7 @@ export function findingPanel(found, status, tag) {
 export function calibrationTable(rows, withTag) {
   const columns = [
     withTag && ["Tag", "", (row) => meterLink(row.tag)],
-    ["Recorded", "", (row) => [when(row.time), h("small", `by ${row.by}`)]],
+    ["Done", "", (row) => [when(row.time), h("small", `by ${row.by}`)]],
     ["We said", "right", (row) => error(row.bias, row.unit, row.bias_uncertainty)],
     [
       "As found",
@@ -144,6 +118,7 @@ export function calibrationTable(rows, withTag) {
     ],
     ["Outcome", "", (row) => [verdict(row.verdict), row.note && h("small", row.note)]],
     ["Order", "", (row) => (row.order ? orderLink(row.order, row.order) : "–")],
+    ["", "right", (row) => h("a", { href: `#/events?search=${part(row.tag)}` }, "Correct or void")],
   ];
   return h(".stacks", table(columns.filter(Boolean), rows));
 }

@@ -55,18 +55,15 @@ export async function ordersPage(state, status, key) {
 
 function button(order, action) {
   const path = `work-orders/${part(order.key)}/${action}`;
-  const required = action === "reject";
+  const required = action === "reject" || action === "cancel";
+  const label = action === "cancel" ? "Cancel order" : words(action);
   const fields = [{ name: "note", label: required ? "Reason" : "Note", required }];
   const decide = () =>
-    ask(`${words(action)} ${order.key}`, order.title, fields, words(action), (values) =>
+    ask(`${words(action)} ${order.key}`, order.title, fields, label, (values) =>
       perform(path, values),
     );
   const onclick = action === "send" ? () => act(path) : decide;
-  return h(
-    "button",
-    { key: action, class: action !== "reject" && "primary", onclick },
-    words(action),
-  );
+  return h("button", { key: action, class: !required && "primary", onclick }, label);
 }
 
 function delivery({ target, state, reference, error }) {
