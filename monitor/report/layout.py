@@ -33,18 +33,17 @@ def over_time(
         "yaxis": axis(unit, **scale),
         "hovermode": "x unified",
     }
-    layout |= change_marks(run)
+    layout["shapes"] = change_marks(run)
     title = title if run.record.timed else title.replace("over time", "by row")
     return Chart(title + OFF_SCALE if scale else title, traces, layout, height, half)
 
 
-def change_marks(run: Run, earlier: float = 0.0) -> dict[str, Any]:
-    """For a chart's layout. They are numbered as the report lists them."""
-    shapes = [
+def change_marks(run: Run, earlier: float = 0.0) -> list[dict[str, Any]]:
+    """Shapes for a chart's layout. They are numbered as the report lists them."""
+    return [
         upright(change.time - earlier, run.display.zone, str(number), _MARK, "dot")
         for number, change in enumerate(run.changes, 1)
     ]
-    return {"shapes": shapes} if shapes else {}
 
 
 def per_unit(run: Run, blocks: dict[str, list[Block]], what: str = "") -> list[Block]:

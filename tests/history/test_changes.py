@@ -10,6 +10,7 @@ import pytest
 import steamwarden
 from monitor.cli.main import main
 from monitor.report.costs import consequences
+from monitor.report.sections.findings import _comparison
 from tests.history.exports import PLANT, plant_file, record, text, wide
 from tests.support.boiler import DAY, START, TAGS, Fault, make_history, plant_text
 
@@ -145,6 +146,18 @@ def test_events_that_could_have_no_effect_or_look_wild_are_warned_of(replay):
         "was used as entered, but an as-found error of 72 % is very large. Check its decimal "
         "mark and its unit.",
     ]
+
+
+def test_a_fault_is_plotted_in_the_unit_of_its_time_with_the_changes_marked(tmp_path):
+    frame, _ = boiler(4, Fault("FT-steam", 8, day=2))
+    frame.loc["2026-03-05 12:00":, "FT-steam"] *= 1000
+    more = changes("2026-03-03, note: Audit", "2026-03-05 12:00, tags: {FT-steam: {unit: kg/h}}")
+    run = steamwarden.replay(plant_file(tmp_path, plant_text((), WINDOW + more)), frame)._run
+    first = min(run.histories, key=lambda history: history.first_raised)
+    chart = _comparison(run, first.latest)[1]
+    assert chart.layout["yaxis"]["title"]["text"] == "t/h"
+    assert 30 < max(filter(None, chart.traces[2]["y"])) < 90
+    assert [shape["label"]["text"] for shape in chart.layout["shapes"]][:2] == ["Began", "1"]
 
 
 def test_money_is_at_the_price_of_its_time(tmp_path):

@@ -11,7 +11,7 @@ from monitor.report.blocks import Block, Card, Chart, Fold, Notice, TableBlock, 
 from monitor.report.charts import line
 from monitor.report.comparison import comparison, has_comparison
 from monitor.report.costs import consequences
-from monitor.report.layout import over_time
+from monitor.report.layout import change_marks, over_time
 from monitor.report.palette import BLUE, ORANGE, RED
 from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
@@ -154,9 +154,18 @@ def _comparison(run: Run, finding: Finding) -> list[Block]:
     era_of = np.searchsorted(starts, np.append(pairs.time, finding.raised) - step, "right") - 1
     tags = [era.tags[era.tag_index[name]] for era in eras]
     same = np.array([tag.unit == tags[era_of[-1]].unit for tag in tags])
-    return comparison(
+    blocks = comparison(
         finding, tags[era_of[-1]], pairs.rows(same[era_of[:-1]]), display, display.zone
     )
+    for chart in (b for b in blocks if isinstance(b, Chart) and b.layout["xaxis"].get("type")):
+        times = [time for trace in chart.traces for time in trace["x"]]
+        marks = (
+            mark
+            for mark in change_marks(run)
+            if min(times, default=np.inf) <= mark["x0"] <= max(times)
+        )
+        chart.layout.setdefault("shapes", []).extend(marks)
+    return blocks
 
 
 def _chart(run: Run, history: FindingHistory) -> Chart | None:

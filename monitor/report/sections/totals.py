@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -117,7 +118,11 @@ def _chart(run: Run, days: Sequence[Total], charted: Sequence[str]) -> Chart:
     across = {"type": "date"} | (
         {"dtick": 86_400_000, "tickformat": "%b %d"} if len(days) < 8 else {}
     )
-    layout = {"xaxis": across, "yaxis": axis(days[0].unit), "hovermode": "x unified"}
-    layout |= change_marks(run, earlier=DAY / 2)  # a day's bar is centred on its midnight
+    layout: dict[str, Any] = {
+        "xaxis": across,
+        "yaxis": axis(days[0].unit),
+        "hovermode": "x unified",
+    }
+    layout["shapes"] = change_marks(run, earlier=DAY / 2)  # a bar is centred on its midnight
     caption = f"{quantity_title(days[0].quantity)} by day"
     return Chart(caption, [trace | {"x": dates} for trace in traces], layout, 230, len(charted) > 1)
