@@ -47,10 +47,9 @@ def overview(view: View) -> Json:
     }
     if running["fuel_heat"] == running["heat_input"]:  # it would say much the same
         del running["fuel_heat"]
-    counts = Counter(statuses)
     return {
         "totals": [total for name, own in running.items() if (total := _total(view, name, own))],
-        "meters": {status.label: counts[status] for status in Status},
+        "meters": {status.label: statuses.count(status) for status in Status},
         "standings": Counter(map(view.standing, range(len(plant.tags)))),
         "alarms": [view.alarm(alarm) for alarm in listed],
         "more_alarms": len(current) - len(listed),
@@ -111,7 +110,8 @@ def _total(view: View, name: str, units: list[str]) -> Json | None:
     spread = sum(weight * cell.uncertainty for weight, cell in known) / (whole or math.nan)
     conversion = display.conversion(next(iter(parts.values()))[1].column.unit, name)
     if math.isfinite(present) and (not whole > 0 or any(view.lags(c) for _, c in parts.values())):
-        provenance = combined([freshness.of_present(unit) for unit in parts])
+        counted = list(parts)
+        provenance = combined([freshness.of_present(unit) for unit in counted])
         figure = freshness.shown(conversion.value(present), conversion.unit, provenance)
     else:
         counted = [cell.column.equipment for _, cell in known]
@@ -131,6 +131,7 @@ def _total(view: View, name: str, units: list[str]) -> Json | None:
         "present": number(conversion.value(present)),
         "units": len(known),
         "of": len(units),
+        "counted": counted,
         "shown": figure | {"basis": display.basis_of(shown)},
     }
 

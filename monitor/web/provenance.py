@@ -84,8 +84,21 @@ class Freshness:
             return True
         if unit not in self._plant.equipment:  # a tag on a stream that belongs to no unit
             return self._is_cut_off(unit)
-        no_data = self._latest.state(unit)[0] is State.NO_DATA
-        return no_data or any(map(self._is_cut_off, self._with_feeders(unit)))
+        # Once windows close without a feeder, a header's results no longer rest on its readings.
+        with_data = list(filter(self._has_data, self._with_feeders(unit)))
+        return unit not in with_data or any(map(self._is_cut_off, with_data))
+
+    def is_site_old(self) -> bool:
+        """A unit that has no data is missing from the site's figures, and does not age them."""
+        units = list(filter(self._has_data, self._plant.equipment))
+        return not units or any(map(self.is_old, units))
+
+    def state(self, unit: str) -> State:
+        """For people, who would not call an old unit steady, or a header whose flows move."""
+        if self.is_old(unit):
+            return State.NO_DATA
+        states = [self._latest.state(name)[0] for name in self._with_feeders(unit)]
+        return State.TRANSIENT if State.TRANSIENT in states else self._latest.state(unit)[0]
 
     def of_result(self, cell: LatestValue) -> Provenance:
         unit = cell.column.equipment
@@ -121,6 +134,9 @@ class Freshness:
             "age": round(self.age + self._until - provenance.end) if dated else None,
         }
 
+    def _has_data(self, unit: str) -> bool:
+        return self._latest.state(unit)[0] is not State.NO_DATA
+
     def _newest_step(self, old: bool) -> Provenance:
         recency = Recency.OLD if old else Recency.CURRENT
         return Provenance(Averaging.STEP, self._until - self._analysis.step, self._until, recency)
@@ -136,5 +152,6 @@ class Freshness:
         """A unit can do without a few tags, such as a laboratory's, but not without half."""
         if not self._cut_off:
             return False
-        own = [self._plant.tags[n] for n in self._latest.tags_of(unit)] or self._plant.tags
+        own = [self._plant.tags[n] for n in self._latest.tags_of(unit)]
+        own = own or [tag for tag in self._plant.tags if self._has_data(tag.equipment)]
         return 2 * sum(tag.name in self._cut_off for tag in own) >= len(own)

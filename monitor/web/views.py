@@ -106,7 +106,7 @@ class View:
             "roles": sorted(equipment.roles),
             "state": state.label,
             "reason": reason,
-            "old": self.freshness.is_old(name),
+            "shown_state": self.freshness.state(name).label,
         }
 
     def lags(self, cell: LatestValue) -> bool:

@@ -146,6 +146,7 @@ def test_in_a_ramp_tiles_and_table_agree_and_a_mean_says_so(page, site):
     expect(page.locator(".panel-head", has_text="All KPIs")).to_contain_text("Mean since 04:00")
     inlets, outlet = header_flows(page, site)
     expect(page.locator(".key")).to_contain_text("Now, not reconciled")
+    expect(page.locator(".heading .chip")).to_have_text("Transient")
     assert outlet == pytest.approx(inlets, rel=0.025)  # as far as the three meters agree
     assert inlets == pytest.approx(site.read("FT-104", STEP) + site.read("FT-204", STEP), rel=0.005)
 
@@ -265,6 +266,12 @@ def test_once_the_source_is_down_every_value_is_old_and_none_is_now(page, site):
         assert not re.search(r"\bnow\b|Now", text), route
         current = page.locator(".value:is(.current, .held)").count()
         assert current == 0 and page.locator(".chip.steady").count() == 0, route
+        if route in ("performance", "totals"):
+            expect(page.locator(".caption.old").first).to_have_text(f"{days} days old, as of 08:00")
+    page.goto(f"{site.url}/#/totals")
+    # The day began at 00:00 and the plant at 01:00, which leaves 8 h of 9, less a first window.
+    covered = re.search(r"Covers (\d+) %", tile(page, "Steam").inner_text())[1]
+    assert int(covered) == pytest.approx(100 * 8 / 9, abs=4)
     page.goto(f"{site.url}/#/units/B1")
     expect(tile(page, "Steam flow")).to_contain_text(f"{days} days old, as of 08:00")
     assert value(tile(page, "Steam flow")) == pytest.approx(steam, rel=0.02)

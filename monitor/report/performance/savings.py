@@ -109,7 +109,9 @@ def _group(own: Advice, currency: str, style: Style) -> list[Block]:
     demand = flow.value(sum(share.now for share in own.shares))
     group = f"The boilers of {own.group}"
     if own.shares:
-        group += f", at {demand:.1f} {flow.unit}{style.as_of(own.time)}"
+        group += f", at {demand:.1f} {flow.unit}"
+        if style.timed:
+            group += f"{style.as_of(own.time)} (or their mean up to then, if the load was moving)"
     text = f"{group}: {own.text}"
     if own.verdict != "none" and own.fuel.half_width > 1e-3:
         amounts = [
@@ -129,10 +131,8 @@ def _group(own: Advice, currency: str, style: Style) -> list[Block]:
         allowed = share.note or f"{low:.1f} to {high:.1f}"
         rows.append((share.boiler, f"{now:.1f}", f"{load:.1f}", change, allowed))
     if rows:
-        present, advised, seen = (
-            f"{n}, {flow.unit}" for n in ("Load", "Advised", "Seen and allowed")
-        )
-        blocks.append(TableBlock(("Boiler", present, advised, "Change", seen), rows, "lrrrr"))
+        flows = (f"{n}, {flow.unit}" for n in ("Load", "Advised", "Change", "Seen and allowed"))
+        blocks.append(TableBlock(("Boiler", *flows), rows, "lrrrr"))
     return blocks + ([_schedule(own, demand, style)] if own.schedule else [])
 
 

@@ -51,6 +51,7 @@ def add_site(api: APIRouter, page: LivePage) -> None:
                 "time": iso_or_none(latest_values.until),
                 "result_age": round(freshness.waited, 1),
                 "overdue": freshness.overdue,
+                "old": freshness.is_site_old(),
                 "data_age": round(freshness.age),
                 "sources_down": freshness.down,
                 "alarms": {**{p: sounding[p] for p in Priority}, "unacknowledged": len(waiting)},

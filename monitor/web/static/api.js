@@ -40,6 +40,18 @@ function address(path, query) {
 
 export const get = async (path, query = {}) => (await call(address(path, query))).json();
 
+// For what is costly to work out. A page keeps what `load` gave under `name` until it `asks` for
+// something else, or until there is a new result and `pause` milliseconds have passed.
+export async function cached(state, status, { name, asks = "", pause }, load) {
+  state.cache ??= new Map();
+  const [last, asked] = [state.cache.get(name), JSON.stringify(asks)];
+  const isRecent = last && (last.time === status.time || Date.now() - last.at < pause);
+  if (isRecent && last.asked === asked) return last.data;
+  const data = await load();
+  state.cache.set(name, { asked, data, time: status.time, at: Date.now() });
+  return data;
+}
+
 // Whose token this is, if anyone's. No token has a character that a header could not carry.
 export async function userOf(secret) {
   if (!/^[!-~]+$/.test(secret)) return null;

@@ -25,7 +25,7 @@ const TITLE_SHARE = 0.14; // of a panel's height
 const drawn = new WeakMap();
 let library;
 
-export function plotly() {
+function plotly() {
   library ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "static/plotly.js" });
     script.onload = () => resolve(window.Plotly);
@@ -36,6 +36,26 @@ export function plotly() {
     document.head.append(script);
   });
   return library;
+}
+
+// Draws the [traces, layout] that `describe` gives, unless the element already shows these
+// `sources`. Resolves to whether this was its first drawing.
+export async function plot(element, sources, describe) {
+  const before = drawn.get(element);
+  if (before?.length === sources.length && sources.every((own, n) => own === before[n])) return;
+  const Plotly = await plotly();
+  if (!element.isConnected) return;
+  const isNew = !drawn.has(element);
+  drawn.set(element, sources);
+  const [data, layout] = describe();
+  const frame = {
+    height: element.clientHeight,
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a545e" },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+  };
+  await Plotly.react(element, data, { ...frame, ...layout }, CONFIG);
+  return isNew;
 }
 
 // Plotly reads a few HTML tags in its labels.
@@ -49,14 +69,8 @@ export function trendChart(state, panels) {
   const lines = panels.flatMap(linesOf);
   if (!lines.length) return empty("No values in this period.");
   const draw = async (element) => {
-    const before = drawn.get(element);
     const trends = panels.map((panel) => panel.trend);
-    if (before?.length === trends.length && trends.every((own, n) => own === before[n])) return;
-    const Plotly = await plotly();
-    if (!element.isConnected) return;
-    const isNew = !drawn.has(element);
-    drawn.set(element, trends);
-    await Plotly.react(element, panels.flatMap(traces), layout(panels, element), CONFIG);
+    const isNew = await plot(element, trends, () => [panels.flatMap(traces), layout(panels, element)]);
     if (isNew) followZoom(element, state);
   };
   const style = panels.length > 1 && `height: ${40 + 170 * panels.length}px`;
@@ -158,10 +172,6 @@ function band(times, { value: values, uncertainty }) {
 function layout(panels, element) {
   const frame = {
     margin: { l: 44, r: 8, t: 8, b: 28 },
-    height: element.clientHeight,
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a545e" },
-    paper_bgcolor: "rgba(0,0,0,0)",
-    plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
     hovermode: "x unified",
     hoverlabel: { bgcolor: "#fff", namelength: -1 },

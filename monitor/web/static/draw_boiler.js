@@ -18,7 +18,7 @@ const FLAME = [
 // A unit counts as off only after a whole window, but its load shows a trip at once.
 function isFiring(unit) {
   const load = unit.kpis.find((kpi) => kpi.name === "load")?.shown.value ?? Infinity;
-  return !unit.old && unit.state !== "off" && load >= OFF_BELOW;
+  return !["off", "no_data"].includes(unit.shown_state) && load >= OFF_BELOW;
 }
 
 // Four passes of tube that start at the top of the gas duct, from x to x + 72.

@@ -28,9 +28,10 @@ export function words(name) {
   return terms.join(" ").replace(/^./, (first) => first.toUpperCase());
 }
 
+export const plainName = ({ name }) => name.replace(/_hhv$/, "");
+
 // Whatever depends on a heating value says which.
-export const kpiName = ({ name, basis }) =>
-  basis ? `${words(name.replace(/_hhv$/, ""))}, ${basis}` : words(name);
+export const kpiName = (kpi) => (kpi.basis ? `${words(plainName(kpi))}, ${kpi.basis}` : words(kpi.name));
 
 export const unitText = (unit) =>
   Object.hasOwn(UNITS, unit) ? UNITS[unit] : unit.replace("degF", "°F");

@@ -13,6 +13,8 @@ const SHAPES = {
   bad: ["M5 .5h6L15.5 5v6L11 15.5H5L.5 11V5z", "×"],
 };
 
+export const symbolLetter = (kind) => SHAPES[kind][1];
+
 export function symbol(kind) {
   const [d, letter] = SHAPES[kind];
   return h(
@@ -29,10 +31,7 @@ export const marked = (kind, text = words(kind)) =>
 const STANDINGS = { ok: "OK", confirmed: "Confirmed fault" };
 export const meterStatus = ({ standing }) => marked(standing, STANDINGS[standing]);
 
-export function unitState(unit) {
-  const state = unit.old ? "no_data" : unit.state;
-  return h("span.chip", { class: state }, words(state));
-}
+export const unitState = ({ shown_state: state }) => h("span.chip", { class: state }, words(state));
 
 export const unitHref = (name) => `#/units/${part(name)}`;
 export const meterHref = (tag) => `#/meters/${part(tag)}`;
@@ -54,7 +53,6 @@ export const panel = (title, tools, ...body) =>
 export const tile = (label, value, note) => h(".tile", h("h3", label), value, h("p.note", note));
 
 // `columns` are [title, class, cell]. The class "wide" leaves a column out on a phone.
-// Inside ".stacks", each row becomes a card there instead.
 export function table(columns, rows, attributes = () => ({})) {
   const cells = (row) =>
     columns.map(([title, style, cell]) =>
@@ -78,6 +76,9 @@ export function table(columns, rows, attributes = () => ({})) {
     ),
   );
 }
+
+// On a phone, each row becomes a card.
+export const stackedTable = (...parts) => h(".stacks", table(...parts));
 
 export const facts = (pairs) =>
   h(

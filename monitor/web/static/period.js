@@ -1,7 +1,7 @@
 // The period of a trend: its choice, its zoom, and fetching the trend for it.
 
 import { keep } from "./address.js";
-import { get } from "./api.js";
+import { cached, get } from "./api.js";
 import { h } from "./dom.js";
 import { when } from "./format.js";
 import { change, segments } from "./parts.js";
@@ -52,19 +52,14 @@ export function periodChooser(state) {
   );
 }
 
-// A trend is fetched again only when there is a new result, and a long one less often.
-export async function loadTrend(state, status, query) {
-  const [name, span] = [query, period(state)].map((own) => JSON.stringify(own));
-  state.trends ??= new Map();
-  const last = state.trends.get(name);
-  const pause = 100 * (state.hours || 720);
-  const recent = last && (last.time === status.time || Date.now() - last.at < pause);
-  if (last?.span === span && recent) return last.data;
-  const data = await get("trend", { ...query, ...period(state) }).catch((error) => {
-    if (error.status === 404) return { series: [], refused: error.message };
-    if (error.status !== 422) throw error;
-    return { series: [], refused: "Choose a start that is before the end." };
-  });
-  state.trends.set(name, { span, data, time: status.time, at: Date.now() });
-  return data;
+// A long trend is fetched less often.
+export function loadTrend(state, status, query) {
+  const [name, pause] = [JSON.stringify(query), 100 * (state.hours || 720)];
+  return cached(state, status, { name, asks: period(state), pause }, () =>
+    get("trend", { ...query, ...period(state) }).catch((error) => {
+      if (error.status === 404) return { series: [], refused: error.message };
+      if (error.status !== 422) throw error;
+      return { series: [], refused: "Choose a start that is before the end." };
+    }),
+  );
 }

@@ -3,7 +3,7 @@
 
 import { h } from "./dom.js";
 import { decimals, known, number, unitText, words } from "./format.js";
-import { meterHref, symbol, unitLink } from "./parts.js";
+import { meterHref, symbol, symbolLetter, unitLink } from "./parts.js";
 import { amount, caption, timing } from "./value.js";
 
 export const WIDTH = 1200;
@@ -99,19 +99,16 @@ export function schematic(unit, [top, bottom], drawing, placed) {
   const rest = unit.ports.filter(
     (port) => port.values.length && !placed.some((at) => at.port === port),
   );
-  const stubs = placed.map(({ port, x, y }, index) =>
-    h(
+  const stubs = placed.map(({ port, x, y }, index) => {
+    const [fault, height] = [port.values.find(faulty), boxHeight(port)];
+    const mark = fault && ` ${symbolLetter(fault.standing)}`;
+    return h(
       "g.stub",
-      { class: port.values.some(faulty) && "suspect" },
-      h("rect", { x, y, width: BOX, height: boxHeight(port), rx: 8 }),
-      h(
-        "text",
-        { x: x + BOX / 2, y: y + boxHeight(port) / 2 + 14 },
-        index + 1,
-        port.values.some(faulty) && " ?",
-      ),
-    ),
-  );
+      { class: fault && "suspect" },
+      h("rect", { x, y, width: BOX, height, rx: 8 }),
+      h("text", { x: x + BOX / 2, y: y + height / 2 + 14 }, index + 1, mark),
+    );
+  });
   return h(
     ".schematic",
     h(

@@ -31,7 +31,11 @@ export function caption(shown) {
   return h("span.caption", { class: marks(shown) }, text[0].toUpperCase() + text.slice(1));
 }
 
-const some = (names) => (names.length > 3 ? `${names.length} units` : names.join(", "));
+// For a figure that has no `shown` of its own, and runs up to the site's newest window.
+export const oldMark = ({ old, time, data_age }) =>
+  old && time && h("span.caption.old", `${span(data_age)} old, as of ${lately(time)}`);
+
+export const some = (names) => (names.length > 3 ? `${names.length} units` : names.join(", "));
 const marks = (shown) => [shown.recency, shown.averaging].filter(Boolean).join(" ");
 
 // In a line or a table. Whatever holds it must show its caption or its timing.

@@ -2,7 +2,7 @@ import { get } from "../api.js";
 import { h } from "../dom.js";
 import { plural, when } from "../format.js";
 import { calibrateButton, calibrationTable, verdict } from "../maintenance.js";
-import { empty, heading, meterLink, meterStatus, pager, panel, table, tile } from "../parts.js";
+import { empty, heading, meterLink, meterStatus, pager, panel, stackedTable, tile } from "../parts.js";
 import { meterTabs } from "./meters.js";
 
 const PAGE = 15;
@@ -20,7 +20,7 @@ export async function calibrationPage(state, status) {
       "",
       (meter) => [`${meter.place}. `, meterLink(meter.tag), h("small", meter.description)],
     ],
-    ["Status", "", (meter) => meterStatus(meter)],
+    ["Status", "", meterStatus],
     ["Why", "", (meter) => meter.reason],
     ["Last calibrated", "quiet", (meter) => when(meter.calibrated)],
     ["", "right", (meter) => calibrateButton(meter, status, "Record")],
@@ -32,10 +32,7 @@ export async function calibrationPage(state, status) {
       "Calibrate next",
       null,
       rows.length
-        ? h(
-            ".stacks",
-            table(columns, rows, (meter) => ({ key: meter.tag, class: meter.status })),
-          )
+        ? stackedTable(columns, rows, (meter) => ({ key: meter.tag, class: meter.status }))
         : empty("No meter gives a reason to be calibrated."),
       pager(state, PAGE, next.total),
     ),

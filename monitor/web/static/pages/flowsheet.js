@@ -1,15 +1,13 @@
 import { keep } from "../address.js";
-import { get } from "../api.js";
+import { cached, get } from "../api.js";
 import { h } from "../dom.js";
 import { chooser, heading } from "../parts.js";
 
 export async function flowsheetPage(state, status) {
   keep(state, { unit: "" });
-  const asked = JSON.stringify([state.unit, status.alarms]);
-  if (state.sheet?.asked !== asked) {
-    state.sheet = { asked, ...(await get("flowsheet", { unit: state.unit })) };
-  }
-  const { svg, units } = state.sheet;
+  const fetching = { name: "sheet", asks: [state.unit, status.alarms], pause: Infinity };
+  const load = () => get("flowsheet", { unit: state.unit });
+  const { svg, units } = await cached(state, status, fetching, load);
   const choices = [["", "The whole site"], ...units.map((name) => [name, name])];
   // As an image, nothing in it can run.
   const src = `data:image/svg+xml,${encodeURIComponent(svg)}`;

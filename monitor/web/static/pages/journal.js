@@ -1,8 +1,8 @@
 import { keep } from "../address.js";
-import { download, get, part, refresh } from "../api.js";
+import { download, get } from "../api.js";
 import { h } from "../dom.js";
 import { when, words } from "../format.js";
-import { chooser, empty, heading, meterHref, searchBox, table } from "../parts.js";
+import { change, chooser, empty, heading, meterHref, orderLink, searchBox, table } from "../parts.js";
 
 const PAGE = 50;
 const KINDS = { alarm: "Alarm", work_order: "Work order" };
@@ -16,11 +16,8 @@ const FILTERS = {
 };
 
 function subject(line) {
-  const href = {
-    meter: meterHref(line.subject),
-    work_order: `#/work-orders/${part(line.subject)}`,
-  };
-  return href[line.kind] ? h("a", { href: href[line.kind] }, line.title) : line.title;
+  if (line.kind === "work_order") return orderLink(line.subject, line.title);
+  return line.kind === "meter" ? h("a", { href: meterHref(line.subject) }, line.title) : line.title;
 }
 
 const event = (line) =>
@@ -30,13 +27,10 @@ export async function journalPage(state) {
   keep(state, { filter: Object.keys(FILTERS), search: "", before: "" });
   const filter = { ...FILTERS[state.filter][1], search: state.search };
   const { entries } = await get("journal", { ...filter, before: state.before, limit: PAGE });
-  const turn = (text, before, disabled) => {
-    const onclick = () => {
-      state.before = before;
-      refresh();
-    };
-    return h("button", { disabled, onclick }, text);
-  };
+  const turn = (text, before, disabled) =>
+    h("button", { disabled, onclick: () => change(state, "before", before) }, text);
+  const save = () => download("journal", { ...filter, format: "csv", limit: 5000 });
+  const kinds = Object.entries(FILTERS).map(([key, [text]]) => [key, text]);
   const columns = [
     ["Time", "quiet time", (line) => when(line.time)],
     ["Event", "", (line) => [event(line), line.by && h("small", `by ${line.by}`)]],
@@ -48,18 +42,9 @@ export async function journalPage(state) {
       "Journal",
       h(
         ".tools",
-        chooser(
-          state,
-          "filter",
-          "Kind",
-          Object.entries(FILTERS).map(([key, [text]]) => [key, text]),
-        ),
+        chooser(state, "filter", "Kind", kinds),
         searchBox(state, "Find a tag, name or word"),
-        h(
-          "button",
-          { onclick: () => download("journal", { ...filter, format: "csv", limit: 5000 }) },
-          "Export CSV",
-        ),
+        h("button", { onclick: save }, "Export CSV"),
       ),
     ),
     h(

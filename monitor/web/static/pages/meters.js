@@ -1,5 +1,5 @@
 import { keep } from "../address.js";
-import { get, part } from "../api.js";
+import { cached, get, part } from "../api.js";
 import { trendChart } from "../chart.js";
 import { h } from "../dom.js";
 import { known, number, when, words } from "../format.js";
@@ -22,7 +22,7 @@ import {
   panel,
   searchBox,
   segments,
-  table,
+  stackedTable,
   unitLink,
 } from "../parts.js";
 import { keepPeriod, loadTrend, periodChooser } from "../period.js";
@@ -120,26 +120,21 @@ export async function meterPage(state, status, tag) {
 }
 
 const pastFaults = (faults) =>
-  h(
-    ".stacks",
-    table(
-      [
-        ["Finding", "", (found) => findingLink(found.id, found.headline)],
-        ["Error", "right", (found) => error(found.bias, found.unit)],
-        ["Began", "quiet", (found) => when(found.began)],
-        ["Ended", "quiet", (found) => `${standing(found)} ${when(found.cleared)}`],
-      ],
-      faults,
-    ),
+  stackedTable(
+    [
+      ["Finding", "", (found) => findingLink(found.id, found.headline)],
+      ["Error", "right", (found) => error(found.bias, found.unit)],
+      ["Began", "quiet", (found) => when(found.began)],
+      ["Ended", "quiet", (found) => `${standing(found)} ${when(found.cleared)}`],
+    ],
+    faults,
   );
 
 export async function findingPage(state, status, id) {
-  const [found, last] = [await get(`findings/${part(id)}`), state.comparison];
-  if (last?.id !== id || (last.time !== status.time && Date.now() - last.at > SOONEST)) {
-    const { blocks } = await get("comparison", { finding: id });
-    state.comparison = { id, blocks, time: status.time, at: Date.now() };
-  }
-  const { blocks } = state.comparison;
+  const found = await get(`findings/${part(id)}`);
+  const { blocks } = await cached(state, status, { name: id, pause: SOONEST }, () =>
+    get("comparison", { finding: id }),
+  );
   return [
     heading("Finding"),
     findingPanel(found, status),

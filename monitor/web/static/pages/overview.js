@@ -1,7 +1,7 @@
 import { get } from "../api.js";
 import { sparkline } from "../chart.js";
 import { h } from "../dom.js";
-import { known, kpiName, lately, number, plural, span, words } from "../format.js";
+import { known, kpiName, number, plural, span, words } from "../format.js";
 import {
   empty,
   heading,
@@ -14,7 +14,7 @@ import {
   unitHref,
   unitState,
 } from "../parts.js";
-import { caption, figure, ownTiming, valueTile, withUnit } from "../value.js";
+import { caption, figure, oldMark, ownTiming, some, valueTile, withUnit } from "../value.js";
 import { acknowledgeAll, alarmLines, silent } from "./alarms.js";
 
 const MANY = 12; // from here on the cards are compact, and the abnormal ones come first
@@ -30,8 +30,7 @@ export async function overviewPage(state, status) {
   const rank = (unit) => RANKS[unit.alarms.priority] ?? (unit.faulty_meters.length ? 0.5 : 0);
   if (many) units.sort((a, b) => rank(b) - rank(a));
   const quiet = silent(site.silent_alarms);
-  const steady = site.units.filter((unit) => unit.state === "steady" && !unit.old).length;
-  const isOld = site.units.every((unit) => unit.old);
+  const steady = site.units.filter((unit) => unit.shown_state === "steady").length;
   const summary = status.time
     ? `${steady} of ${plural(site.units.length, "unit")} steady`
     : "Waiting for the first window of readings";
@@ -42,7 +41,7 @@ export async function overviewPage(state, status) {
       h("a", { href: "#/flowsheet" }, "Flowsheet"),
       many && searchBox(state, "Find a unit"),
     ),
-    h(".tiles", site.totals.map(total), meterTile(site.standings, isOld && status.time)),
+    h(".tiles", site.totals.map(total), meterTile(site.standings, status)),
     panel(
       "Needs attention",
       [
@@ -65,13 +64,13 @@ export async function overviewPage(state, status) {
 
 function total(kpi) {
   const name = kpiName(kpi.name === "efficiency" ? { ...kpi, name: "firing_efficiency" } : kpi);
-  return valueTile(name, kpi.shown, plural(kpi.of - kpi.shown.missing.length, "unit"));
+  return valueTile(name, kpi.shown, `Of ${some(kpi.counted)}`);
 }
 
-function meterTile({ ok = 0, confirmed = 0, suspect = 0, bad = 0, unchecked = 0 }, oldSince) {
+function meterTile({ ok = 0, confirmed = 0, suspect = 0, bad = 0, unchecked = 0 }, status) {
   const all = ok + confirmed + suspect + bad + unchecked;
   const notes = [
-    oldSince && h("span.caption.old", `As of ${lately(oldSince)}`),
+    oldMark(status),
     confirmed > 0 && marked("confirmed", plural(confirmed, "confirmed fault")),
     suspect > 0 && marked("suspect", `${suspect} suspect`),
     bad > 0 && marked("bad", `${bad} bad`),

@@ -1,13 +1,14 @@
 import { keep } from "../address.js";
-import { download, get } from "../api.js";
+import { cached, download, get } from "../api.js";
 import { plain } from "../chart.js";
 import { h } from "../dom.js";
 import { decimals, interval, known, number, signed, unitText } from "../format.js";
-import { chooser, empty, heading, panel, segments, table, tile } from "../parts.js";
-import { figure } from "../value.js";
+import { chooser, empty, heading, panel, segments, stackedTable, tile } from "../parts.js";
+import { figure, oldMark } from "../value.js";
 import { chartBlock } from "./performance.js";
 
 const SOONEST = 10000; // ms between two fetches
+const NEARLY_WHOLE = 0.98; // a tile that covers less of its time says so
 const PERIODS = {
   day: ["Days", 31],
   month: ["Months", 24],
@@ -16,14 +17,12 @@ const PERIODS = {
 export async function totalsPage(state, status) {
   keep(state, { unit: "", period: Object.keys(PERIODS) });
   const query = { period: state.period, unit: state.unit, count: PERIODS[state.period][1] };
-  const [asked, last] = [JSON.stringify(query), state.totals];
-  if (last?.asked !== asked || (last.time !== status.time && Date.now() - last.at > SOONEST)) {
-    const { units, totals } = await get("totals", query);
-    const quantities = groups(totals, (total) => total.quantity);
-    const charts = quantities.map(bars);
-    state.totals = { asked, units, totals, quantities, charts, time: status.time, at: Date.now() };
-  }
-  const { units, totals, quantities, charts } = state.totals;
+  const fetching = { name: "totals", asks: query, pause: SOONEST };
+  const { units, totals, quantities, charts } = await cached(state, status, fetching, async () => {
+    const found = await get("totals", query);
+    const quantities = groups(found.totals, (total) => total.quantity);
+    return { ...found, quantities, charts: quantities.map(bars) };
+  });
   const save = () => download("totals", { ...query, count: 4000, format: "csv" });
   const periods = Object.entries(PERIODS).map(([name, [text]]) => [name, text]);
   const tools = h(
@@ -39,7 +38,7 @@ export async function totalsPage(state, status) {
     heading("Totals", tools),
     h(
       ".tiles",
-      quantities.map((own) => newest(own.at(-1))),
+      quantities.map((own) => newest(own.at(-1), status)),
     ),
     quantities[0].length > 1 &&
       h("section.panel", { key: "charts" }, h(".blocks", charts.map(chartBlock))),
@@ -61,8 +60,16 @@ function groups(items, key) {
 const title = (total) => total.title.replace("CO2", "CO₂");
 const date = (total) => total.date + (total.complete ? "" : ", so far");
 
-const newest = (total) =>
-  tile(title(total), figure({ ...total, value: total.corrected }), date(total));
+function newest(total, status) {
+  const [start, end, until] = [total.start, total.end, status.time].map(Date.parse);
+  const share = (total.covered * (end - start)) / (Math.min(end, until) - start);
+  const old = !total.complete && oldMark(status);
+  return tile(title(total), figure({ ...total, value: total.corrected, recency: old && "old" }), [
+    h("span", date(total)),
+    share < NEARLY_WHOLE && h("span", `Covers ${percent(share)} of that time`),
+    old,
+  ]);
+}
 
 // The meters' own sum can be compared only if it holds the same hours.
 const sameHours = (total) => Math.abs(total.covered - total.metered) < 0.005;
@@ -97,13 +104,8 @@ function periodTable(totals, quantities) {
     ["Covered", "right", (row) => percent(covered(row))],
   ];
   const rows = groups(totals, (total) => total.date);
-  return h(
-    ".stacks",
-    table(
-      columns,
-      rows.sort((a, b) => b[0].date.localeCompare(a[0].date)),
-    ),
-  );
+  rows.sort((a, b) => b[0].date.localeCompare(a[0].date));
+  return stackedTable(columns, rows);
 }
 
 function bars(own) {

@@ -5,7 +5,7 @@ import { trendChart } from "../chart.js";
 import { h } from "../dom.js";
 import { drawBoiler, firesSteam } from "../draw_boiler.js";
 import { drawUnit } from "../draw_unit.js";
-import { decimals, interval, known, kpiName, number, signed, unitText, words } from "../format.js";
+import { decimals, interval, known, kpiName, number, plainName, signed, unitText, words } from "../format.js";
 import { meterTable } from "../meter_table.js";
 import { chooser, heading, marked, panel, table, unitState } from "../parts.js";
 import { keepPeriod, loadTrend, periodChooser } from "../period.js";
@@ -20,9 +20,7 @@ const RAW = [
 ];
 const LOSS_NOTES = {
   blowdown_loss: "counted as useful heat",
-  blowdown_loss_hhv: "counted as useful heat",
   unaccounted_loss: "by the raw readings",
-  unaccounted_loss_hhv: "by the raw readings",
 };
 
 export async function unitPage(state, status, name) {
@@ -38,17 +36,15 @@ export async function unitPage(state, status, name) {
   keep(state, { shown: [...leading, ...choices.map(([choice]) => choice), ""] });
   const trend = state.shown && (await trendOf(state, status, unit, kpis));
   const valued = unit.kpis.filter((kpi) => known(kpi.shown.value));
-  const percent = valued.filter((kpi) => /_loss(_hhv)?$/.test(kpi.name) && kpi.unit === "%");
-  // Losses on two heating values must not be drawn to one scale.
-  const basis = percent.some((kpi) => kpi.basis === "HHV") ? "HHV" : percent[0]?.basis;
-  const losses = percent.filter((kpi) => kpi.basis === basis);
+  const losses = valued.filter((kpi) => plainName(kpi).endsWith("_loss") && kpi.unit === "%");
+  const basis = losses[0]?.basis;
   const shown = { kind: state.shown?.slice(0, 3), equipment: name, name: state.shown?.slice(4) };
   return [
     heading(
       unit.name,
       h("span.quiet", words(unit.kind)),
       unitState(unit),
-      !unit.old && h("span.quiet", unit.reason),
+      unit.shown_state === unit.state && h("span.quiet", unit.reason),
     ),
     alarms.length > 0 && panel("Alarms", null, alarmLines(alarms, status)),
     h(
@@ -89,11 +85,12 @@ export async function unitPage(state, status, name) {
   ];
 }
 
-// A panel is captioned as its first row is. The rows that differ from that say so themselves.
-const covering = (rows, text) => h("span.quiet", text, caption(rows[0].shown));
+// A panel is captioned as its first row with a value is. Rows that differ say so themselves.
+const lead = (rows) => (rows.find((row) => known(row.shown.value)) ?? rows[0]).shown;
+const covering = (rows, text) => h("span.quiet", text, caption(lead(rows)));
 
 function kpiTile(kpi) {
-  const isRaw = /direct(_hhv)?$/.test(kpi.name) && known(kpi.shown.value);
+  const isRaw = plainName(kpi).endsWith("direct") && known(kpi.shown.value);
   return valueTile(kpiName(kpi), kpi.shown, isRaw && "From the raw readings");
 }
 
@@ -114,20 +111,21 @@ async function trendOf(state, status, unit, kpis) {
 }
 
 function lossBars(losses) {
+  const note = (loss) => LOSS_NOTES[plainName(loss)];
   const longest = Math.max(10, ...losses.map((loss) => loss.value ?? 0));
   const bar = (loss) =>
     h(
       ".loss",
       h(
         "span",
-        words(loss.name.replace(/_hhv$/, "")),
-        LOSS_NOTES[loss.name] && h("small", LOSS_NOTES[loss.name]),
-        ownTiming(loss.shown, losses[0].shown),
+        words(plainName(loss)),
+        note(loss) && h("small", note(loss)),
+        ownTiming(loss.shown, lead(losses)),
       ),
       h(
         ".track",
         h("i", {
-          class: LOSS_NOTES[loss.name] && "hollow",
+          class: note(loss) && "hollow",
           style: `width:${(100 * Math.max(loss.value ?? 0, 0)) / longest}%`,
         }),
       ),
@@ -138,8 +136,7 @@ function lossBars(losses) {
         h("span.quiet", interval(loss.uncertainty, 2)),
       ),
     );
-  const aside = (loss) => Number(loss.name in LOSS_NOTES);
-  return h(".losses", [...losses].sort((a, b) => aside(a) - aside(b)).map(bar));
+  return h(".losses", [...losses.filter((loss) => !note(loss)), ...losses.filter(note)].map(bar));
 }
 
 function balanceResult({ shown, fails }) {
@@ -153,7 +150,7 @@ const width = (shown, size) => interval(shown.uncertainty, decimals(size));
 const balances = (rows) =>
   table(
     [
-      ["Balance", "", (row) => [words(row.name), ownTiming(row.shown, rows[0].shown)]],
+      ["Balance", "", (row) => [words(row.name), ownTiming(row.shown, lead(rows))]],
       ["Off by", "right", (row) => offBy(row.shown)],
       ["Expected", "right quiet", ({ shown }) => width(shown, shown.uncertainty)],
       ["Result", "", balanceResult],
@@ -164,7 +161,7 @@ const balances = (rows) =>
 const kpiTable = (rows) =>
   table(
     [
-      ["KPI", "", (row) => [kpiName(row), ownTiming(row.shown, rows[0].shown)]],
+      ["KPI", "", (row) => [kpiName(row), ownTiming(row.shown, lead(rows))]],
       ["Value", "right", (row) => h("b", amount(row.shown))],
       ["95 %", "right quiet", ({ shown }) => width(shown, shown.value)],
       ["Unit", "quiet", (row) => unitText(row.unit)],
