@@ -15,8 +15,6 @@ from monitor.plant.written.changes import Change
 REFERENCE = "the reading"  # the name of the tag that stands for it
 _OXYGEN = re.compile(r"\.o2_(wet|dry)$")
 _FOLLOW_THE_LOAD = ("flow", "power", "temperature", "pressure")
-# An as-found error beyond these is questioned: a slipped decimal mark makes a usual one so large.
-_WILD_SHARE, _WILD_ACCURACIES = 0.25, 20
 
 
 class MeterError(NamedTuple):
@@ -52,23 +50,6 @@ def as_found(tag: Tag, event: PlantEvent) -> MeterError | None:
     if unit.basis != tag.unit.basis:
         raise InputError(f"give the error of {tag.name} in % or {tag.unit.text}, not {written!r}.")
     return MeterError(0.0, event.value * unit.scale / tag.unit.scale)
-
-
-def wild_error(plant: Plant, event: PlantEvent) -> str:
-    """A question about an as-found error that looks like a slip of the pen; or nothing."""
-    then = plant.at(event.until)
-    if event.kind != EventKind.CALIBRATION or event.target not in then.tag_index:
-        return ""
-    tag = then.tags[then.tag_index[event.target]]
-    if not (error := as_found(tag, event)):
-        return ""
-    allowed = _WILD_ACCURACIES * (tag.accuracy.absolute or tag.accuracy.at(tag.typical))
-    if tag.quantity == "flow":
-        allowed = _WILD_SHARE * tag.typical
-    if not (abs(error.share) > _WILD_SHARE or abs(error.absolute) > allowed):
-        return ""
-    size = f"{event.value:g} {event.unit or error_unit(tag)}"
-    return f"an as-found error of {size} is very large. Check its decimal mark and its unit."
 
 
 def with_reference(plant: Plant, event: PlantEvent) -> Plant:

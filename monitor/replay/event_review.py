@@ -1,14 +1,17 @@
-"""Holds the events against the history, to warn of those that could have no effect."""
+"""Holds the events against the history, to warn of those that had no effect or look mistyped."""
 
-from collections.abc import Iterator
-from math import inf
+from collections.abc import Collection, Iterator
+from math import inf, nan
 
 import numpy as np
 
+from monitor.alarms.calibrating import error_doubt
+from monitor.alarms.entries import meter_of
 from monitor.core.events import EventKind, PlantEvent
+from monitor.core.findings import Finding
 from monitor.core.results import Results
 from monitor.core.wording import listed
-from monitor.plant.events import compared_tags, wild_error, with_reference
+from monitor.plant.events import compared_tags, with_reference
 from monitor.plant.model import Plant
 
 
@@ -34,14 +37,21 @@ class EventReview:
             if not tags or np.isfinite(means).any():
                 del self._unmatched[event]
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, findings: Collection[Finding]) -> Iterator[str]:
         for event in self._plant.events:
             kind = "exclusion" if event.kind == EventKind.EXCLUDE else event.kind
             name = f"The {kind} of {event.target} at {self._plant.display.when(event.start)}"
             if reason := self._why_no_effect(event):
                 yield f"{name} had no effect: {reason}."
-            elif doubt := wild_error(self._plant, event):
-                yield f"{name} was used as entered, but {doubt}"
+            elif doubt := self._doubt(event, findings):
+                yield f"{name} was used as entered. {doubt}"
+
+    def _doubt(self, event: PlantEvent, findings: Collection[Finding]) -> str:
+        if event.kind != EventKind.CALIBRATION:
+            return ""
+        before = event.until - self._step  # or the finding that it raised itself would bear it out
+        known = [f for f in findings if f.raised < before <= (f.cleared or inf)]
+        return error_doubt(meter_of(self._plant, event), event, nan, known)
 
     def _why_no_effect(self, event: PlantEvent) -> str:
         start, end = self._period

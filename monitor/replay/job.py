@@ -108,7 +108,7 @@ def analyse(
     last = performance.assess()
     losses.count(last)
     whole = last.losses if by_row else losses.losses()
-    for warning in events.warnings():
+    for warning in events.warnings(digest.findings.values()):
         history.record.warn(warning)
     return Run(plant, digest, history.record, data, period, by_row, last, whole, losses.missed)
 

@@ -143,8 +143,8 @@ def test_events_that_could_have_no_effect_or_look_wild_are_warned_of(replay):
         "had no effect: it lies after the history.",
         "had no effect: there was no usable value of AT-o2 at that time.",
         "had no effect: TT-hot was not part of the plant at that time.",
-        "was used as entered, but an as-found error of 72 % is very large. Check its decimal "
-        "mark and its unit.",
+        "was used as entered. That is a very large error for FT-steam. Is its decimal point in "
+        "place?",
     ]
 
 
