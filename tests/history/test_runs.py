@@ -65,7 +65,8 @@ def test_a_terminated_replay_leaves_nothing(tmp_path):
     (data := tmp_path / "history.csv").write_text(text(wide(record())))
     script = (
         "import os, time; from monitor.replay import job; from monitor.cli.main import main; "
-        f"job.review = lambda *_: (os.kill(os.getpid(), {signal.SIGTERM:d}), time.sleep(60)); "
+        "job.plant_of_history = lambda *_: "
+        f"(os.kill(os.getpid(), {signal.SIGTERM:d}), time.sleep(60)); "
         "main()"
     )
     words = ["replay", plant_file(tmp_path), data, "--out", tmp_path / "out"]
