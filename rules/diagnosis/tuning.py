@@ -134,9 +134,10 @@ SUPPLY_MATERIAL = 0.03  # to report it; pipeline gas moves by a percent or two f
 VOUCHED = 1e-3  # factor on the odds of a change in one unit's fuel, while its sisters show none
 WILDEST_GAS = 0.25  # no supply moves by more, so a larger error is the meter's
 
-# What people found, as factors on the odds of a meter as a fault's cause
+# What people found. The first two are factors on a meter's odds as a fault's cause.
 FOUND_FAULTY = 1e4  # it outweighs any doubt that the balances leave
 FOUND_SOUND = 0.02  # not nothing: a bench test misses a plugged line, and a probe's air leak
+WORK_TAKES = 2 * HOUR  # after the time that is entered for it, a meter may yet be being set right
 
 # Weighing suspects
 FAULT_ODDS = 0.002  # that a given meter is faulty, before the evidence

@@ -142,6 +142,14 @@ def test_faults_that_outlast_their_calibrations_are_told_again(plant):
     assert daily(results, "steam") == pytest.approx(untold, rel=0.006)
 
 
+@pytest.mark.parametrize("minutes", [20, 50])
+@pytest.mark.parametrize(("tag", "size", "day"), [("AT-o2", -1.5, 2), ("FT-steam", 3, 0)])
+def test_work_that_ends_a_little_after_its_time_is_no_new_fault(plant, tag, size, day, minutes):
+    history = history_of(3.5, Fault(tag, size, day, until=3 + minutes / 1440), in_spec=0)
+    _, (finding,) = told(plant, history, event("calibration", tag, 3, None, size))
+    assert (finding.tags, finding.cleared) == ((tag,), START + 3 * DAY)
+
+
 @pytest.mark.parametrize("day", [3.2, 3.5, 4.5])
 @pytest.mark.parametrize("tag", ["FT-steam", "FT-feed"])
 def test_a_new_fault_after_a_right_calibration_is_found(plant, tag, day):
