@@ -135,7 +135,13 @@ class Freshness:
         }
 
     def _has_data(self, unit: str) -> bool:
-        return self._latest.state(unit)[0] is not State.NO_DATA
+        """The balances may keep a unit running whose own readings have left the windows."""
+        latest, tags = self._latest, self._plant.tags
+        own = latest.tags_of(unit) if self._cut_off else []
+        lost = sum(
+            math.isnan(latest.meter(n).measured) for n in own if tags[n].name in self._cut_off
+        )
+        return latest.state(unit)[0] is not State.NO_DATA and (not own or 2 * lost < len(own))
 
     def _newest_step(self, old: bool) -> Provenance:
         recency = Recency.OLD if old else Recency.CURRENT

@@ -159,6 +159,8 @@ def test_the_report_has_no_figure_on_lhv_and_leads_with_the_fault(browser, site,
     page.goto((tmp_path / "report.html").as_uri())
     fault = page.locator("header").get_by_text("FT-104 (B1 steam flow) reads").bounding_box()
     assert fault["y"] + fault["height"] < 320
+    card = page.locator("article", has_text="FT-104").first
+    assert "Confirmed" in card.inner_text() and "Suspect" not in card.locator("dl").inner_text()
     text = page.locator("body > :is(header, main)").all_text_contents()
     charts = page.locator("figure").evaluate_all(
         "all => Object.fromEntries(all.map(({children: [caption, , data]}) =>"

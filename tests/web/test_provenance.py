@@ -1,6 +1,7 @@
 """Which values are old, and which units a total lacks, on a site with a source for each boiler."""
 
 import time
+from math import nan
 from types import SimpleNamespace
 
 import pytest
@@ -11,7 +12,7 @@ from monitor.engine.loader import load_plant
 from monitor.web.overview import overview
 from monitor.web.provenance import Freshness
 from monitor.web.views import View
-from tests.support.scripted import STEP, make_plant, windows
+from tests.support.scripted import STEP, TAGS, make_plant, windows
 
 
 @pytest.fixture
@@ -50,8 +51,9 @@ def test_a_total_names_the_unit_that_has_no_data(latest):
     assert (total["value"], total["missing"]) == (70, ["B1"])
 
 
-def test_a_header_is_current_again_once_windows_close_without_its_lost_boiler(latest):
+@pytest.mark.parametrize("state", [State.NO_DATA, State.STEADY])  # as the balances may keep it
+def test_a_header_is_current_again_once_windows_close_without_its_lost_boiler(latest, state):
     assert Freshness(latest, ["west"]).state("HP") is State.NO_DATA
-    latest.take(windows(latest.plant, latest.until, 1, state=State.NO_DATA))
+    latest.take(windows(latest.plant, latest.until, 1, dict.fromkeys(TAGS, nan), state))
     freshness = Freshness(latest, ["west"])
     assert freshness.state("HP") is State.STEADY and not freshness.is_site_old()

@@ -106,7 +106,7 @@ def _card(run: Run, history: FindingHistory) -> Card:
     finding = history.latest
     facts = []
     if finding.tags:
-        word = "Suspect" if finding.accuses_meter else "Tag"
+        word = "Suspect" if finding.accuses_meter and not finding.confirmed else "Tag"
         facts.append((f"{word}s" if len(finding.tags) > 1 else word, ", ".join(finding.tags)))
     if finding.bias is not None:
         unit = bias_unit(run.plant, finding)
