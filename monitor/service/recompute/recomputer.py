@@ -29,6 +29,7 @@ from monitor.totals.quantities import quantities
 
 _BASIS = "basis"
 _REST = 4.0  # times what late samples last took, so that an ever late source cannot fill a core
+_LONGEST_GAP = 31 * 86400.0  # before the record, within which a total may share its month
 _RECORD_SHARE = 0.5  # of `storage.max_size`, so that results and the journal always have room
 
 
@@ -200,7 +201,7 @@ class Recomputer:
             shown_from=shown_from,
             distant=plan.distant,
             has_sinks=bool(settings.sinks),
-            record_from=self.record.first_after(),
+            record_from=self._record_cut_at(),
             absent=self._plant.equipment.keys() - era.equipment.keys(),
         )
         self._archive.correct(with_columns_of(era, results), correction, tx)
@@ -208,6 +209,13 @@ class Recomputer:
         self._commit(tx)
         job.pace()
         return job
+
+    def _record_cut_at(self) -> float:
+        """Where the record begins, if earlier readings may have expired; else -inf."""
+        first = self.record.first_after()
+        earlier = self._archive.totals("day", first - _LONGEST_GAP, first)
+        is_cut = self.record.begins_with_a_block() or any(day.end <= first for day in earlier)
+        return first if is_cut else -inf
 
     def _settle(self, job: Recomputation) -> Outcome:
         if job.engine.closed_until is None:

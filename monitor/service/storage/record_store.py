@@ -93,6 +93,12 @@ class RecordStore:
         starts = [extent.start for extent in self._store.extents(SERIES) if extent.end > time]
         return max(min(starts, default=inf), time)
 
+    def begins_with_a_block(self) -> bool:
+        """As it does once old readings have expired, which they do a block at a time."""
+        extents = self._store.extents(SERIES)[:1]
+        firsts = (data for e in extents for data in self._store.blocks(SERIES, e.start, e.end))
+        return any(Record.from_bytes(data).steps[0] % BLOCK_STEPS == 0 for data in firsts)
+
     def size(self) -> int:
         return sum(extent.size for extent in self._store.extents(SERIES))
 
