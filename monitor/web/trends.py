@@ -1,6 +1,6 @@
 """Stored results as series that a chart can hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
 
 import numpy as np
@@ -10,8 +10,9 @@ from monitor.alarms.wording import iso
 from monitor.core.arrays import Array
 from monitor.core.errors import nearest
 from monitor.core.results import Column, Results, State
+from monitor.core.units import Unit
 from monitor.equipment.roles import Role
-from monitor.plant.model import Plant
+from monitor.plant.model import Plant, Tag
 from monitor.web.provenance import number
 from monitor.web.views import Json, View, known_unit
 
@@ -39,6 +40,19 @@ def columns_for(plant: Plant, unit: str, kpis: list[str], tags: list[str]) -> li
     return wanted
 
 
+def in_each_unit(plant: Plant, wanted: Wanted, start: float, end: float) -> list[Column]:
+    """The column, newest first, for each unit that its tag had then and that does not convert.
+
+    So a meter that went from Nm3/h to kg/h has two, and one that went from t/h to kg/h has one.
+    """
+    table, column = wanted
+    eras = plant.eras[plant.eras.index(plant.at(start)) : plant.eras.index(plant.at(end)) + 1]
+    by_basis: dict[str, Column] = {}
+    for tag in _tags_named(column.name, eras[::-1]) if table == "sensors" else ():
+        by_basis.setdefault(tag.unit.basis, column._replace(unit=tag.unit.text))
+    return list(by_basis.values()) or [column]
+
+
 def layers(
     view: View, stored: Sequence[Results], table: str, column: Column
 ) -> tuple[str, dict[str, Array]]:
@@ -53,8 +67,9 @@ def layers(
         tag = view.plant.tags[view.plant.tag_index[column.name]]
         shown = display.reading(column.unit, tag.variable)
         wanted += ["measured", "compared"]
+    units = {tag.unit.text: tag.unit for tag in _tags_named(column.name, view.plant.eras)}
     for layer in wanted:
-        parts = (_layer(results, table, column, layer) for results in stored)
+        parts = (_layer(results, table, column, layer, units) for results in stored)
         values = np.concatenate([np.empty(0), *parts])
         found[layer] = shown.difference(values) if layer == "uncertainty" else shown.value(values)
     return shown.unit, found
@@ -86,6 +101,12 @@ def trend(
             about["description"] = tag.description or tag.measures
         return about | {layer: [*map(number, drawn(values))] for layer, values in found.items()}
 
+    def with_earlier(own: Wanted) -> Json:
+        newest, *earlier = (series(own[0], c) for c in in_each_unit(view.plant, own, start, end))
+        return newest | {"earlier": earlier}
+
+    # A laboratory's reading also begins an era, but changes nothing in the plant.
+    changes = [e.change for e in view.plant.eras if e.change.keys or "tags" in e.change.patch]
     starts = [iso(time) if isfinite(time) else None for time in drawn(averaged_from(stored))]
     # The site's totals are stored without the spans of their parts.
     has_spans = wanted[0][1].equipment in view.plant.equipment or wanted[0][0] == "sensors"
@@ -95,7 +116,10 @@ def trend(
         "time": [iso(time) for time in shown.tolist()],
         "steady": [[iso(a), iso(b)] for a, b in _spans(times[steady], step, width)],
         "averaged_from": starts if has_spans else None,
-        "series": [series(table, column) for table, column in wanted],
+        "series": [*map(with_earlier, wanted)],
+        "changes": [
+            {"time": iso(c.time), "note": c.note} for c in changes if start < c.time <= end
+        ],
     }
 
 
@@ -129,13 +153,29 @@ def _steady(plant: Plant, results: Results) -> np.ndarray:
     return np.asarray((results.state[:, 0] == State.STEADY) & ~_is_averaged(results))
 
 
-def _layer(results: Results, name: str, column: Column, layer: str) -> Array:
-    table = getattr(results, name)
-    if column not in table.columns:  # stored under an earlier plant file
-        return np.full(len(results), np.nan)
-    place = table.columns.index(column)
+def _tags_named(name: str, eras: Sequence[Plant]) -> Iterator[Tag]:
+    """The tag as each of these eras has it in service."""
+    in_service = (era.in_service for era in eras)
+    return (era.tags[era.tag_index[name]] for era in in_service if name in era.tag_index)
+
+
+def _layer(
+    results: Results, name: str, column: Column, layer: str, units: Mapping[str, Unit]
+) -> Array:
+    """`units` are those that a tag has had."""
+    for place, own in enumerate(getattr(results, name).columns):
+        if own == column:
+            return _as_stored(results, name, place, layer)
+        was, now = units.get(own.unit), units.get(column.unit)
+        if own[:2] == column[:2] and was and now and was.basis == now.basis:
+            shift = 0.0 if layer == "uncertainty" else was.offset - now.offset
+            return (_as_stored(results, name, place, layer) * was.scale + shift) / now.scale
+    return np.full(len(results), np.nan)  # stored in another era, or under an earlier plant file
+
+
+def _as_stored(results: Results, name: str, place: int, layer: str) -> Array:
     if layer in ("value", "uncertainty"):
-        return getattr(table, layer)[:, place]
+        return getattr(getattr(results, name), layer)[:, place]
     over_span = results.measured[:, place]
     if layer == "compared":
         return over_span

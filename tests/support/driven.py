@@ -1,5 +1,6 @@
 """A service without threads or sources, on a boiler whose steam meter fails on the first day."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 from math import inf
@@ -7,7 +8,8 @@ from math import inf
 import yaml
 
 from adapters.sources.base import Kind
-from monitor.engine.loader import load_plant
+from monitor.core.events import EventKind, PlantEvent
+from monitor.engine.loader import load_plant, with_events
 from monitor.service.ingest.intake import Arrival
 from monitor.service.service import Service
 from tests.support import boiler
@@ -64,6 +66,16 @@ CHANGES = {
     "unit": {"tags": {"FT-gas": {"unit": "kg/h", "scale": 1000}}},
     "blowdown": {"assumed": {"B1.blowdown.flow": {"value": 2}}},
 }
+# Each lasts from 0 to its `end`. A tag is named by its address.
+PLANT_EVENTS = {
+    "bad meter": PlantEvent(0, 5400, EventKind.EXCLUDE, "FT-gas"),
+    "bad unit": PlantEvent(0, 7200, EventKind.EXCLUDE, "B1"),
+    "analyser": PlantEvent(0, 1800, EventKind.READING, "B1.stack.o2_dry", 5.0, "%", "0.2"),
+    "laboratory": PlantEvent(0, 0, EventKind.READING, "B1.blowdown.flow", 1.6, "t/h", "10 %"),
+    "found high": PlantEvent(0, 0, EventKind.CALIBRATION, "FT-steam", 10.0, "%"),
+    "found sound": PlantEvent(0, 0, EventKind.CALIBRATION, "FT-feed", 0.1, "%"),
+    "confirmed": PlantEvent(0, 0, EventKind.CONFIRMATION, "FT-steam"),
+}
 
 
 def written(time):
@@ -75,7 +87,7 @@ class Run:
 
     def __init__(self, folder):
         self.path, self.now, self.row, self.withheld = folder / "plant.yaml", 0.0, 0, []
-        self.sent, self.changes = [], {}
+        self.sent, self.changes, self.events = [], {}, {}
         self.content = yaml.safe_load(boiler.plant_text())
         self.content["sources"] = {"dcs": {"type": "mqtt", "host": "127.0.0.1", "lateness": "0 s"}}
         self.content["analysis"] = {"step": "5 min"}
@@ -145,6 +157,23 @@ class Run:
         self.load(restart)
         return time
 
+    def enter(self, name, hours):
+        """An event that begins so many hours from now."""
+        start, own = ROWS[self.row][0][1] + round(3600 * hours), PLANT_EVENTS[name]
+        event = replace(own, start=start, end=start + own.end if own.end else None)
+        if event not in self.events.values():
+            (entry,) = self.pipeline.enter([self.named(event)], "a test")
+            self.events[entry.id] = event
+
+    def void(self, place):
+        if self.events:
+            del self.events[identity := [*self.events][place % len(self.events)]]
+            self.pipeline.enter([], "a test", [identity])
+
+    def named(self, event):
+        names = {tag["address"]: name for name, tag in self.content["tags"].items()}
+        return replace(event, target=names.get(event.target, event.target))
+
     def load(self, restart=False):
         if restart:
             self.restart()
@@ -153,7 +182,8 @@ class Run:
 
     def assert_as_replayed(self):
         self.finish()
-        assert_as_replayed(self.pipeline, by_position(self.pipeline.plant, self.sent))
+        plant = with_events(self.plant(), [*map(self.named, self.events.values())])
+        assert_as_replayed(self.pipeline, by_position(plant, self.sent), plant)
 
     def restart(self):
         """Nothing is done at a stop but to close the database, so this is also a crash."""

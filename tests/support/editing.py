@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 from paho.mqtt import publish
 
-from monitor.core.results import join_results
+from monitor.core.results import windows_of
 from monitor.engine.engine import Engine
 from tests.support.servers import wait_until
 from tests.support.site import MINUTE, Site
@@ -91,9 +91,9 @@ def rename(old, new, **more):
     return change
 
 
-def assert_as_replayed(pipeline, samples):
+def assert_as_replayed(pipeline, samples, plant=None):
     """The stored results and the open findings are those of one run over these samples."""
-    plant, until, eras = pipeline.plant, pipeline.closed_until, []
+    plant, until, eras = plant or pipeline.plant, pipeline.closed_until, []
     engine = Engine(plant)
     engine.add(*samples)
     while (engine.closed_until or -inf) < until:
@@ -107,17 +107,14 @@ def assert_as_replayed(pipeline, samples):
             if unit not in era.equipment:
                 assert not parts
                 continue
-            stored = join_results(parts)
-            np.testing.assert_array_equal(stored.end, expected.end)
-            np.testing.assert_array_equal(stored.state[:, 0], expected.state[:, place])
-            np.testing.assert_array_equal(stored.span_start[:, 0], expected.span_start[:, place])
-            for name in ("kpis", "sensors", "balances"):
-                ours, theirs = getattr(stored, name), getattr(expected, name)
-                own = [c for c in theirs.columns if c.equipment == unit and c in in_service]
-                assert sorted(ours.columns) == sorted(own)
-                at = [theirs.columns.index(column) for column in ours.columns]
-                np.testing.assert_allclose(ours.value, theirs.value[:, at], rtol=1e-5, atol=1e-5)
-                np.testing.assert_array_equal(ours.flag, theirs.flag[:, at])
+            np.testing.assert_array_equal(np.concatenate([p.end for p in parts]), expected.end)
+            for stored in parts:  # one for each order that the columns have had
+                same = windows_of(expected, np.isin(expected.end, stored.end))
+                np.testing.assert_array_equal(stored.state[:, 0], same.state[:, place])
+                np.testing.assert_array_equal(stored.span_start[:, 0], same.span_start[:, place])
+                for name in ("kpis", "sensors", "balances"):
+                    own = {c for c in in_service & {*getattr(same, name).columns} if c[0] == unit}
+                    _assert_same(getattr(stored, name), getattr(same, name), own)
 
     # Totals are worked out once an hour, so only those of days that are over must agree.
     days = {t.key: t for own in eras for t in own.totals if t.period == "day"}
@@ -137,3 +134,10 @@ def assert_as_replayed(pipeline, samples):
         pipeline.findings,
         engine.findings,
     )
+
+
+def _assert_same(ours, theirs, columns):
+    assert set(ours.columns) == columns
+    at = [theirs.columns.index(column) for column in ours.columns]
+    np.testing.assert_allclose(ours.value, theirs.value[:, at], rtol=1e-5, atol=1e-5)
+    np.testing.assert_array_equal(ours.flag, theirs.flag[:, at])

@@ -42,7 +42,7 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         display: Shown = None,
     ) -> Response:
         view = page.view(display)
-        plant, until = view.plant, view.latest.until or time.time()
+        plant, until = page.service.plant, view.latest.until or time.time()
         if unit is not None:
             known_unit(plant, unit)
         found = await page.service.totals(period, until - count * _LONGEST[period])

@@ -23,6 +23,7 @@ from monitor.web.trends import (
     averaged_from,
     columns_for,
     has_steady_periods,
+    in_each_unit,
     layers,
     steady_windows,
     trend,
@@ -35,6 +36,12 @@ _CENTURY = 24 * 36525
 
 def add_trends(api: APIRouter, page: LivePage) -> None:
     service = page.service
+
+    def with_past(display: Shown) -> View:
+        """Its plant also has the tags and units that are no longer in service."""
+        view = page.view(display)
+        view.plant = service.plant.at(view.plant.change.time)
+        return view
 
     async def span(
         hours: Annotated[float, Query(gt=0, le=_CENTURY)] = 24,
@@ -62,7 +69,7 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
         tag: Names = None,
         display: Shown = None,
     ) -> JSONResponse:
-        view = page.view(display)
+        view = with_past(display)
         columns = columns_for(view.plant, unit, kpi or [], tag or [])
         stored = await service.results(unit, *period)
         return JSONResponse(await asyncio.to_thread(trend, view, stored, columns, *period))
@@ -74,8 +81,12 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
         tag: Names = None,
         display: Shown = None,
     ) -> Response:
-        view = page.view(display)
-        wanted = _named(view, kpi or [], tag or [])
+        view = with_past(display)
+        wanted = [
+            (named[0], column)
+            for named in _named(view, kpi or [], tag or [])
+            for column in in_each_unit(view.plant, named, *period)
+        ]
         units = dict.fromkeys(column.equipment for _, column in wanted)
         stored = {unit: await service.results(unit, *period) for unit in units}
         return await asyncio.to_thread(_trend_file, view, stored, wanted)
@@ -84,7 +95,7 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
     async def variables(
         search: str = "", limit: Limit = 100, display: Shown = None
     ) -> JSONResponse:
-        view, words = page.view(display), search.replace("_", " ").casefold().split()
+        view, words = with_past(display), search.replace("_", " ").casefold().split()
         names: dict[str, set[str]] = {}
         for column in view.plant.kpi_columns:
             names.setdefault(column.equipment, set()).add(column.name)
@@ -98,6 +109,10 @@ def add_trends(api: APIRouter, page: LivePage) -> None:
             | {"about": t.description or t.measures}
             for t in view.plant.tags
         ]
+        era = view.plant.in_service
+        present = {column[:2] for column in (*era.kpi_columns, *era.sensor_columns)}
+        for own in (own for own in every if (own["equipment"], own["name"]) not in present):
+            own["note"] = "not in service"
         texts = (" ".join(own.values()).replace("_", " ").casefold() for own in every)
         found = [own for own, t in zip(every, texts, strict=True) if all(w in t for w in words)]
         return JSONResponse({"total": len(found), "variables": found[:limit]})

@@ -1,5 +1,6 @@
 // Trends. Plotly is large, so it is fetched only when the first one is shown.
 
+import { changeLines, changeNotes, changeNumbers, panelsByUnit } from "./changes.js";
 import { h } from "./dom.js";
 import { known, offsetAt, unitText, when } from "./format.js";
 import { change, empty } from "./parts.js";
@@ -63,13 +64,14 @@ export const plain = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCo
 
 // Draws `panels` one above the other on one time axis. Each is {trend, title, others}: a trend's
 // first series is drawn, and `others` are further lines, as {name, values, stroke}.
-export function trendChart(state, panels) {
-  const [{ trend }] = panels;
+export function trendChart(state, wanted) {
+  const [{ trend }] = wanted;
   if (trend.refused) return empty(trend.refused);
+  const panels = wanted.flatMap(panelsByUnit);
   const lines = panels.flatMap(linesOf);
   if (!lines.length) return empty("No values in this period.");
   const draw = async (element) => {
-    const trends = panels.map((panel) => panel.trend);
+    const trends = wanted.map((panel) => panel.trend);
     const isNew = await plot(element, trends, () => [panels.flatMap(traces), layout(panels, element)]);
     if (isNew) followZoom(element, state);
   };
@@ -85,6 +87,7 @@ export function trendChart(state, panels) {
         h("span", h("i.shade"), "Steady period"),
       h("span", `Times in ${zoneNames(trend.start, trend.end)}`),
     ),
+    changeNotes(trend),
   ];
 }
 
@@ -177,7 +180,8 @@ function layout(panels, element) {
     hoverlabel: { bgcolor: "#fff", namelength: -1 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: { ...AXIS, ...timeAxis(panels[0].trend, element.clientWidth), anchor: "free" },
-    annotations: [],
+    shapes: changeLines(panels[0].trend),
+    annotations: changeNumbers(panels[0].trend),
   };
   panels.forEach((panel, row) => {
     const top = 1 - (row + (panel.title ? TITLE_SHARE : 0)) / panels.length;

@@ -63,6 +63,7 @@ export async function trendsPage(state, status, name) {
       own.kind === "tag"
         ? [own.name, " ", h("span.quiet", own.about)]
         : title({ ...own, basis: own.about }),
+      own.note && h("span.quiet", ` (${own.note})`),
     );
   const drop = (own, n) => {
     const text = panels[n].title;
