@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.support import boiler
-from tests.support.driven import CHANGES, EDITS, ROWS, Run
+from tests.support.driven import CHANGES, EDITS, PLANT_EVENTS, ROWS, Run
 
 HOURS = st.integers(-200, 40).map(lambda tenths: tenths / 10)  # from now
 EVENTS = st.one_of(
@@ -16,6 +16,8 @@ EVENTS = st.one_of(
     st.tuples(st.just("work"), st.integers(1, 3)),
     st.tuples(st.just("edit"), st.sampled_from(sorted(EDITS)), st.booleans()),
     st.tuples(st.just("change"), st.sampled_from(sorted(CHANGES)), HOURS, st.booleans()),
+    st.tuples(st.just("enter"), st.sampled_from(sorted(PLANT_EVENTS)), HOURS),
+    st.tuples(st.just("void"), st.integers(0, 3)),
     st.tuples(st.just("restart")),
 )
 
@@ -29,6 +31,13 @@ EVENTS = st.one_of(
     events=[
         *(("live", 900), ("edit", "rename", False), ("work", 1), ("live", 20), ("restart",)),
         *(("outage", 50, 14), ("edit", "fuel", False), ("work", 1), ("edit", "fuel", True)),
+    ]
+)
+@example(  # a change that is reached, then moved back, among events of which one is voided
+    events=[
+        *(("live", 800), ("change", "replace", 1.0, False), ("enter", "found high", -1.0)),
+        *(("live", 150), ("enter", "laboratory", -0.5), ("work", 1), ("void", 0)),
+        *(("change", "replace", -6.0, True), ("change", "unit", 0.2, False)),
     ]
 )
 def test_live_running_ends_as_one_replay_under_the_final_plant_file(tmp_path_factory, events):
