@@ -1,11 +1,12 @@
 """A calibration's record: what was found, beside what had been said of the meter."""
 
 from collections.abc import Sequence
-from math import inf, isfinite
+from math import inf, isfinite, nan
 from typing import NamedTuple
 
 from monitor.alarms.entries import EventEntry
-from monitor.core.events import PlantEvent
+from monitor.alarms.latest import LatestValues
+from monitor.core.events import EventKind, PlantEvent
 from monitor.core.findings import Finding
 from monitor.core.results import Status
 from monitor.core.units import difference_unit
@@ -18,6 +19,7 @@ from rules.alarms.work_orders import Order, are_opposite
 # An as-found error beyond either is more likely mistyped than real, unless a finding has it too.
 WILD_SHARE = 25.0  # % of the flow
 WILD_TOLERANCES = 15.0
+WILD_RATIO = 2.0  # a value within this factor of what the balances say is not questioned
 
 
 class Standing(NamedTuple):
@@ -76,8 +78,22 @@ def error_doubt(tag: Tag, event: PlantEvent, true: float, findings: Sequence[Fin
         side, sign = ("high", "positive") if said > 0 else ("low", "negative")
         return f"{tag.name} seems to read {side}, which would make its error {sign}."
     wild = WILD_SHARE if tag.quantity == "flow" else WILD_TOLERANCES * allowed
-    if abs(error) > max(wild, 2 * abs(said)):
+    if abs(error) > max(wild, WILD_RATIO * abs(said)):
         return f"That is a very large error for {tag.name}. Is its decimal point in place?"
+    return ""
+
+
+def doubt_about(event: PlantEvent, latest: LatestValues, findings: Sequence[Finding]) -> str:
+    """Why a calibration's or a reading's value may have been mistyped. Else it is empty."""
+    plant = latest.plant
+    if event.kind == EventKind.CALIBRATION and event.target in plant.tag_index:
+        position = plant.tag_index[event.target]
+        by_then = [finding for finding in findings if finding.began <= event.until]
+        return error_doubt(plant.tags[position], event, latest.meter(position).cell.value, by_then)
+    if event.kind == EventKind.READING and (cell := latest.variable(event.target)):
+        ratio = (event.value or 0.0) / (cell.value or nan)
+        if cell.column.unit == event.unit and (ratio > WILD_RATIO or ratio < 1 / WILD_RATIO):
+            return f"{event.value:g} {event.unit} is far from the latest result, {cell.value:.4g}."
     return ""
 
 

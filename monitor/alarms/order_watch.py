@@ -108,7 +108,7 @@ class OrderWatch:
     def order_now(self, tag: str, time: float, confirmation: str) -> None:
         """A person has judged, so the order does not wait for `after`."""
         for finding in self._findings.open:
-            if finding.confirmed and finding.tags == (tag,):
+            if finding.checked and finding.tags == (tag,):
                 self.planner.raise_now(time, self._request(finding), confirmation)
                 self.planner.cases[tag].finding = finding.id
 

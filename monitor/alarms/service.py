@@ -26,6 +26,7 @@ from rules.alarms.states import Alarm, AlarmEvent, RefusedError
 from rules.alarms.work_orders import Order
 
 ORDERS_STREAM = "work_orders"  # its messages only wake the senders
+_PAPERWORK_LAG = 7 * 86400.0  # a calibration may be entered this long after its fault was mended
 
 
 class Writer(Protocol):
@@ -39,7 +40,6 @@ class AlarmSnapshot:
     deliveries: Mapping[str, dict[str, Delivery]]
     limits: list[Limit]
     thresholds: Array
-    confirmations: Mapping[str, EventEntry]
     histories: Mapping[str, MeterHistory]
 
 
@@ -52,7 +52,6 @@ class AlarmService:
         self.manager = AlarmManager(plant, saved, findings)
         self._targets = plant.settings.work_orders.targets
         self._deliveries = Deliveries(self._targets, saved.get("deliveries"))
-        self.confirmations: dict[str, EventEntry] = {}
         self.view = self._snapshot()
 
     def save(self) -> dict[str, bytes]:
@@ -150,7 +149,7 @@ class AlarmService:
             done = [
                 c.time for c in histories.of(tag).calibrations if c.time < time and c is not old
             ]
-            since = max([time - planner.quiet, *done])
+            since = max([time - _PAPERWORK_LAG, *done])
             faults = histories.of(tag).faults
             lately = [f for f in faults if since < (f.cleared or 0.0) <= time and not f.withdrawn]
             new = calibrating.record(meter, entry, standing, lately, order)
@@ -171,6 +170,7 @@ class AlarmService:
         tag, time = entry.event.target, entry.event.until
         if entry.event.kind == EventKind.CONFIRMATION:
             planner.retract(tag, _confirmation(entry))
+        if entry.event.kind != EventKind.CALIBRATION:
             return
         old = histories.calibration(tag, entry.id)
         histories.swap(tag, old, None)
@@ -245,7 +245,6 @@ class AlarmService:
             dict(self._deliveries.by_order),
             manager.limits.limits,
             manager.limits.thresholds(),
-            self.confirmations,
             manager.histories.by_tag,
         )
 

@@ -115,7 +115,6 @@ class Pipeline:
             previous.alarms if previous else None,
         )
         self.alarms.know(plant.events)
-        self._name_confirmers()
         self.samples = SampleFlow(listened, closed, store, record, tally, commit)
         self.recomputer = Recomputer(
             store, plant, record, self.samples.late, ledger, self.archive, self.alarms, commit
@@ -257,10 +256,6 @@ class Pipeline:
             raise RefusedError(f"the fault of {tag} is confirmed already")
         self.enter([PlantEvent(self.present, None, EventKind.CONFIRMATION, tag, note=note)], by)
 
-    def _name_confirmers(self) -> None:
-        own = (e for e in self.log.standing if e.event.kind == EventKind.CONFIRMATION)
-        self.alarms.service.confirmations.update({entry.event.target: entry for entry in own})
-
     def _take_up(self, plant: Plant, tx: Transaction) -> None:
         """The plant of the same file, with other events."""
         engine = Engine(plant, by_exception, self.engine.save())
@@ -342,7 +337,6 @@ class Pipeline:
 
     def _publish(self, results: Results, tx: Transaction) -> None:
         self._follow_changes(tx)
-        self._name_confirmers()
         entries, cleared = self._follow_events(tx)
         results = replace(results, findings=(*results.findings, *cleared))
         engine, results = self.engine, with_columns_of(self.era, results)

@@ -4,11 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.alarms.calibrating import error_doubt
+from monitor.alarms.calibrating import doubt_about
 from monitor.alarms.entries import in_words
 from monitor.core.codec import from_json
 from monitor.core.errors import InputError, offer
-from monitor.core.events import EventKind, PlantEvent
+from monitor.core.events import PlantEvent
 from monitor.plant.events import check_event
 from monitor.plant.model import Plant
 from monitor.service.event_file import events_csv
@@ -65,20 +65,13 @@ def _enter(
 ) -> dict[str, Any]:
     """A file may be added again after it has grown, so what is there already is passed over."""
     known = [entry.event for entry in pipeline.log.standing if entry.id not in void]
-    new, latest = (
-        [event for event in dict.fromkeys(events) if event not in known],
-        pipeline.alarms.latest,
-    )
-    doubts = []
+    new = [event for event in dict.fromkeys(events) if event not in known]
     for event in new:
         try:
             check_event(pipeline.plant, event)
         except InputError as error:  # the command has checked it against the file as it is now
             raise UnknownTagError(str(error)) from None
-        if event.kind == EventKind.CALIBRATION and event.target in latest.plant.tag_index:
-            position = latest.plant.tag_index[event.target]
-            tag, true = latest.plant.tags[position], latest.meter(position).cell.value
-            doubts.append(error_doubt(tag, event, true, pipeline.findings))
+    doubts = [doubt_about(event, pipeline.alarms.latest, pipeline.findings) for event in new]
     entries = pipeline.enter(new, by, void) if new or void else []
     lines = [
         f"{'Voided' if entry.is_void else 'Stored as'} event {entry.id}: "
@@ -87,7 +80,9 @@ def _enter(
     ]
     if len(new) < len(events):
         lines.append(f"Passed over as known already: {len(events) - len(new)}.")
-    return {"lines": lines, "doubts": [*filter(None, doubts)], "done": pipeline.recomputed_share}
+    added = (entry for entry in entries if not entry.is_void)
+    warnings = [f"event {e.id}: {doubt}" for e, doubt in zip(added, doubts, strict=True) if doubt]
+    return {"lines": lines, "doubts": warnings, "done": pipeline.recomputed_share}
 
 
 def _recompute(pipeline: Pipeline, since: float, by: str) -> None:

@@ -102,10 +102,6 @@ class Service:
         return self.worker.pipeline.findings
 
     @property
-    def findings_as_confirmed(self) -> list[Finding]:
-        return list(self.findings)
-
-    @property
     def events(self) -> EventLog:
         return self.worker.pipeline.log
 

@@ -21,5 +21,7 @@ class LivePage:
     def view(self, shown: Shown) -> View:
         service = self.service
         down = [name for name, link in service.links.items() if not link.inlet.is_up]
-        findings = service.findings_as_confirmed
-        return View(service.latest_values, service.alarms, findings, shown, down)
+        findings = list(service.findings)
+        return View(
+            service.latest_values, service.alarms, findings, shown, down, service.events.standing
+        )

@@ -9,6 +9,7 @@ from fastapi import HTTPException
 
 from monitor.alarms.calibrating import bias_unit, error_unit
 from monitor.alarms.deliveries import unsent
+from monitor.alarms.entries import EventEntry
 from monitor.alarms.journal import alarm_message
 from monitor.alarms.latest import LatestValue, LatestValues, by_tag
 from monitor.alarms.requests import order_json
@@ -16,6 +17,7 @@ from monitor.alarms.service import AlarmSnapshot
 from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.display import Display
 from monitor.core.errors import nearest
+from monitor.core.events import EventKind
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Quality, Status
 from monitor.plant.model import Plant
@@ -36,7 +38,11 @@ ALARM_ACTIONS = {
     "remove": AlarmEvent.REMOVE,
     "restore": AlarmEvent.RESTORE,
 }
-_DECISIONS = {"approve": OrderEvent.APPROVE, "reject": OrderEvent.REJECT}
+DECISIONS = {
+    "approve": OrderEvent.APPROVE,
+    "reject": OrderEvent.REJECT,
+    "cancel": OrderEvent.CANCEL,
+}
 _AS_STORED = Display()
 
 
@@ -75,8 +81,10 @@ class View:
         findings: list[Finding],
         shown: Shown,
         down: Collection[str] = (),
+        entries: Collection[EventEntry] = (),
     ) -> None:
         self.latest, self.records, self.findings = latest, records, findings
+        self._confirmations = [e for e in entries if e.event.kind == EventKind.CONFIRMATION]
         self.plant, self.accused = latest.plant, by_tag(findings)
         self.display = latest.display if shown else _AS_STORED
         self.freshness = Freshness(latest, down)
@@ -210,12 +218,13 @@ class View:
         if self.display is not _AS_STORED and plain["unit"] == "%":
             plain["unit"] = bias_unit(self.plant, finding)
         tag = finding.tags[0] if finding.confirmed and finding.cleared is None else ""
-        given = records.confirmations.get(tag)
+        since = min(finding.began, finding.raised) if finding.checked else math.inf
+        by = [e.by for e in self._confirmations if e.event.target == tag and e.event.until >= since]
         alarms = (alarm.id for alarm in records.alarms if alarm.condition.finding == finding.id)
         return (plain | times | sizes) | {
             "confirmed": finding.confirmed,
             "mode_text": MODE_WORDS[finding.mode].alone,
-            "confirmed_by": given.by if given else None,
+            "confirmed_by": by[-1] if by else None,
             "alarm": next(alarms, None),
             "order": self._order_of(finding.id, tag),
         }
@@ -239,7 +248,7 @@ class View:
     def order(self, order: Order) -> Json:
         key, tag, records = order.request.key, order.request.tag, self.records
         known, targets = records.deliveries.get(key, {}), self.plant.settings.work_orders.targets
-        actions = [name for name, event in _DECISIONS.items() if order.allows(event)]
+        actions = [name for name, event in DECISIONS.items() if order.allows(event)]
         if order.state is OrderState.RELEASED and unsent(known, targets):
             actions.append("send")
         alarms = (

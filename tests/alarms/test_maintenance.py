@@ -10,6 +10,7 @@ from monitor.alarms.renaming import with_new_names
 from monitor.alarms.service import AlarmService
 from monitor.core.results import Status
 from rules.alarms.calibrations import track_record
+from rules.alarms.order_states import OrderEvent
 from tests.support.scripted import STEP, finding, windows
 from tests.support.shift import HOOK, Shift
 
@@ -59,6 +60,22 @@ def test_a_finding_that_is_replaced_by_its_like_keeps_its_alarm_and_order(shift)
     shift.run(5, replace(shift.cleared(fault), withdrawn=True), replace(fault, id="f2"))
     assert [order.state for order in orders(shift)] == ["released"]
     assert len(shift.events("raised")) == 1 and not shift.events("withdrawn")
+
+
+def test_a_finding_that_is_replaced_by_its_opposite_loses_its_order(shift):
+    fault = finding(shift.time, "B1-FT3")
+    shift.run(5, fault)
+    shift.run(5, replace(shift.cleared(fault), withdrawn=True), replace(fault, id="f2", bias=-5.0))
+    assert {o.request.bias: o.state for o in orders(shift)} == {5.0: "withdrawn", -5.0: "released"}
+
+
+def test_a_cancelled_order_is_no_longer_sent(shift):
+    shift.run(5, finding(shift.time, "B1-FT3"))
+    (ticket,) = shift.alarm_service.tickets("cmms")
+    shift.alarm_service.decide(shift, shift.time, ticket.key, OrderEvent.CANCEL, "ann", "Later.")
+    shift.run(5)
+    assert shift.alarm_service.tickets("cmms") == []
+    assert shift.events("cancelled")[0]["note"] == "Later. It is no longer sent to cmms."
 
 
 def test_a_backlog_that_holds_a_fault_and_its_cure_raises_no_order(shift):

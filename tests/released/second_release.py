@@ -89,6 +89,7 @@ def _answers(service):
         "alarms": get("alarms")["alarms"],
         "work_orders": get("work-orders")["work_orders"],
         "calibrations": get("calibrations")["calibrations"],
+        "events": get("events")["events"],
         "journal": get("journal", limit=500)["entries"][::-1],
         "totals": [total for unit in ("B1", "B2") for total in get("totals", unit=unit)["totals"]],
         "trend": get("trend", unit="B1", kpi="efficiency", tag="FT-104", hours=48),

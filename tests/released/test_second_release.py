@@ -132,6 +132,16 @@ def test_the_journal_the_calibration_and_the_past_fault_are_as_they_were(runs):
     assert with_released_fields(today["journal"][:21], stored) == stored
 
 
+def test_its_calibration_with_its_reset_and_its_confirmation_are_events(runs):
+    today = runs[0]["later"]
+    events = [(e["kind"], e["target"], e["by"], e["value"]) for e in today["events"]]
+    assert events == [
+        ("confirmation", "FT-203", "day shift", None),
+        ("calibration", "TT-214", "day shift", pytest.approx(2.7)),
+    ]
+    assert today["calibrations"][0]["event"] == today["events"][1]["id"]
+
+
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_totals_go_on(runs, moment):
     today, released = (

@@ -73,8 +73,7 @@ class EventLog:
         for later in self.standing:
             if later.has_result and later.event.until >= entry.event.start:
                 self.put(replace(later, awaited=True))
-        awaited = entry.event.kind in ABOUT_ORDERS
-        self.put(replace(entry, voided=wall, voided_by=by, awaited=awaited))
+        self.put(replace(entry, voided=wall, voided_by=by, awaited=True))
         return self.entries[entry.id - 1]
 
     def put(self, entry: EventEntry) -> None:

@@ -13,17 +13,11 @@ from monitor.core.events import EventKind
 from monitor.plant.events import error_unit
 from monitor.web.page import LivePage
 from monitor.web.roles import Right
-from monitor.web.routes.events import Typed, TypedEvent, doubt_about, event_of
-from monitor.web.views import ALARM_ACTIONS, known_tag, known_unit
-from rules.alarms.order_states import OrderEvent
+from monitor.web.routes.events import Typed, TypedEvent, event_of, question_about
+from monitor.web.views import ALARM_ACTIONS, DECISIONS, known_tag, known_unit
 from rules.alarms.states import AlarmEvent, RefusedError
 
 T = TypeVar("T")
-DECISIONS = {
-    "approve": OrderEvent.APPROVE,
-    "reject": OrderEvent.REJECT,
-    "cancel": OrderEvent.CANCEL,
-}
 _LARGEST_BODY = 16_000
 _FORM = TypeAdapter(dict[str, Typed])
 
@@ -102,14 +96,15 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
         closed = f", and work order {closed} is closed" if closed else ""
         return {
             "message": f"The calibration is recorded. {tag} is reset{closed}.",
-            "stored": f"Event {entry.id}: {in_words(page.service.plant, entry)}. {doubt}".strip(),
+            "stored": f"Event {entry.id}: {in_words(page.service.plant, entry)}.",
+            "doubt": doubt,
         }
 
     async def enter(typed: TypedEvent, by: str) -> tuple[EventEntry, str | None, str]:
         """Returns the entry, the order that it has closed, and any doubt about it."""
         service = page.service
         event = event_of(service, typed)
-        if (doubt := doubt_about(service, event)) and not typed.sure:
+        if (doubt := question_about(service, event)) and not typed.sure:
             raise HTTPException(409, f"{doubt} Send `sure`: true if it is right.")
         void = [] if typed.corrects is None else [typed.corrects]
         *_, entry = await service.enter([event], by, void, typed.faulty, "It is corrected.")

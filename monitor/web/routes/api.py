@@ -89,7 +89,7 @@ def add_site(api: APIRouter, page: LivePage) -> None:
         plant = service.era
         if unit is not None:
             views.known_unit(plant, unit)
-        marked = {tag for finding in service.findings_as_confirmed for tag in finding.tags}
+        marked = {tag for finding in service.findings for tag in finding.tags}
         svg = await asyncio.to_thread(flowsheet_svg, plant, [unit] if unit else None, marked)
         return JSONResponse({"svg": svg, "units": list(plant.equipment)})
 

@@ -2,14 +2,13 @@
 
 import time
 from dataclasses import replace
-from math import nan
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from monitor.alarms.calibrating import error_doubt
+from monitor.alarms.calibrating import doubt_about
 from monitor.alarms.entries import EventEntry, in_words, meter_of, shown_value
 from monitor.alarms.wording import iso, iso_or_none
 from monitor.core.errors import InputError
@@ -23,7 +22,6 @@ from monitor.web.routes.queries import Limit, Offset
 from monitor.web.views import Json, Shown, View
 
 Typed = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)]
-_WILD_RATIO = 2.0  # between a reading and the reconciled value
 _CLOCKS_DIFFER = 3600.0  # seconds by which a person's clock may be ahead of the plant's
 
 
@@ -102,7 +100,7 @@ def event_of(service: Service, typed: TypedEvent) -> PlantEvent:
     )
     if typed.kind == EventKind.CALIBRATION and typed.target in plant.tag_index:
         if value is None and typed.faulty is None:
-            raise InputError("give the error as found, or say whether the meter was `faulty`.")
+            raise InputError("give the error as found, or say whether the meter was faulty.")
         if typed.order:
             event = _for_order(service, event, typed.order, has_time=bool(typed.start))
         event = _in_own_unit(plant, event)
@@ -138,20 +136,9 @@ def _for_order(service: Service, event: PlantEvent, key: str, has_time: bool) ->
     return event
 
 
-def doubt_about(service: Service, event: PlantEvent) -> str:
-    """Why it may have been mistyped, as a sentence. Empty if nothing suggests that."""
-    latest = service.latest_values
+def question_about(service: Service, event: PlantEvent) -> str:
+    """Why it may have been mistyped. Empty if nothing suggests that."""
     is_ahead = event.start > max(service.present, time.time()) + _CLOCKS_DIFFER
     if is_ahead and event.kind != EventKind.EXCLUDE:
         return f"{service.plant.display.when(event.start)} is in the future."
-    if event.kind == EventKind.CALIBRATION and event.target in latest.plant.tag_index:
-        position = latest.plant.tag_index[event.target]
-        true = latest.meter(position).cell.value
-        return error_doubt(latest.plant.tags[position], event, true, service.findings)
-    if event.kind == EventKind.READING and event.value is not None:
-        cell = latest.variable(event.target)
-        ratio = event.value / cell.value if cell and cell.value else nan
-        is_wild = ratio > _WILD_RATIO or ratio < 1 / _WILD_RATIO
-        if cell and cell.column.unit == event.unit and is_wild:
-            return f"{event.value:g} {event.unit} is far from the latest {cell.value:.4g}."
-    return ""
+    return doubt_about(event, service.latest_values, service.findings)

@@ -29,7 +29,7 @@ const onSiteClock = (time) =>
 
 function fieldsOf({ kind, unit, order }, fixedTarget) {
   const time = (name, label, hint) => ({ name, label, hint, type: "datetime-local" });
-  const now = "In the site's time. Leave it empty for now.";
+  const now = "In the site's time. Empty means now.";
   const named = (label, hint) => !fixedTarget && { name: "target", label, hint, required: true };
   const errorUnit = unit === "%" ? "% of the true flow" : unitText(unit ?? "");
   const fields = {
@@ -42,7 +42,7 @@ function fieldsOf({ kind, unit, order }, fixedTarget) {
       named("Variable", "Such as B1.stack.o2_dry. A meter's page shows what it measures."),
       { name: "value", label: "Value", required: true },
       { name: "unit", label: "Unit", required: true },
-      { name: "accuracy", label: "Accuracy", hint: "Written as a tag's is.", required: true },
+      { name: "accuracy", label: "Accuracy", hint: "In that unit, or as a share of the value, such as 2 %.", required: true },
       time("start", "Read from", now),
       time("end", "Read until", "Leave it empty for a single moment."),
     ],
@@ -59,7 +59,7 @@ function fieldsOf({ kind, unit, order }, fixedTarget) {
         hint: "If it is empty: % for a flowmeter, and else the tag's unit.",
       },
       { name: "faulty", label: "The meter was", choices: VERDICTS },
-      time("start", "Work done at", order ? "If it is empty: when the fault cleared, or now." : now),
+      time("start", "Work done at", order ? "Empty means when the fault cleared, or else now." : now),
     ],
     confirmation: [named("The faulty meter"), time("start", "Known since", now)],
   }[kind];

@@ -30,7 +30,7 @@ export async function eventsPage(state, status) {
     ["Entered", "", (event) => [when(event.entered), event.by && h("small", `by ${event.by}`)]],
     [
       "",
-      "right",
+      "",
       (event) =>
         event.voided
           ? [`Voided ${when(event.voided)}`, h("small", `by ${event.voided_by}`)]

@@ -37,7 +37,7 @@ const SOONEST = 30000; // ms between two fetches of a comparison, which may read
 export const meterTabs = (current) =>
   h(
     ".subtabs",
-    Object.entries({ meters: "Health", calibration: "Calibration" }).map(([target, text]) =>
+    Object.entries({ meters: "Health", calibration: "Calibration", events: "Events" }).map(([target, text]) =>
       h("a", { href: `#/${target}`, "aria-current": target === current && "page" }, text),
     ),
   );
