@@ -189,7 +189,8 @@ class LimitWatch:
         return to_json(timers, dict[str, LimitTimer])
 
     def save_usual(self) -> dict[str, bytes]:
-        return {
+        units = {limit.id: limit.watched.column.unit for limit in self.limits}
+        return {"usual_units": to_json(units, dict[str, str])} | {
             f"usual/{self.limits[row].id}": self._usual.sums[row].astype("<f8").tobytes()
             for row in np.flatnonzero(self._learnt).tolist()
         }
@@ -200,8 +201,10 @@ class LimitWatch:
             if (row := self.position.get(name)) is not None:
                 self._debounce.active[row], self._debounce.pending[row] = active, pending
                 self._readings[row] = reading
+        units = from_json(dict[str, str], saved.get("usual_units", b"{}"))
         for name, row in self.position.items():
-            if sums := saved.get(f"usual/{name}"):
+            unit = self.limits[row].watched.column.unit  # a tag's may have changed
+            if (sums := saved.get(f"usual/{name}")) and units.get(name, unit) == unit:
                 self._usual.sums[row] = np.frombuffer(sums, "<f8").reshape(-1, 4)
 
     def _measured(self, window: int, row: int, accused: Collection[str]) -> float:

@@ -92,6 +92,8 @@ def build_limits(plant: Plant) -> list[Limit]:
     limits = {limit.id: limit for limit in _defaults(plant, names)}
     for name, settings in plant.settings.alarms.limits.items():
         for watched in _matches(plant, name, settings.watch, names):
+            if _is_for_a_later_unit(plant, settings, watched):
+                continue
             limit = _own(plant, name, settings, watched)
             if default := limits.get(limit.id):  # of the same name: it takes its place
                 limit = replace(limit, rule=_inherit(limit.rule, default.rule, settings))
@@ -190,12 +192,28 @@ def _matches(plant: Plant, name: str, watch: str, names: dict[str, Watched]) -> 
     raise plant.error(("alarms", "limits", name, "watch"), text)
 
 
+def _units_of(plant: Plant, watched: Watched) -> list[Unit]:
+    """Of the tag that is watched, in each era that has it."""
+    name = watched.column.name
+    return [era.tags[era.tag_index[name]].unit for era in plant.all_eras if name in era.tag_index]
+
+
+def _is_for_a_later_unit(plant: Plant, settings: LimitSettings, watched: Watched) -> bool:
+    """A limit in Nm3/h waits while its tag still reads t/h."""
+    if watched.table != "sensors":
+        return False
+    now, last = plant.tags[watched.position].unit, _units_of(plant, watched)[-1]
+    given = split_amount(settings.below if settings.above is None else settings.above)[1]
+    return now.basis != last.basis and given != now.text
+
+
 def _own(plant: Plant, name: str, settings: LimitSettings, watched: Watched) -> Limit:
     key, side = ("below", LOW) if settings.above is None else ("above", HIGH)
     number, unit = split_amount(getattr(settings, key))
     column, site = watched.column, plant.settings.site.conventions
     try:
-        if not unit and watched.table == "variables" and column.unit not in ("%", "ppm", ""):
+        is_unclear = watched.table == "variables" and column.unit not in ("%", "ppm", "")
+        if not unit and (is_unclear or len({own.text for own in _units_of(plant, watched)}) > 1):
             raise ValueError(f"give the unit too, such as '{number:g} {column.unit}'")
         limit = _convert(number, unit, column.unit, site)
         deadband = 0.2 if column.unit == "%" else 0.01 * abs(limit)

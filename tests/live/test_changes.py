@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 from monitor.alarms import journal
+from monitor.cli.main import build_app
 from monitor.core.codec import from_json
 from monitor.core.errors import InputError
 from monitor.engine.loader import load_plant
@@ -17,7 +19,8 @@ from monitor.service.commands.offline import finish_recomputing
 from monitor.service.recompute.job import Plan
 from monitor.service.service import Service
 from tests.support import boiler
-from tests.support.driven import NEW_METER, SPARE, Run
+from tests.support.driven import CHANGES, NEW_METER, ROWS, SPARE, Run, written
+from tests.support.editing import assert_as_replayed, by_position
 
 DAY_ROWS = 864
 
@@ -66,6 +69,45 @@ def test_a_limit_that_cannot_hold_after_a_change_is_refused_at_once(run):
     run.content["changes"] = [{"from": "2027-01-01", "tags": {"FT-gas": {"unit": "Nm3/h"}}}]
     with pytest.raises(InputError, match="write the limit in 'Nm3/h'"):
         run.load()
+    run.content["alarms"]["limits"]["much"]["above"] = "9000 Nm3/h"
+    run.load()
+    assert "B1.much" not in [limit.id for limit in run.service.alarms.limits]  # not yet
+    run.content["alarms"]["limits"]["much"]["above"] = 9
+    with pytest.raises(InputError, match="give the unit too"):
+        run.load()
+
+
+def test_a_history_with_changes_is_learnt_and_backfilled(tmp_path, influxdb):
+    path, rows, time = tmp_path / "plant.yaml", ROWS[:300], ROWS[180][0][1]
+    content = yaml.safe_load(boiler.plant_text())
+    for name, tag in content["tags"].items():
+        tag["address"] = name
+    tags = CHANGES["replace"]["tags"] | CHANGES["unit"]["tags"]
+    content |= {
+        "changes": [{"from": written(time), "tags": tags}],
+        "sources": {"dcs": {"type": "mqtt", "host": "127.0.0.1"}},
+        "sinks": {"history": {"type": "influxdb", "url": influxdb.url, "database": "plant"}},
+    }
+    path.write_text(yaml.safe_dump(content, sort_keys=False))
+    table = [["time", *boiler.TAGS, "FT-new"]]
+    table += [[written(row[0][1]), *(f"{value}" for *_, value in row)] for row in rows]
+    (history := tmp_path / "history.csv").write_text("\n".join(map(",".join, table)))
+    command = ["replay", path, history, "--out", tmp_path / "out", "--learn", "--backfill"]
+    done = CliRunner().invoke(build_app(), [*map(str, command)])
+    assert done.exit_code == 0, done.output
+
+    def sent(tag):
+        return influxdb.query(f"""SELECT * FROM sensor WHERE "tag" = '{tag}'""")
+
+    assert sent("FT-feed")[-1]["time"] == 1000 * time < sent("FT-new")[0]["time"]
+    assert {(row["time"] > 1000 * time, row["unit"]) for row in sent("FT-gas")} == {
+        (False, "t/h"),
+        (True, "kg/h"),
+    }
+    with closing(Service(plant := load_plant(path))) as service:
+        assert "FT-feed" not in service.era.tag_index
+        samples = by_position(plant, [sample for row in rows for sample in row])
+        assert_as_replayed(service.worker.pipeline, samples)
 
 
 def test_a_change_that_is_entered_afterwards_rewrites_nothing_before_it(run):
