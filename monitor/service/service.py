@@ -56,6 +56,7 @@ class _Connections(NamedTuple):
     sources: dict[str, tuple[Source, Any]]  # each with what shows whether a reload has changed it
     sinks: dict[str, Sink]
     alarms: AlarmDelivery
+    listened: Plant  # with the tags that the sources subscribe to
 
 
 class Service:
@@ -66,7 +67,7 @@ class Service:
         self.directory = state_directory(plant)
         self.tally = Tally()
         self.links: dict[str, SourceLink] = {}
-        self.reload_ok = True
+        self.reload_ok, self._listened = True, plant
         self.prepare_reload: PrepareReload = lambda plant: lambda: None
         self._tasks: set[asyncio.Task[None]] = set()
         self._stop, self._reloading = asyncio.Event(), asyncio.Lock()
@@ -274,12 +275,12 @@ class Service:
                 due = (
                     pipeline.to_listen_to(pipeline.plant) if len(pipeline.plant.eras) > 1 else None
                 )
-                if due is None or bindings_of(due) == bindings_of(pipeline.listened):
+                if due is None or bindings_of(due) == bindings_of(self._listened):
                     continue
                 try:
                     await self._switch(pipeline.stated)
                     continue
-                except InputError as error:  # a secret or a certificate has gone
+                except Exception as error:  # a secret or a certificate may have gone
                     event(logging.ERROR, "reload_refused", f"{error} (the old subscriptions stay)")
             await asyncio.sleep(_RETRY)
 
@@ -298,11 +299,11 @@ class Service:
         alarms = AlarmDelivery(plant, self.directory, self.worker, self.outbox)
         listened = self.worker.pipeline.to_listen_to(plant)
         sources = build_sources(listened, self.directory, self._instance)
-        return _Connections(sources, build_sinks(plant), alarms)
+        return _Connections(sources, build_sinks(plant), alarms, listened)
 
     def _connect(self, connections: _Connections) -> None:
         worker, links = self.worker, dict(self.links)
-        settings = worker.pipeline.listened.settings
+        self._listened, settings = connections.listened, connections.listened.settings
         for name, (source, identity) in connections.sources.items():
             if name in links:
                 links[name].replace(source)  # with its secrets and certificates read anew
