@@ -126,7 +126,7 @@ class FindingLedger:
         changes = [*withdrawn, *(f for f in found if f != before.get(f.id))]
         standing = [finding for finding in found if finding.cleared is None]
         return Settlement(
-            self._enter(changes),
+            self._enter(changes, knows_start=True),
             matched.ids,
             kept=[finding for finding in standing if finding.id in was_open],
             new=[finding for finding in standing if finding.id not in was_open],
@@ -134,12 +134,17 @@ class FindingLedger:
             withdrawn=withdrawn,
         )
 
-    def _enter(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    def _enter(self, findings: Iterable[Finding], knows_start: bool = False) -> tuple[Finding, ...]:
+        """An engine takes a fault that is older than the record to be there from the start.
+
+        So the earlier beginning is kept, unless a recomputation has judged it and `knows_start`.
+        """
         for finding in findings:
             if entry := self._book.entries.get(finding.id):
                 old = entry.draft
                 finding = replace(finding, raised=old.raised)  # sinks know it by its id and this
-                if finding.from_start and not old.from_start and old.began < finding.began:
+                is_older = not (knows_start or old.from_start) and old.began < finding.began
+                if finding.from_start and is_older:
                     finding = replace(finding, began=old.began, from_start=False)
             self._book.publish(finding, finding)
         return self._book.take_changes()
