@@ -84,8 +84,10 @@ def error_doubt(tag: Tag, event: PlantEvent, true: float, findings: Sequence[Fin
 
 
 def doubt_about(event: PlantEvent, latest: LatestValues, findings: Sequence[Finding]) -> str:
-    """Why a calibration's or a reading's value may have been mistyped. Else it is empty."""
+    """Why it may have been mistyped, as a sentence. Else it is empty."""
     plant = latest.plant
+    if event.kind == EventKind.CONFIRMATION and not any(event.target in f.tags for f in findings):
+        return f"No open finding suspects {event.target}."
     if event.kind == EventKind.CALIBRATION and event.target in plant.tag_index:
         position = plant.tag_index[event.target]
         by_then = [finding for finding in findings if finding.began <= event.until]

@@ -20,7 +20,6 @@ from monitor.alarms.latest import LatestValues
 from monitor.alarms.service import AlarmSnapshot
 from monitor.core.codec import from_json
 from monitor.core.errors import InputError
-from monitor.core.events import PlantEvent
 from monitor.core.findings import Finding
 from monitor.core.results import Results, Total
 from monitor.engine.loader import load_plant
@@ -178,17 +177,9 @@ class Service:
         """Calls a method of AlarmService."""
         return await self.worker.act(method, *arguments)
 
-    async def enter(
-        self,
-        events: list[PlantEvent],
-        by: str,
-        void: list[int],
-        faulty: bool | None = None,
-        why: str = "",
-    ) -> list[EventEntry]:
-        """See `Pipeline.enter`."""
-        worker = self.worker
-        return await worker.run(lambda: worker.pipeline.enter(events, by, void, faulty, why))
+    async def enter(self, *arguments: Any, **named: Any) -> list[EventEntry]:
+        """As `Pipeline.enter` does."""
+        return await self.worker.run(lambda: self.worker.pipeline.enter(*arguments, **named))
 
     async def confirm(self, tag: str, by: str, note: str) -> None:
         await self.worker.run(lambda: self.worker.pipeline.confirm(tag, by, note))

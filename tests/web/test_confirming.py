@@ -109,15 +109,21 @@ def test_a_wrong_calibration_is_voided_and_leaves_no_mark(page, site):
     expect(page.locator("#toast")).to_contain_text("TT-214 is excluded from")
 
 
-def test_a_released_order_is_cancelled_and_takes_only_a_calibration_of_its_time(site):
+def test_a_released_order_is_cancelled_and_takes_only_a_calibration_of_its_time(page, site):
     site.post("meters/FT-104/confirm")
     key = site.get("work-orders", search="FT-104")["work_orders"][0]["key"]
     assert site.post(f"work-orders/{key}/cancel").status_code == 422
-    assert site.post(f"work-orders/{key}/cancel", note="Due at the stop.").status_code == 200
+    page.goto(f"{site.url}/#token={TOKEN}")
+    page.goto(f"{site.url}/#/work-orders/{key}")
+    page.get_by_role("button", name="Cancel order").click()
+    page.get_by_label("Reason").fill("Due at the stop.")
+    page.get_by_role("dialog").get_by_role("button", name="Cancel order").click()
+    expect(page.locator(".chip.cancelled")).to_be_visible()
     assert site.get("work-orders", state="cancelled")["work_orders"][0]["key"] == key
     early = site.post("meters/FT-104/calibrations", as_found=15, order=key, time="2020-01-01")
     assert early.status_code == 422 and "began after that time" in early.json()["detail"]
     assert site.post("events/99/void").status_code == 404
+    assert site.post("events", kind="confirmation", target="TT-214").status_code == 409
     unclear = site.post("events", kind="calibration", target="FT-104", value="1,234")
     assert unclear.status_code == 422
 

@@ -81,6 +81,10 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
         shown = plant.display.conversion(own, meter.variable, difference=True)
         if body.unit not in (None, *(units := dict.fromkeys((own, shown.unit)))):
             raise HTTPException(422, f"`unit` must be {' or '.join(map(repr, units))}.")
+        if body.as_found is None and body.faulty is None:
+            raise HTTPException(
+                422, "Give the error `as_found`, or say whether the meter was `faulty`."
+            )
         typed = TypedEvent(
             kind=EventKind.CALIBRATION,
             target=tag,
