@@ -57,6 +57,8 @@ class Cases:
             versions.append(self._version(own, draft) if own.drafts else self._end(own, draft))
         if other:
             other.drafts[draft.id] = draft
+            if draft.checked and draft.bias is None:  # a person's bare word, which others may size
+                other.confirmed = draft.tags[0]
             versions.append(self._version(other, draft))
         for case in self.by_id.values():  # a group may have lost or regained a suspect to it
             if (
@@ -98,8 +100,13 @@ class Cases:
 
     def _lead(self, case: Case) -> Finding:
         """The draft that says most speaks for the case."""
+
+        def weight(draft: Finding) -> tuple[bool, ...]:
+            sizes_it = draft.tags == (case.confirmed,) and draft.bias is not None
+            return draft.mode.varies, draft.kind in SIGNAL_KINDS, sizes_it, draft.confirmed
+
         drafts = case.drafts.values()
-        lead = max(drafts, key=lambda d: (d.mode.varies, d.kind in SIGNAL_KINDS, d.confirmed))
+        lead = max(drafts, key=weight)
         return _as_confirmed(lead, case.confirmed) if case.confirmed in lead.tags else lead
 
     def _tags(self, case: Case) -> tuple[str, ...]:

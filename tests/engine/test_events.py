@@ -203,11 +203,12 @@ def test_a_suspect_that_is_found_sound_leaves_the_others(one_balance):
     assert (finding.tags[0], finding.cleared) == ("FT-steam", None)
 
 
-def test_a_person_can_say_that_the_plant_file_is_right(plant):
+@pytest.mark.parametrize("day", [0.05, 1])
+def test_a_person_can_say_that_the_plant_file_is_right(plant, day):
     history = history_of(2, Fault("FT-gas", 8), in_spec=0)
     _, (doubt,) = told(plant, history)
     assert not doubt.confirmed
-    _, (finding,) = told(plant, history, event("confirmation", "FT-gas", 1))
+    _, (finding,) = told(plant, history, event("confirmation", "FT-gas", day))
     assert (finding.kind, finding.tags, finding.confirmed) == ("sensor_bias", ("FT-gas",), True)
     assert finding.bias == pytest.approx(8, abs=1.5)
 
