@@ -136,10 +136,8 @@ def commands():
 def exports_of(package):
     def arguments(name, function):
         parameters = inspect.signature(function).parameters.values()
-        return [
-            f"{name}({'*' if p.kind is p.KEYWORD_ONLY else place} {p.name})"
-            for place, p in enumerate(parameters)
-        ]
+        placed = [p for p in parameters if p.kind is not p.KEYWORD_ONLY]
+        return [f"{name}({placed.index(p) if p in placed else '*'} {p.name})" for p in parameters]
 
     found = list(package.__all__)
     for name in package.__all__:
