@@ -43,6 +43,7 @@ EVENTS = st.one_of(
 @example(  # with less to go by, a confirmed fault becomes one that may always have been there
     events=[("live", 842), ("change", "replace", -8.8, False), ("enter", "bad meter", -10.6)]
 )
+@example(events=[("live", 370), ("restart",), ("live", 30)])  # just as a meter comes back
 def test_live_running_ends_as_one_replay_under_the_final_plant_file(tmp_path_factory, events):
     with closing(Run(tmp_path_factory.mktemp("run"))) as run:
         for name, *arguments in events:

@@ -179,8 +179,11 @@ class AreaDiagnosis:
             inherit(memory, state.inheritance, block.start, point)
             state.inheritance = None
         tracker = Tracker(self._rules._replace(block=block.end - block.start), memory)
+        last = memory.segments[-1].points[-1] if memory.segments else point
         if tracker.add(block.start, block.end, point, block.load):
             self._evaluate(tracker, block)
+        elif ((last.unit != 0) != (point.unit != 0)).any():  # a meter has dropped out or come back
+            self._note_verdict(block.end)
 
     def _with_fuel_changes(self, block: Block) -> OperatingPoint:
         """Its point as it would be if the plant file had each shared fuel as it is now."""
