@@ -42,7 +42,7 @@ services:
 
   influxdb:
     <<: *service
-    image: influxdb:1.8
+    image: influxdb:1.12
     environment:
       INFLUXDB_REPORTING_DISABLED: "true"
       INFLUXDB_HTTP_AUTH_ENABLED: "true"
@@ -53,6 +53,19 @@ services:
       INFLUXDB_WRITE_USER_PASSWORD: ${INFLUX_WRITE_PASSWORD:?set it in deploy/.env}
       INFLUXDB_READ_USER: grafana
       INFLUXDB_READ_USER_PASSWORD: ${INFLUX_READ_PASSWORD:?set it in deploy/.env}
+    volumes:
+      - influxdb:/var/lib/influxdb
+    depends_on:
+      influxdb-owner: {condition: service_completed_successfully}
+
+  # InfluxDB runs as its own user, who could not open a volume that the 1.8 image filled as root.
+  influxdb-owner:
+    <<: *service
+    image: influxdb:1.12
+    restart: "no"
+    user: root
+    network_mode: none
+    entrypoint: [chown, -R, "influxdb:influxdb", /var/lib/influxdb]
     volumes:
       - influxdb:/var/lib/influxdb
 

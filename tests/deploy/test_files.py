@@ -1,6 +1,7 @@
 """All that can be checked of deploy/ without Docker, Grafana or a running systemd."""
 
 import getpass
+import json
 import os
 import re
 import shutil
@@ -206,3 +207,12 @@ def test_the_broker_keeps_a_burst_for_an_absent_service_that_cannot_write_to_the
         client.disconnect()
         client.loop_stop()
     assert received == [str(number).encode() for number in range(3000)]
+
+
+def test_every_link_between_dashboards_keeps_the_site_and_the_time():
+    dashboards = [json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*")]
+    assert dashboards
+    for dashboard in dashboards:
+        assert all(link["includeVars"] and link["keepTime"] for link in dashboard["links"])
+        # Grafana passes on only the variables that a dashboard has.
+        assert "site" in [variable["name"] for variable in dashboard["templating"]["list"]]
