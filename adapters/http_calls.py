@@ -13,7 +13,9 @@ _TIMEOUT = httpx.Timeout(30.0, connect=10.0)
 _LONGEST_WAIT = 3600.0
 # Missing rights or a wrong address are mended at the other end, or by a reload: keep trying.
 # 409 means that an earlier try is still being saved.
-_PASSING = {403, 404, 407, 408, 409, 423, 425, 429}
+_PASSING = {403, 404, 405, 407, 408, 409, 421, 423, 425, 429}
+# Told by the body, since many a server labels a plain "OK" as HTML.
+_PAGE = re.compile(r"<(!doctype html|html|head|body|form|script|meta)\b", re.IGNORECASE)
 
 
 def new_client(tls: ssl.SSLContext | None, **options: Any) -> httpx.AsyncClient:
@@ -42,7 +44,7 @@ async def call(
     except httpx.HTTPError as error:
         text = f"no answer from {host}: {type(error).__name__}"
         raise Unavailable(text, retry_after=unanswered_wait) from None
-    if response.is_success:
+    if response.is_success and not is_page(response.text):
         return response
     text = f"{host} answered {response.status_code}: {_explanation(response)}"
     if response.status_code == 401 or (denial and denial.search(response.text)):
@@ -51,7 +53,7 @@ async def call(
         raise Rejected(text)
     if (wait := response.headers.get("retry-after", "")).isdecimal():
         raise Unavailable(text, retry_after=min(float(wait), _LONGEST_WAIT))
-    at_gateway = response.status_code in (502, 504)
+    at_gateway = response.status_code in (502, 504) or response.is_success
     raise Unavailable(text, retry_after=unanswered_wait if at_gateway else None)
 
 
@@ -74,6 +76,15 @@ def dig(response: httpx.Response, *path: str) -> Any:
     return found
 
 
+def is_page(body: str) -> bool:
+    """Whether it is meant for a browser, as a sign-in page is. No API answers with one."""
+    return body.lstrip("\ufeff \t\r\n").startswith("<") and bool(_PAGE.search(body))
+
+
 def _explanation(response: httpx.Response) -> str:
+    if response.is_redirect:
+        return "a redirect, which is not followed: check `url`, and any sign-in before it"
+    if response.is_success:
+        return "a web page, so this is not its API: check `url`, and any sign-in before it"
     maximo, odata = dig(response, "Error", "message"), dig(response, "error", "message", "value")
     return excerpt(str(maximo or odata or response.text or response.reason_phrase))

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+import httpx
+
 from adapters.alarm_outputs.base import AlarmChange, AlarmMessage, AlarmOutput
-from adapters.http_calls import call, new_client
+from adapters.errors import Rejected, Unavailable
+from adapters.http_calls import call, dig, new_client
 from adapters.logons import Logons
 
 _SEVERITY = {"high": "critical", "medium": "warning", "low": "info"}
@@ -47,8 +50,28 @@ class Alertmanager(AlarmOutput):
         ]
         async with new_client(self._tls, auth=self._auth, headers=self._headers) as client:
             with self._logons.attempt():
-                await call(client, "POST", self._url, json=alerts)
+                await self._post(client, alerts)
         self._firing = firing
+
+    async def _post(self, client: httpx.AsyncClient, alerts: list[dict[str, Any]]) -> None:
+        try:
+            answer = await call(client, "POST", self._url, json=alerts)
+        except Rejected as error:  # Alertmanager takes every alert of this form
+            raise Unavailable(f"{error} (check `url`)") from None
+        # It answers with an empty 200, as anything might. Only Alertmanager also lists alerts.
+        try:
+            listing = await client.get(self._url, params={"filter": 'source="none"'})
+        except httpx.HTTPError:
+            listing = None
+        if listing is not None and listing.is_success:
+            is_alertmanager = isinstance(dig(listing), list) and dig(answer, "error") is None
+        else:  # a proxy may allow only the POST
+            is_alertmanager = not answer.text.strip()
+        if not is_alertmanager:
+            host = answer.url.netloc.decode()
+            raise Unavailable(
+                f"{host} answered {answer.status_code}, but not as Alertmanager: check `url`"
+            )
 
     def _labels(self, alarm: AlarmMessage) -> Labels:
         # A changed label makes a second alert, so whatever can change is an annotation.

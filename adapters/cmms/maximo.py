@@ -19,6 +19,7 @@ DESCRIPTION, LONG_DESCRIPTION, ASSET = 100, 32000, 25
 # one who has no right to the object structure or the action.
 _DENIAL = re.compile(r"BMXAA(9549|7901|0021|0058|3862|9301|0024)E")
 _PAUSES = (20.0, 60.0, 300.0, 1800.0)  # seconds after each refusal in a row
+_NOT_MAXIMO = "the answer is not from Maximo's API: check `url` and `api_key`"
 
 
 class MaximoRecord(NamedTuple):
@@ -74,6 +75,8 @@ class Maximo:
             )
             number = dig(response, self._record.number) or await self._find(client, ticket.key)
         if number is None:
+            if response.status_code != 201:  # so it was not Maximo that answered
+                raise Unavailable(_NOT_MAXIMO)
             raise Rejected("Maximo took the request but shows no record of it: look there")
         return str(number)
 
@@ -84,9 +87,9 @@ class Maximo:
             "oslc.select": self._record.number,
         }
         members = dig(await search(client, self._url, params=query, denial=_DENIAL), "member")
-        if not isinstance(members, list):  # such as a sign-in page
-            raise Unavailable("the answer is not from Maximo's API: check `url` and `api_key`")
-        return str(members[0].get(self._record.number, "")) if members else None
+        if not isinstance(members, list) or (members and self._record.number not in members[0]):
+            raise Unavailable(_NOT_MAXIMO)
+        return str(members[0][self._record.number]) if members else None
 
     def _body(self, ticket: Ticket) -> dict[str, Any]:
         # A long description is shown as rich text.

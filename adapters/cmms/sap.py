@@ -15,7 +15,7 @@ from adapters.logons import Logons
 
 SHORT_TEXT, LONG_TEXT, TECHNICAL_OBJECT = 40, 1333, 40
 _PATH = "/sap/opu/odata/sap/API_MAINTNOTIFICATION/MaintenanceNotification"
-_NUMBER = "MaintenanceNotification"
+_NUMBER, _TEXT = "MaintenanceNotification", "NotificationText"
 _OBJECT_KINDS = {"equipment": "EAMS_EQUI", "functional_location": "EAMS_FL"}
 # SAP has no guard against duplicates, so an unanswered request gets time to finish.
 _UNANSWERED_WAIT = 300.0
@@ -61,12 +61,12 @@ class Sap:
                 json=self._body(ticket),
                 unanswered_wait=_UNANSWERED_WAIT,
             )
-        if (number := dig(response, "d", _NUMBER)) is None:
+        if not (number := dig(response, "d", _NUMBER)):
             raise Unavailable("SAP gave no notification number", retry_after=_UNANSWERED_WAIT)
         return str(number)
 
     async def _find(self, client: httpx.AsyncClient, key: str) -> tuple[httpx.Response, list[Any]]:
-        by_key = {"$filter": f"startswith(NotificationText,'{key}')", "$select": _NUMBER}
+        by_key = {"$filter": f"startswith({_TEXT},'{key}')", "$select": f"{_NUMBER},{_TEXT}"}
         params, headers = self._query | by_key, {"x-csrf-token": "Fetch"}
         response = await search(
             client, self._url, params=params, headers=headers, denial=_LOGON_PAGE
@@ -74,13 +74,14 @@ class Sap:
         if not isinstance(found := dig(response, "d", "results"), list):
             kind = Denied if _LOGON_PAGE.search(response.text) else Unavailable
             raise kind("the answer is not from SAP's API: check `url` and the user")
-        return response, found
+        # A service may ignore a filter, and another order's notification is not this one's.
+        return response, [record for record in found if record.get(_TEXT, key).startswith(key)]
 
     def _body(self, ticket: Ticket) -> dict[str, str]:
         body = {
             "MaintPriority": "2" if ticket.urgent else "3",
             **self._fields,
-            "NotificationText": fit(" ".join([ticket.key, *ticket.title.split()]), SHORT_TEXT),
+            _TEXT: fit(" ".join([ticket.key, *ticket.title.split()]), SHORT_TEXT),
             "MaintNotifLongTextForEdit": fit("\n".join(ticket.lines), LONG_TEXT),
         }
         if ticket.asset and len(ticket.asset) <= TECHNICAL_OBJECT:

@@ -4,12 +4,12 @@ import ssl
 import time
 from collections.abc import Sequence
 from email.utils import parsedate_to_datetime
-from typing import Any, cast
 from urllib.parse import urlsplit
 
 import httpx
 
 from adapters.errors import Denied, Rejected, Unavailable
+from adapters.http_calls import is_page
 from adapters.logons import Logons
 from adapters.secrecy import excerpt
 from adapters.sinks.base import Point, Unreachable
@@ -22,10 +22,16 @@ _PAUSES = (20.0, 60.0, 300.0)  # seconds after each refusal of the credentials i
 _TIMEOUT = 10.0
 _LONGEST_WAIT = 3600.0
 _ADVICE = {
+    400: "check `url`",
     401: "check the credentials",
     403: "check that the credentials may write",
     404: "check `url`, and that the database or bucket exists; InfluxDB 1 takes `database`",
+    405: "check `url`",
 }
+_NOT_A_WRITE = (
+    "A database answers a write with 204, so nothing was written. Check that `url` is the "
+    "database's own address, without /api/v2 or /write, and that no sign-in stands before it"
+)
 
 
 def _seconds(retry_after: str | None) -> float | None:
@@ -44,6 +50,7 @@ class _Influx:
         self._url, self._host = url.rstrip("/"), urlsplit(url).netloc
         self._http = httpx.Client(verify=tls or True, timeout=_TIMEOUT, trust_env=False)
         self._most, self._logons = _LINES, Logons(url, *credentials, pauses=_PAUSES)
+        self._has_written = False
 
     def write(self, points: Sequence[Point]) -> None:
         lines, lost, refusal = list(filter(None, map(line, points))), 0, ""
@@ -70,23 +77,33 @@ class _Influx:
             answer = self._post("\n".join(lines).encode(errors="replace"))
             if answer.status == 401 and answer.retry_after is None:
                 raise Denied(str(self._failure(answer)))
+        self._has_written |= answer.taken
         return answer
 
     def _describe(self, answer: Answer) -> str:
-        return f"{self._host} answered {answer.status}: {excerpt(answer.text)}"
+        said = "a web page" if answer.status < 400 and is_page(answer.text) else answer.text
+        return f"{self._host} answered {answer.status}: {excerpt(said) or 'no text'}"
 
     def _failure(self, answer: Answer) -> Unavailable:
+        if answer.status < 400:  # perhaps a proxy's stand-by page, while the database is gone
+            text = f"{self._describe(answer)}. {_NOT_A_WRITE}"
+            return Unreachable(text, _seconds(answer.retry_after))
         advice = f" ({_ADVICE[answer.status]})" if answer.status in _ADVICE else ""
         kind = Unreachable if answer.status in (502, 504) else Unavailable
         return kind(self._describe(answer) + advice, _seconds(answer.retry_after))
 
     def ping(self) -> None:
         try:
-            status = self._http.get(f"{self._url}/ping").status_code
+            reply = self._http.get(f"{self._url}/ping")
         except httpx.HTTPError as error:
             raise self._unreachable(error) from None
-        if status in (502, 503, 504):  # any other answer shows that it is there
-            raise Unreachable(f"{self._host} answered {status}")
+        if reply.status_code in (502, 503, 504):  # any other answer shows that it is there
+            raise Unreachable(f"{self._host} answered {reply.status_code}")
+        # A proxy may pass on only the writes, so once one has worked a page here means nothing.
+        if reply.is_success and is_page(reply.text) and not self._has_written:
+            raise Unavailable(
+                f"{self._host} answered with a web page, not as a database: check `url`"
+            )
 
     def close(self) -> None:
         self._http.close()
@@ -135,8 +152,7 @@ class InfluxDB2(_Influx):
         token: str | None = None,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        from influxdb_client import InfluxDBClient  # it takes most of a second to load
-        from influxdb_client.client.write_api import SYNCHRONOUS
+        from influxdb_client import InfluxDBClient, WriteService  # most of a second to load
 
         super().__init__(url, tls, token)
         self._bucket = bucket
@@ -148,20 +164,30 @@ class InfluxDB2(_Influx):
             ssl_context=tls,
             retries=False,
         )
-        self._writer = self._client.write_api(SYNCHRONOUS)  # its batching mode hides failures
+        self._writer = WriteService(self._client.api_client)  # `write_api` hides the status
 
     def _post(self, body: bytes) -> Answer:
         from influxdb_client.rest import ApiException
         from urllib3.exceptions import HTTPError
 
         try:
-            self._writer.write(self._bucket, record=body, write_precision=cast(Any, "ms"))
+            reply = self._writer.post_write(
+                self._client.org,
+                self._bucket,
+                body,
+                precision="ms",
+                content_type="text/plain; charset=utf-8",
+                urlopen_kw={"redirect": False},
+                _preload_content=False,
+            )
+            status, data, headers = reply.status, reply.data, reply.headers
         except ApiException as error:
-            text = str(error.message or error.reason)
-            return Answer(error.status or 503, text, error.retry_after)
+            if not error.status:  # it has none if TLS failed
+                raise self._unreachable(error) from None
+            status, data, headers = error.status, error.body, error.headers
         except (HTTPError, OSError) as error:
             raise self._unreachable(error) from None
-        return Answer(204)
+        return Answer(status, data.decode(errors="replace"), headers.get("retry-after"))
 
     def close(self) -> None:
         super().close()

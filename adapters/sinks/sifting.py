@@ -9,8 +9,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 _BAD_DATA = (400, 413, 422)
-_NOT_ABOUT_DATA = (401, 408, 429, 502, 504)
-_ABOUT_DATA = re.compile(r"conflict|pars|partial|field|column|schema|line|point|series|retention")
+_NOT_ABOUT_DATA = (401, 405, 408, 429, 502, 504)
+_ABOUT_DATA = re.compile(
+    r"conflict|pars|partial|field|column|schema|\bline|\bpoint|series|retention"
+)
+# What a wrong address says, whichever of those words it uses too.
+_ABOUT_ADDRESS = re.compile(r"not found|unsupported path|<html|<!doctype|json")
 _PROBES = 8  # single lines that must fail before the server itself is blamed
 _CONFIRMATIONS = 2  # rounds in which a line must fail again while another is taken
 
@@ -22,7 +26,8 @@ class Answer(NamedTuple):
 
     @property
     def taken(self) -> bool:
-        return 200 <= self.status < 300
+        """Every version answers a write with 204. A 200 comes from a page or another API."""
+        return self.status == 204
 
 
 class NotWorking(Exception):
@@ -43,9 +48,9 @@ def sift(post: Post, lines: list[str], answer: Answer) -> tuple[int, Answer]:
     text = answer.text.lower()
     if answer.status in _BAD_DATA and (old := re.search(r"beyond retention.*dropped=(\d+)", text)):
         return int(old[1]), answer  # InfluxDB 1 has kept the rest, and there may be millions
-    blames_data = answer.status in _BAD_DATA and (
-        len(lines) == 1 or (_ABOUT_DATA.search(text) and "not found" not in text)
-    )
+    names_data = _ABOUT_DATA.search(text) and not _ABOUT_ADDRESS.search(text)
+    is_plainly_its_line = len(lines) == 1 and (answer.status == 413 or not text)
+    blames_data = answer.status in _BAD_DATA and (names_data or is_plainly_its_line)
     lines = sorted(lines, key=_series)  # bad lines then lie together
     witness = None if blames_data else _find_witness(post, lines, answer)
     refused = _halve(post, lines, answer)
@@ -62,7 +67,7 @@ def _series(line: str) -> str:
 
 
 def _check(answer: Answer) -> Answer:
-    if answer.status in _NOT_ABOUT_DATA or 300 <= answer.status < 400:
+    if answer.status in _NOT_ABOUT_DATA or (answer.status < 400 and not answer.taken):
         raise NotWorking(answer)
     return answer
 
