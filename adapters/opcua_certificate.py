@@ -26,11 +26,21 @@ _USAGE = x509.KeyUsage(
 )
 
 
+def certificates_in(data: bytes) -> list[x509.Certificate]:
+    """One or more, in PEM, or in DER one after another (Part 6, 6.2.6). Raises ValueError."""
+    if b"-----BEGIN" in data:
+        return x509.load_pem_x509_certificates(data)
+    found: list[x509.Certificate] = []
+    while data or not found:
+        length = 4 + int.from_bytes(data[2:4])  # it is in the third and fourth bytes
+        found.append(x509.load_der_x509_certificate(data[:length]))
+        data = data[length:]
+    return found
+
+
 def load_certificate(path: Path) -> x509.Certificate:
-    """Reads one in PEM or DER. Raises OSError or ValueError."""
-    data = path.read_bytes()
-    is_pem = b"-----BEGIN" in data
-    return x509.load_pem_x509_certificate(data) if is_pem else x509.load_der_x509_certificate(data)
+    """The first in the file, which its issuers may follow. Raises OSError or ValueError."""
+    return certificates_in(path.read_bytes())[0]
 
 
 def application_uri(certificate: x509.Certificate) -> str | None:

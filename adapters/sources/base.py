@@ -60,12 +60,22 @@ class Refused(Exception):
 
 
 @dataclass
+class Gap:
+    """The values of one address that were missed: from `start`, and before `end`."""
+
+    address: str
+    start: float
+    end: float
+
+
+@dataclass
 class Progress:
     """How far a source's samples have come, so that it can ask for what it missed."""
 
     since: float = -inf  # the end of the last window, when the source was set up
     horizon: float = 7 * 86400.0  # the longest gap that is worth filling
     reached: dict[str, float] = field(default_factory=dict)  # by address: its last sample's time
+    gaps: list[Gap] = field(default_factory=list)  # still to be filled
 
 
 @runtime_checkable

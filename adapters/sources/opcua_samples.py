@@ -48,9 +48,10 @@ class Sampler:
                 for encoding in self._structures.unknown(value):
                     await self._structures.learn(client, encoding)
                 value = self._structures.decode(value)
-            if status_of(data) >> 31 and isnan(seconds(data.SourceTimestamp)):
+            undated = status_of(data) >> 31 and isnan(seconds(data.SourceTimestamp))
+            if undated and kind is not Kind.HISTORICAL:
                 kind = Kind.LOST  # the server's clock need not be that of the values
-            elif not isnan(at):
+            elif not isnan(at) and kind is not Kind.HISTORICAL:
                 reached[self.addresses[handle]] = at
             samples += [
                 (b.tag, at, self._number(b, data, value), kind) for b in self.bindings[handle]

@@ -12,16 +12,18 @@ from urllib.parse import unquote
 from asyncua import Client, ua
 from asyncua.crypto import security_policies
 from asyncua.crypto.uacrypto import CertProperties
-from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
 from adapters.errors import Denied, Unavailable
+from adapters.opcua_certificate import certificates_in
+from adapters.sources.base import BadAddress
 from adapters.sources.opcua_trust import Identity, Trust
 from adapters.sources.opcua_values import read_attribute
 
 T = TypeVar("T")
 TIMEOUT = 10.0  # a busy server can pause for seconds
 LINGER = 120.0  # seconds that a server is asked to keep a session whose link has broken
+_NEVER = 1e9  # seconds
 _MODES = {
     "none": ua.MessageSecurityMode.None_,
     "sign": ua.MessageSecurityMode.Sign,
@@ -92,10 +94,17 @@ class SessionClient(Client):
 
 @asynccontextmanager
 async def session(
-    server: Server, earlier: SessionClient | None = None, warn: Warn | None = None
+    server: Server,
+    earlier: SessionClient | None = None,
+    warn: Warn | None = None,
+    patience: float | None = None,
 ) -> AsyncIterator[SessionClient]:
-    """A fresh client each time: asyncua's own reconnection mixes up namespaces and loses items."""
-    client = SessionClient(server.url, timeout=TIMEOUT, watchdog_intervall=TIMEOUT)
+    """A fresh client each time: asyncua's own reconnection mixes up namespaces and loses items.
+
+    `patience` is for slow requests. asyncua's watchdog would wait behind them and hang up.
+    """
+    timeout, watchdog = (patience, _NEVER) if patience else (TIMEOUT, TIMEOUT)
+    client = SessionClient(server.url, timeout=timeout, watchdog_intervall=watchdog)
     client.name = client.description = "Steamwarden"
     client.application_uri = client.product_uri = "urn:steamwarden"
     client.session_timeout, client.earlier = round(LINGER * 1000), earlier
@@ -111,8 +120,10 @@ async def session(
             raise ua.UaStatusCodeError(ua.StatusCodes.BadSecurityChecksFailed) from None
         connected = True
         yield client
-    except (OSError, ua.UaError) as error:
-        denied = server.username and not connected and type(error).__name__ in _DENIED
+    except (Unavailable, BadAddress):
+        raise
+    except Exception as error:  # whatever asyncua makes of a strange server
+        denied = server.username and not connected and cause_of(error) in _DENIED
         raise (Denied if denied else Unavailable)(_explain(error, server, connected)) from None
     finally:
         with suppress(Exception):
@@ -121,14 +132,19 @@ async def session(
             client.disconnect_socket()
 
 
-def _explain(error: Exception, server: Server, connected: bool) -> str:
-    name, text = type(error).__name__, getattr(error, "strerror", None)
+def cause_of(error: Exception) -> str:
     if isinstance(error, ua.UaStatusCodeError):
-        name = text = ua.StatusCode(error.code).name
-    text = "no answer" if isinstance(error, TimeoutError) else text or str(error) or name
+        return str(ua.StatusCode(error.code).name)
+    if isinstance(error, TimeoutError):
+        return "no answer"
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+def _explain(error: Exception, server: Server, connected: bool) -> str:
+    text = cause_of(error)
     if server.identity and not connected and any(word in text for word in _NOT_TRUSTED):
         text += f". Have the server trust our certificate, {server.identity.path}"
-    elif name in _DENIED:
+    elif text in _DENIED:
         text += ". Check `username` and `password`"
     return f"{server.url}: {text}"
 
@@ -155,13 +171,12 @@ async def _secure(client: Client, server: Server, warn: Warn | None) -> None:
     if server.security == "none":
         return
     assert server.identity and server.trust
-    chain = matching[0].ServerCertificate or b""
-    try:  # its issuers may follow it; a certificate's length is in its third and fourth bytes
-        der = chain[: 4 + int.from_bytes(chain[2:4])]
-        certificate = x509.load_der_x509_certificate(der)
+    try:
+        certificate, *issuers = certificates_in(matching[0].ServerCertificate or b"")
     except ValueError:
         raise Unavailable(f"{server.url} sent no readable certificate") from None
-    if objection := server.trust.objection(certificate):
+    der = certificate.public_bytes(_DER)
+    if objection := server.trust.objection(certificate, issuers):
         text = f"the certificate of {server.url} {objection}"
         text += f" (SHA-256 {certificate.fingerprint(hashes.SHA256()).hex()})"
         if server.rejected:

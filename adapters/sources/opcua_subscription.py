@@ -13,16 +13,20 @@ from typing import NamedTuple
 from asyncua import ua
 from asyncua.client.ua_client import UaClientState
 
-from adapters.sources.base import Inlet, Kind
-from adapters.sources.opcua_history import Gap, read_gaps
+from adapters.sources.base import Gap, Inlet, Kind
 from adapters.sources.opcua_samples import Change, Sampler, status_of
-from adapters.sources.opcua_session import LINGER, SessionClient, chunks, node_id, operation_limit
+from adapters.sources.opcua_session import (
+    LINGER,
+    SessionClient,
+    cause_of,
+    chunks,
+    node_id,
+    operation_limit,
+)
 from adapters.sources.opcua_values import time_of
 
 _QUEUE = 1000  # changes that the server keeps for each node between two publications
 _MOST_HELD = 100_000
-_BATCH = 5000  # values from history that are handed over together
-_FIRST_VALUES = 3.0  # seconds to wait for each node's first value, before history is read
 _OVERFLOW = 0x480  # the status bits by which a server says that its queue lost values
 _GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
@@ -41,13 +45,16 @@ class Subscription:
         self.client, self.sampler, self._pace = client, sampler, pace
         self.nodes: dict[int, ua.NodeId] = {}  # by handle: those that are followed
         self.is_broken = False  # the link was lost, and the server may keep the session
+        self.can_resume = True  # the server queues changes, or says that it has lost some
+        self.awaits_history = False  # changes are held back until `release`
         self._missing = set(range(len(sampler.addresses)))
         self._unseen = set(self._missing)
         self._items: dict[int, int] = {}  # the server's id for each handle
         self._last_message_at = time.monotonic()
         self._next_message = 1
         self._parts: list[Change] = []
-        self._awaits_history = False  # which must be handed over before any change
+        self._fills_gaps = False
+        self._gapped: set[int] = set()  # the handles whose values changed during the break
         self._ended = ""
 
     async def start(self, limit: int, fill_gap: bool) -> None:
@@ -61,22 +68,21 @@ class Subscription:
             MaxNotificationsPerPublish=10_000,
             PublishingEnabled=True,
         )
-        self._awaits_history = fill_gap and (bool(progress.reached) or progress.since > -inf)
+        self._fills_gaps = fill_gap
+        self.awaits_history = fill_gap and (bool(progress.reached) or progress.since > -inf)
         granted = await self.client.uaclient.create_subscription(request, self._on_publish)
         self._id, self._limit = granted.SubscriptionId, limit
         keepalive = granted.RevisedMaxKeepAliveCount * granted.RevisedPublishingInterval / 1e3
         self._patience = pace.timeout + keepalive
         await self._monitor()
         self.sampler.inlet.up()
-        if self._awaits_history:
-            await self._fill_gap()
 
     async def resume(self, client: SessionClient, inlet: Inlet) -> bool:
         """Goes on in a reactivated session, from the first message missed (Part 4, 6.7)."""
         if not client.reactivated:
             return False
         self.client, self.sampler.inlet = client, inlet
-        self._ended, self.is_broken = "", False
+        self._ended, self.is_broken, self.awaits_history = "", False, False
         try:
             for number in count(self._next_message):
                 self._take(await client.uaclient.session.republish(self._id, number))
@@ -91,7 +97,10 @@ class Subscription:
         await self._until(
             lambda: self._last_message_at > resumed_at and not self._parts, self._patience
         )
-        await self._read_present()
+        try:
+            await self._read_present()
+        except (OSError, ua.UaError) as error:
+            self._ended = f"Its present values could not be read: {cause_of(error)}"
         return True
 
     async def follow(self, find_better: Callable[[], Awaitable[str]]) -> str:
@@ -114,30 +123,21 @@ class Subscription:
         while not condition() and not self._ended and time.monotonic() < deadline:
             await asyncio.sleep(0.02)
 
-    async def _fill_gap(self) -> None:
-        sampler, progress = self.sampler, self.sampler.progress
-        await self._until(lambda: not self._unseen - self._missing, _FIRST_VALUES)
-        gaps = {}
-        for handle, data, kind in self._parts:
-            end = time_of(data)
-            start = progress.reached.get(sampler.addresses[handle], progress.since)
-            if kind is Kind.CURRENT and -inf < start < end and handle in self.nodes:
-                gaps[handle] = Gap(
-                    handle, self.nodes[handle], max(start, end - progress.horizon), end
-                )
+    async def first_values(self, seconds: float) -> None:
+        """Waits for each node's first value, which shows whether it has a gap."""
+        await self._until(lambda: not self._unseen - self._missing, seconds)
+
+    async def release(self, history: list[Change]) -> None:
+        """Hands over what was held back, with the history that has been read meanwhile."""
+        if not self.awaits_history:  # too much came to be held, and newer values have gone on
+            history = [change for change in history if change.kind is Kind.HISTORICAL]
+        constants: list[Change] = []
+        others: list[Change] = []
+        for change in self._parts:
+            holds = change.kind is Kind.CURRENT and change.handle not in self._gapped
+            (constants if holds else others).append(change)
         # Constants hold all through the gap, so they go first.
-        batch = [c for c in self._parts if c.kind is Kind.CURRENT and c.handle not in gaps]
-        self._parts = [c for c in self._parts if c.kind is not Kind.CURRENT or c.handle in gaps]
-        async for gap, data in read_gaps(self.client, list(gaps.values())):
-            # The value that stood when the break began is no news, but shows that it held on.
-            kind = Kind.CURRENT if time_of(data) <= gap.start else Kind.HISTORICAL
-            batch.append(Change(gap.handle, data, kind))
-            if len(batch) >= _BATCH:
-                await self._until(sampler.inlet.has_room, inf)
-                await sampler.hand_over(self.client, batch)
-                batch = []
-        await self._until(sampler.inlet.has_room, inf)
-        self._parts, self._awaits_history = batch + self._parts, False
+        self._parts, self.awaits_history = constants + history + others, False
         await self._hand_over()
 
     async def _read_present(self) -> None:
@@ -180,6 +180,8 @@ class Subscription:
                 if answer.StatusCode.is_good():
                     self._items[handle] = answer.MonitoredItemId
                     self.nodes[handle] = item.ItemToMonitor.NodeId
+                    # A queue of one overflows without a sign (Part 4, 5.12.1.5).
+                    self.can_resume &= answer.RevisedQueueSize > 1
                 else:
                     failed[handle] = answer.StatusCode.name
         if failed:
@@ -205,7 +207,8 @@ class Subscription:
         self._take(result.NotificationMessage)
         # A backlog comes node by node, in parts. Handed over so, time would pass the last nodes by.
         whole = self._ended or not result.MoreNotifications
-        if (whole and not self._awaits_history) or len(self._parts) > _MOST_HELD:
+        if (whole and not self.awaits_history) or len(self._parts) > _MOST_HELD:
+            self.awaits_history = False
             await self._hand_over()
 
     def _take(self, message: ua.NotificationMessage) -> None:
@@ -213,12 +216,14 @@ class Subscription:
         for notification in message.NotificationData or ():
             if isinstance(notification, ua.StatusChangeNotification):
                 self._ended = f"The subscription ended: {notification.Status.name}"
-        if self._ended or not message.NotificationData:
+        if self._ended:
             return
         # A change that is missed would leave an old value standing: a new session reads them all.
         if message.SequenceNumber > self._next_message > 1:
             self.sampler.inlet.refuse("missed", "a notification never arrived")
             self._ended = "A notification was missed"
+            return
+        if not message.NotificationData:  # a keep-alive bears the number of the next message
             return
         self._next_message = message.SequenceNumber + 1
         for notification in message.NotificationData:
@@ -229,6 +234,8 @@ class Subscription:
     def _change(self, handle: int, data: ua.DataValue) -> Change:
         kind = Kind.CURRENT if handle in self._unseen else Kind.READING
         self._unseen.discard(handle)
+        if kind is Kind.CURRENT and self._fills_gaps:
+            self._note_gap(handle, time_of(data))
         if status_of(data) & _OVERFLOW == _OVERFLOW:
             address = self.sampler.addresses[handle]
             self.sampler.inlet.refuse("missed", f"the server's queue for {address} overflowed")
@@ -236,7 +243,17 @@ class Subscription:
             self._missing.add(handle)
         return Change(handle, data, kind)
 
+    def _note_gap(self, handle: int, end: float) -> None:
+        progress, address = self.sampler.progress, self.sampler.addresses[handle]
+        if -inf < (start := progress.reached.get(address, progress.since)) < end:
+            self._gapped.add(handle)
+            progress.gaps.append(Gap(address, start, end))
+            progress.reached[address] = end
+
     async def _hand_over(self) -> None:
         changes, self._parts = self._parts, []
-        if changes and not await self.sampler.hand_over(self.client, changes):
-            self._ended = "The queue of samples is full"
+        try:
+            if changes and not await self.sampler.hand_over(self.client, changes):
+                self._ended = "The queue of samples is full"
+        except Exception as error:  # asyncua would go on, and leave the old values standing
+            self._ended = f"Its values could not be read: {cause_of(error)}"

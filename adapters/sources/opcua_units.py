@@ -34,7 +34,7 @@ async def engineering_units(
             found = {node: answer.Targets[0].TargetId for node, answer in answers if answer.Targets}
             ids = [ua.NodeId(target.Identifier, target.NamespaceIndex) for target in found.values()]
             values = await calls.read_attributes(ids, ua.AttributeIds.Value) if ids else []
-        except ua.UaStatusCodeError:  # a small server need not offer the service
+        except (ua.UaStatusCodeError, TimeoutError):  # a small server need not offer the service
             break
         for node, data in zip(found, values, strict=True):
             if isinstance(unit := data.Value and data.Value.Value, ua.EUInformation):

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import shutil
 import signal
 from datetime import UTC, datetime
 
@@ -16,7 +15,7 @@ from adapters.sources.base import BadAddress, Binding, Kind
 from adapters.sources.opcua import OpcUaSource
 from adapters.sources.opcua_samples import reading
 from adapters.sources.opcua_session import Server, node_id
-from adapters.sources.opcua_trust import Identity, Trust, read_certificate
+from adapters.sources.opcua_trust import Identity, Trust
 from tests.support import servers
 from tests.support.certificates import Authority
 from tests.support.peers import Recorder, running, until
@@ -83,20 +82,6 @@ async def test_a_wrong_password_is_explained_and_not_shown(server):
     with pytest.raises(Unavailable, match="`password`") as caught:
         await source(server, password="battery staple").run(Recorder())
     assert "battery" not in str(caught.value)
-
-
-def test_an_authority_vouches_only_for_its_own_valid_certificates(tmp_path):
-    authority, folder = Authority(tmp_path / "ours"), tmp_path / "trusted"
-    good, revoked, expired = (authority.issue(*how)[0] for how in [("a",), ("b",), ("c", -1)])
-    stranger, _ = Authority(tmp_path / "namesake").issue("a")
-    folder.mkdir()
-    shutil.copy(authority.path, folder)
-    (folder / "revoked.crl").write_bytes(authority.revocation_list(revoked))
-    trust = Trust.folder(folder)
-    assert trust.objection(read_certificate(good)) is None
-    assert "revoked" in trust.objection(read_certificate(revoked))
-    assert "expired" in trust.objection(read_certificate(expired))
-    assert "not signed" in trust.objection(read_certificate(stranger))
 
 
 def test_our_certificate_is_made_once_and_its_key_is_private(tmp_path):

@@ -10,7 +10,7 @@ from asyncua import ua
 from cryptography import x509
 
 from adapters.errors import Denied, Unavailable
-from adapters.sources import opcua, opcua_history
+from adapters.sources import opcua, opcua_gaps, opcua_history
 from adapters.sources.base import Binding, Kind, Progress
 from adapters.sources.opcua import OpcUaSource
 from adapters.sources.opcua_session import Server
@@ -137,6 +137,7 @@ async def test_a_break_is_filled_from_the_session(server, tmp_path, security):
 
 async def test_a_longer_break_is_filled_from_history_in_order_of_time(server, monkeypatch):
     monkeypatch.setattr(opcua_history, "_PAGE", 25)
+    monkeypatch.setattr(opcua_gaps, "HEAD_START", 60)
     names = "kept", "also", "plain"
     server.set(*([{"name": x, "value": n, "time": T0 + n} for x in names] for n in range(1, 101)))
     reader = source(server.endpoint, [*names, "constant"])
@@ -147,6 +148,8 @@ async def test_a_longer_break_is_filled_from_history_in_order_of_time(server, mo
     assert inlet.values("kept") == inlet.values("also") == list(range(10, 101))
     times = [time for _, time, _, kind in inlet.samples if kind is Kind.HISTORICAL]
     assert (times, inlet.values("plain")) == (sorted(times), [100])
+    assert inlet.refused == {"no_history": 1}
+    assert "s=plain stays unfilled" in inlet.details[0]
 
 
 async def test_the_best_of_redundant_servers_is_followed(server, tmp_path, monkeypatch):

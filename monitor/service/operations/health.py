@@ -12,7 +12,7 @@ from monitor.alarms.data_watch import Trouble as Trouble
 from monitor.service.operations.logs import event
 
 # Refusals that lose no reading, or that the tag's own staleness reports.
-_HARMLESS = {"duplicate", "retained", "unknown_address", "no_field", "subscription"}
+_HARMLESS = {"duplicate", "retained", "unknown_address", "no_field", "subscription", "no_history"}
 _RECENT = 900.0
 
 
