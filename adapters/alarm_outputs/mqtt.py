@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from adapters.alarm_outputs.base import AlarmChange, AlarmMessage, AlarmOutput
 from adapters.errors import Unavailable
@@ -34,6 +34,7 @@ class MqttAlarms(AlarmOutput):
         self._client_id, self._login, self._tls = client_id, (username, password), tls
         self._client: Client | None = None
         self._retained: dict[str, str] = {}  # what the broker is known to hold
+        self._refusals: dict[int, str] = {}  # the broker's reason, by packet number
         self._lock = threading.Lock()  # a cancelled call's thread may still be running
 
     async def send(self, changes: Sequence[AlarmChange], standing: Sequence[AlarmMessage]) -> None:
@@ -79,21 +80,34 @@ class MqttAlarms(AlarmOutput):
     def _publish(self, messages: list[tuple[str, str, bool]]) -> None:
         assert self._client is not None
         sent = [self._client.publish(topic, text, 1, retain) for topic, text, retain in messages]
-        for receipt in sent:
+        for receipt, (topic, _, _) in zip(sent, messages, strict=True):
             receipt.wait_for_publish(_TIMEOUT)
             if not receipt.is_published():
                 raise TimeoutError("it did not confirm a message")
+            if reason := self._refusals.get(receipt.mid):
+                raise PermissionError(f"it refused {topic}: {reason}. Check its access list")
 
-    def _connect(self) -> None:
+    def _on_publish(self, _: Client, __: Any, number: int, reason: Any, ___: Any) -> None:
+        if reason.is_failure:
+            self._refusals[number] = str(reason)
+
+    def _connect(self, protocol: MQTTProtocolVersion = MQTTProtocolVersion.MQTTv5) -> None:
+        """MQTT 5 comes first, because in MQTT 3 a broker confirms even what it discards."""
         self._drop()
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        self._refusals = {}
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            protocol=protocol,
+            reconnect_on_failure=False,
+        )
         answered, reasons = threading.Event(), []
 
         def on_connect(_: Client, __: Any, ___: Any, reason: Any, ____: Any) -> None:
             reasons.append(reason)
             answered.set()
 
-        client.on_connect = on_connect
+        client.on_connect, client.on_publish = on_connect, self._on_publish
         client.on_disconnect = lambda *_: answered.set()
         client.username_pw_set(*self._login)
         if self._tls:
@@ -103,6 +117,10 @@ class MqttAlarms(AlarmOutput):
         client.connect(*self._address, keepalive=30)
         client.loop_start()
         answered.wait(_TIMEOUT)
+        is_too_new = not reasons or reasons[0] == "Unsupported protocol version"
+        if is_too_new and protocol == MQTTProtocolVersion.MQTTv5:
+            self._connect(MQTTProtocolVersion.MQTTv311)
+            return
         if not reasons or reasons[0].is_failure:
             raise ConnectionError(f"refused: {reasons[0]}" if reasons else "no answer")
         self._publish([(f"{self._topic}/status", "online", True)])

@@ -78,6 +78,14 @@ async def test_a_broker_that_refuses_us_says_so(tmp_path):
             await output.send([], [])
 
 
+async def test_a_broker_that_discards_the_alarms_is_not_taken_to_have_them(tmp_path):
+    (tmp_path / "acl").write_text("topic write sw/status\n")
+    with Mosquitto(tmp_path, f"acl_file {tmp_path / 'acl'}") as broker:
+        output = MqttAlarms("Works", broker.host, broker.port, "sw", "test")
+        with pytest.raises(Unavailable, match="refused sw/events: Not authorized"):
+            await output.send(RAISED, [ALARM])
+
+
 def serve(tmp_path, admission, acknowledge=None, port=None):
     port = port or free_port()
     files = tmp_path / "server.der", tmp_path / "server.key"
