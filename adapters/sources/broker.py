@@ -24,6 +24,7 @@ from adapters.errors import Denied, Unavailable
 from adapters.logons import Logons
 from adapters.sources.base import Inlet, Refused, Sample
 from adapters.sources.mqtt_client import MqttMessage, ShortCutFailed, client_class
+from adapters.sources.mqtt_filters import FilterRequests
 
 KEEPALIVE = 15
 _HANDSHAKE = 10.0
@@ -61,15 +62,6 @@ class Handler:
     def idle(self, client: Client) -> None: ...
 
 
-def filter_problem(text: str) -> str | None:
-    levels = text.split("/")
-    if not text or not text.isprintable() or len(text.encode()) > 65535:
-        return f"{text!r} is not an MQTT topic"
-    if "#" in levels[:-1] or any(len(part) > 1 and {"+", "#"} & set(part) for part in levels):
-        return f"in {text!r}, + must stand for one whole level, and # for the whole of the last"
-    return None
-
-
 class _NotVersion5(Unavailable):
     pass
 
@@ -83,6 +75,9 @@ class _Connection:
         self._where = f"{broker.host}:{broker.port}"
         self._failure: Unavailable | None = None
         self._answered = self._subscribed = self._resumed = False
+        self._filters = FilterRequests(handler.filters)
+        self._opened = self._last_progress = time.monotonic()
+        self._timed_out = False
         self._samples: list[Sample] = []
         self._received: list[int] = []
         self._stored: deque[list[int]] = deque()
@@ -112,19 +107,30 @@ class _Connection:
         self._waker.setblocking(False)
         try:
             self._connect()
-            deadline = time.monotonic() + _HANDSHAKE
+            self._last_progress = time.monotonic()
             while not stop.is_set():
-                self._turn(self._inlet.has_room())
+                self._turn(reading := self._inlet.has_room())
                 if self._subscribed:
                     self._handler.idle(self._client)
-                elif not self._answered and time.monotonic() > deadline:
-                    raise Unavailable(f"{self._where} does not answer as an MQTT broker")
+                elif not reading:
+                    self._last_progress = time.monotonic()
+                elif time.monotonic() > self._last_progress + _HANDSHAKE:
+                    what = (
+                        self._filters.describe_unanswered()
+                        if self._answered
+                        else "as an MQTT broker"
+                    )
+                    raise Unavailable(f"{self._where} does not answer {what}")
             self._leave()
         except ssl.SSLCertVerificationError as error:
             raise Unavailable(
                 f"the certificate of {self._where} is not trusted: {error.verify_message}"
             ) from None
         except OSError as error:
+            if self._answered:
+                raise Unavailable(
+                    self._describe_loss(f"was lost ({error.strerror or error})")
+                ) from None
             raise Unavailable(
                 f"no connection to {self._where}: {error.strerror or error}"
             ) from None
@@ -167,11 +173,27 @@ class _Connection:
         if self._failure:
             raise self._failure
         if failed and self._answered:
-            raise Unavailable(f"the connection to {self._where} was lost{self._about_rights()}")
+            raise Unavailable(self._describe_loss("was lost"))
         if failed:
             raise _NotVersion5(
                 f"{self._where} hung up: check `port`, `tls` and `version`{self._about_rights()}"
             )
+
+    def _describe_loss(self, how: str) -> str:
+        """With the likely cause, since MQTT 3 gives none and MQTT 5 need not."""
+        lost = (
+            f"the connection to {self._where} {how} after {time.monotonic() - self._opened:.0f} s"
+        )
+        if self._timed_out and not self._inlet.has_room():
+            return f"{lost}, while the service was too far behind to read from it"
+        if self._timed_out:
+            return f"{lost}: the broker fell silent. Check the network and the broker's load"
+        if self._filters.unanswered:
+            return f"{lost}, at {self._filters.describe_unanswered()}"
+        return (
+            f"{lost}. Unless the broker or the network went down, another client probably uses "
+            f"the `client_id` {self._broker.client_id}{self._about_rights()}"
+        )
 
     def _about_rights(self) -> str:
         """A broker may answer a forbidden will or publication by hanging up."""
@@ -180,6 +202,7 @@ class _Connection:
 
     def _hand_over(self) -> None:
         if self._samples or self._received:
+            self._last_progress = time.monotonic()  # a backlog may come before any other answer
             self._unacknowledged += len(self._received)
             self._inlet.put(self._samples, partial(self._on_stored, self._received))
             self._samples, self._received = [], []
@@ -214,19 +237,26 @@ class _Connection:
             )
         else:
             self._logons.accepted()
-            client.subscribe([(text, 1) for text in self._handler.filters])
+            self._filters.send(client)
 
     def _on_subscribe(
-        self, client: Client, _: Any, __: int, codes: list[ReasonCode], ___: Any
+        self, client: Client, _: Any, number: int, codes: list[ReasonCode], __: Any
     ) -> None:
-        pairs = zip(self._handler.filters, codes, strict=False)
-        denied = [f"{text} ({code})" for text, code in pairs if code.is_failure]
-        if denied:
-            detail = f"{self._where} refused the subscription to {', '.join(denied[:5])}"
-            if len(denied) == len(codes):
+        filters, self._last_progress = self._filters, time.monotonic()
+        filters.note_answer(number, codes[0])
+        filters.send(client)
+        if filters.unanswered:
+            return
+        if filters.refused:
+            detail = f"{self._where} refused {filters.describe_refused()}"
+            if not filters.granted:
                 self._failure = Unavailable(detail)
                 return
-            self._inlet.refuse("subscription", detail, len(denied))
+            self._inlet.refuse("subscription", detail, len(filters.refused))
+        if filters.downgraded and self._handler.session_expiry:
+            text = f"{self._where} grants only QoS 0 for {filters.downgraded[0]}"
+            self._inlet.warn("qos_0", f"{text}, so what is sent during a break is lost")
+            self._resumed = False
         self._subscribed = True
         self._inlet.up(self._resumed)
         self._handler.subscribed(client)
@@ -238,9 +268,15 @@ class _Connection:
 
     def _on_disconnect(self, _: Client, __: Any, flags: Any, code: ReasonCode, ___: Any) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._failure = self._failure or Unavailable(
-                f"{self._where} disconnected us: {code}{self._about_rights()}"
-            )
+            text = f"{self._where} disconnected us: {code}"
+            if code == "Session taken over":
+                text += f". Another client uses the `client_id` {self._broker.client_id}"
+            elif self._filters.unanswered:
+                text += f", at {self._filters.describe_unanswered()}"
+            else:
+                text += self._about_rights()
+            self._failure = self._failure or Unavailable(text)
+        self._timed_out |= code == "Keep alive timeout"
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         number = message.mid if message.qos else 0

@@ -7,15 +7,9 @@ from math import isnan
 from paho.mqtt.client import Client, topic_matches_sub
 
 from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Refused, Sample
-from adapters.sources.broker import (
-    Broker,
-    Handler,
-    filter_problem,
-    listen,
-    listen_briefly,
-    logons_for,
-)
+from adapters.sources.broker import Broker, Handler, listen, listen_briefly, logons_for
 from adapters.sources.mqtt_client import MqttMessage
+from adapters.sources.mqtt_filters import filter_problem
 from adapters.sources.payloads import Decoder, Shape
 
 

@@ -1,6 +1,14 @@
 """A Sparkplug B host application.
 
 A tag's address is `group/node` or `group/node/device`, and its field is the metric's name.
+
+A node's death should carry the `bdSeq` of the birth that it ends, but many nodes get that wrong.
+So no death is ignored, and one that is not certain is taken back if the node speaks again.
+
+    The death's bdSeq                      The node's values
+    is that of its birth                   end
+    is that of an earlier birth            end if it then stays silent: this may be a late will
+    is any other, or is missing            end, and return if it speaks
 """
 
 import json
@@ -12,16 +20,10 @@ from typing import Any
 from paho.mqtt.client import Client
 
 from adapters.sources import sparkplug_payload as wire
-from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Sample
-from adapters.sources.broker import (
-    Broker,
-    Handler,
-    filter_problem,
-    listen,
-    listen_briefly,
-    logons_for,
-)
+from adapters.sources.base import BadAddress, Binding, Entry, Inlet, Kind, Refused, Sample
+from adapters.sources.broker import Broker, Handler, listen, listen_briefly, logons_for
 from adapters.sources.mqtt_client import MqttMessage
+from adapters.sources.mqtt_filters import filter_problem
 from adapters.sources.payloads import number
 from adapters.sources.sparkplug_node import EdgeNode
 
@@ -29,6 +31,9 @@ NAMESPACE = "spBv1.0"
 REBIRTH_EVERY = 30.0  # seconds, for each edge node
 _ANSWER_WITHIN = 5.0  # seconds that a rebirth may take
 _REORDER = 2.0  # seconds that a missing sequence number may take to turn up
+_SIGN_OF_LIFE = (
+    30.0  # seconds that a doubted node may stay silent: its many metrics seldom all rest
+)
 
 
 class SparkplugSource:
@@ -74,6 +79,13 @@ def _split(topic: str) -> tuple[str, str, str]:
 def _session(payload: Any) -> int | None:
     found = (m.long_value or m.int_value for m in payload.metrics if m.name == b"bdSeq")
     return next(found, None)
+
+
+def _decode_death(data: bytes) -> Any:
+    try:
+        return wire.decode(data)
+    except Refused:  # such as a will of plain text: the topic says enough
+        return wire.Payload()
 
 
 def _command_topic(edge: str) -> str:
@@ -129,29 +141,32 @@ class Host(Handler):
             if not message.retain and not ours and b"true" not in message.payload:
                 self.subscribed(client)
             return []
-        return self.take(message.topic, message.payload)
+        return self.take(message.topic, message.payload, message.retain)
 
-    def take(self, topic: str, data: bytes) -> list[Sample]:
+    def take(self, topic: str, data: bytes, retained: bool = False) -> list[Sample]:
         kind, edge, device = _split(topic)
         if edge not in self._nodes or kind[1:] not in ("BIRTH", "DATA", "DEATH"):
             return []
-        payload, node = wire.decode(data), self._nodes[edge]
+        payload = _decode_death(data) if kind.endswith("DEATH") else wire.decode(data)
         if kind == "NDEATH":
-            if node.born and _session(payload) not in (node.session, None):
-                return []  # the will of an earlier session
-            self._nodes[edge] = EdgeNode()
-            return self._lost(edge)
-        ended: list[Sample] = []
+            return self._node_death(edge, _session(payload), retained)
+        node = self._nodes[edge]
+        earlier: list[Sample] = []
         if kind == "NBIRTH":  # the old session's will may come later, or never
-            ended = [sample for old in node.devices - {""} for sample in self._lost(edge, old)]
+            earlier = [sample for old in node.devices - {""} for sample in self._lost(edge, old)]
             self._unanswered.pop(edge, None)
-            node = self._nodes[edge] = EdgeNode(born=True, session=_session(payload))
+            node = self._nodes[edge] = node.reborn(_session(payload))
         if payload.HasField("seq"):
             node.count(payload.seq % 256, time.monotonic())
         if birth := kind.endswith("BIRTH"):
             node.forget(device)
         if kind == "DDEATH":
+            node.held.pop(device, None)
             return self._lost(edge, device)
+        if retained:  # the broker keeps it whether or not the node lives
+            node.doubt(time.monotonic())
+        else:
+            earlier += node.show_life()
         node.needs_birth |= not node.born
         node.devices.add(device)
         samples, lost = self._samples(edge, device, payload, birth), []
@@ -161,7 +176,34 @@ class Host(Handler):
             if lost:
                 detail = f"{topic} does not declare the metric of {lost[0][0]}"
                 self._inlet.refuse("unknown_address", detail, len(lost))
-        return ended + samples + lost
+        return earlier + samples + lost
+
+    def _node_death(self, edge: str, session: int | None, retained: bool) -> list[Sample]:
+        node = self._nodes[edge]
+        is_its_own = session is not None and session == node.session
+        may_be_late = session in node.replaced
+        if not node.born or (is_its_own and not may_be_late and not retained):
+            # A node that says goodbye may have its will published too, even after its next birth.
+            self._nodes[edge] = EdgeNode(replaced=[session] if is_its_own else [])
+            return self._lost(edge)
+        if is_its_own:  # it was born twice with one number, and either session may have died
+            node.presumed_dead = True
+            return self._lost(edge)
+        if may_be_late and session is not None:
+            node.replaced.remove(session)
+            node.doubt(time.monotonic())
+            return []
+        given = (
+            "no bdSeq" if session is None else f"bdSeq {session}, not its birth's {node.session}"
+        )
+        node.needs_birth = True
+        return self._presume_dead(edge, f"sent a death with {given}")
+
+    def _presume_dead(self, edge: str, why: str) -> list[Sample]:
+        node = self._nodes[edge]
+        node.presumed_dead, node.doubted_since = True, inf
+        self._inlet.warn("presumed_dead", f"{edge} {why}. Its values are unknown until it speaks")
+        return self._lost(edge)
 
     def _samples(self, edge: str, device: str, payload: Any, birth: bool) -> list[Sample]:
         node, tags = self._nodes[edge], self._tags[edge]
@@ -177,6 +219,8 @@ class Host(Handler):
                 kind = Kind.HISTORICAL
             for tag in tags.get((device, metric.name), ()):
                 samples.append((tag, at, value := number(metric.value), kind))
+                if kind is not Kind.HISTORICAL:
+                    node.held.setdefault(device, {})[tag] = at, value
                 if birth and isnan(value):
                     why = "has no number" if metric.is_good else "has a bad Quality"
                     self._inlet.warn("no_number", f"{metric.name} of {edge} {why}", tag)
@@ -208,6 +252,9 @@ class Host(Handler):
                 self._inlet.refuse("missed", f"messages from {edge} never arrived", len(gone))
                 node.missing = {seq: at for seq, at in node.missing.items() if seq not in gone}
                 node.needs_birth = True
+            if now - node.doubted_since > _SIGN_OF_LIFE:
+                why = "has been silent since a retained message or an earlier session's death"
+                self._inlet.put(self._presume_dead(edge, why), lambda: None)  # never dropped
             if now - self._unanswered.get(edge, now) > _ANSWER_WITHIN:
                 del self._unanswered[edge]
                 why = f"it is down, or the broker's access list denies {_command_topic(edge)}"

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, NamedTuple
 
 from adapters.sources import sparkplug_payload as wire
+from adapters.sources.base import Kind, Sample
+
+_LATE_WILLS = 4  # sessions whose will may still come; a node that flaps has only a few at once
 
 
 class Metric(NamedTuple):
@@ -25,6 +29,30 @@ class EdgeNode:
     types: dict[tuple[str, str], int] = field(default_factory=dict)  # by device and name
     devices: set[str] = field(default_factory=set)  # heard from in this session
     needs_birth: bool = False
+    replaced: list[int | None] = field(default_factory=list)  # bdSeq of wills that may yet come
+    doubted_since: float = inf  # monotonic time from which it owes a sign of life
+    presumed_dead: bool = False
+    # The time and value of each tag, by device, to be given back after a death that was none.
+    held: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
+
+    def reborn(self, session: int | None) -> "EdgeNode":
+        earlier = [*self.replaced, self.session] if self.born else self.replaced
+        replaced = [] if self.presumed_dead else earlier[-_LATE_WILLS:]
+        return EdgeNode(born=True, session=session, replaced=replaced)
+
+    def doubt(self, now: float) -> None:
+        self.doubted_since, self.needs_birth = min(self.doubted_since, now), True
+
+    def show_life(self) -> list[Sample]:
+        """Ends all doubt. Returns the values that hold after all, if it was presumed dead."""
+        was_presumed_dead, self.presumed_dead, self.doubted_since = self.presumed_dead, False, inf
+        if not was_presumed_dead:
+            return []
+        return [
+            (tag, at, value, Kind.CURRENT)
+            for tags in self.held.values()
+            for tag, (at, value) in tags.items()
+        ]
 
     def metrics(self, device: str, payload: Any, birth: bool) -> Iterator[Metric]:
         """A template's members are named `instance/member`."""
@@ -69,6 +97,7 @@ class EdgeNode:
         return name
 
     def forget(self, device: str) -> None:
+        self.held.pop(device, None)
         self.names = {key: name for key, name in self.names.items() if key[0] != device}
         self.types = {key: kind for key, kind in self.types.items() if key[0] != device}
 

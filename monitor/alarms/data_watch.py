@@ -115,7 +115,7 @@ class DataWatch:
             if not link.up:
                 why = f"The link is down. {link.error}".strip()
             elif age > max(patience, settings.analysis.window) and not at_rest:
-                why = "The link is up, but nothing arrives."
+                why = f"The link is up, but nothing arrives. {link.error}".strip()
             elif link.age is None and not at_rest:
                 why = self._down.get(source, "")
             if bool(why) == (source in self._down):

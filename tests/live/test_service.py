@@ -214,6 +214,20 @@ def test_a_full_queue_drops_only_what_cannot_wait_at_its_source(monkeypatch):
     assert inlet.has_room()
 
 
+def test_a_link_that_keeps_being_lost_shows_why_even_while_it_is_up(monkeypatch):
+    inlet, shown = intake.SourceInlet("dcs", intake.Intake(), Tally(), receipt_time=False), []
+    for _ in range(5):
+        inlet.down("no connection")  # failed tries are no losses
+    for _ in range(4):
+        inlet.up()
+        shown.append(inlet.health(None).error)
+        inlet.down("same id")
+    assert shown == ["", "", "", "Lost 3 times in 10 min: same id"]
+    inlet.up()
+    monkeypatch.setattr(intake, "_LATELY", 0.0)
+    assert inlet.health(None).error == ""
+
+
 OPCUA = {"type": "opcua", "url": "opc.tcp://127.0.0.1:1"}
 
 

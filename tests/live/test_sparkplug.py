@@ -7,6 +7,7 @@ import math
 import time
 import zlib
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -111,13 +112,92 @@ def test_null_quality_history_and_templates(host):
     assert samples[3][3] is Kind.HISTORICAL
 
 
-def test_a_death_ends_the_values_of_its_own_session_only(host):
+def test_a_death_ends_the_values_of_its_device_or_node(host):
     def lost(*death):
         return {tag for tag, _, _, kind in host.take(*message(*death)) if kind is Kind.LOST}
 
-    assert lost("NDEATH", session(6)) == set()
     assert lost("DDEATH") == {"flow"}
     assert lost("NDEATH", session(7)) == {"flow", "air"}
+    assert host.take(*message("NDATA", {"alias": 1, "double_value": 21.0})) == []
+
+
+def kinds(samples):
+    return {tag: kind for tag, _, _, kind in samples}
+
+
+def wait(host, monkeypatch, seconds):
+    later = time.monotonic() + seconds
+    monkeypatch.setattr(sparkplug, "time", SimpleNamespace(monotonic=lambda: later))
+    host.idle(None)
+    return kinds(host._inlet.samples)
+
+
+ALL_LOST = {"flow": Kind.LOST, "air": Kind.LOST}
+NEW_AIR = message("NDATA", {"alias": 1, "double_value": 21.0, "timestamp": MS + 1000})
+DEATHS = {
+    "one behind, as Tahu's": message("NDEATH", session(6))[1],
+    "one ahead": message("NDEATH", session(8))[1],
+    "always 0": message("NDEATH", session(0))[1],
+    "empty": b"",
+    "text": b"offline",
+}
+
+
+@pytest.mark.parametrize("death", DEATHS)
+def test_a_death_with_a_wrong_number_ends_the_values_until_the_node_speaks(host, death):
+    host.take(*message("DDATA", {"alias": 2, "int_value": 9}))
+    host.take(*message("DDATA", {"alias": 2, "int_value": 1, "is_historical": True}))
+    assert kinds(host.take("spBv1.0/site/NDEATH/edge", DEATHS[death])) == ALL_LOST
+    assert [name for name, _ in host._inlet.warnings] == ["presumed_dead"]
+    assert host.take(*NEW_AIR) == [
+        ("air", MS / 1000, 20.0, Kind.CURRENT),
+        ("flow", MS / 1000, 9.0, Kind.CURRENT),
+        ("air", MS / 1000 + 1, 21.0, Kind.READING),
+    ]
+
+
+def test_a_dead_device_does_not_return_with_its_node(host):
+    assert kinds(host.take("spBv1.0/site/DDEATH/edge/B1", b"offline")) == {"flow": Kind.LOST}
+    host.take(*message("NDEATH"))
+    assert "flow" not in kinds(host.take(*NEW_AIR))
+
+
+def test_every_death_of_a_node_that_is_always_one_behind_counts(host):
+    for number in (7, 8, 9):
+        assert kinds(host.take(*message("NDEATH", session(number - 1)))) == ALL_LOST
+        host.take(*message("NBIRTH", session(number + 1), AIR))
+
+
+@pytest.mark.parametrize("speaks", [True, False])
+def test_an_earlier_sessions_death_counts_only_if_silence_follows(host, monkeypatch, speaks):
+    host.take(*message("NBIRTH", session(8), AIR))
+    assert host.take(*message("NDEATH", session(7))) == []
+    assert wait(host, monkeypatch, 20) == {}
+    if speaks:
+        host.take(*NEW_AIR)
+    assert wait(host, monkeypatch, 40) == ({} if speaks else ALL_LOST)
+
+
+def test_a_death_that_comes_twice_does_not_end_the_next_session(host):
+    host.take(*message("NDEATH", session(7)))
+    host.take(*message("NBIRTH", session(8), AIR))
+    assert host.take(*message("NDEATH", session(7))) == []
+
+
+def test_a_node_whose_number_never_changes_outlives_its_late_will(host):
+    host.take(*message("NBIRTH", session(7), AIR))
+    host.take(*message("DBIRTH", FLOW))
+    assert kinds(host.take(*message("NDEATH", session(7)))) == ALL_LOST
+    assert kinds(host.take(*NEW_AIR)) == {"flow": Kind.CURRENT, "air": Kind.READING}
+
+
+async def test_a_dead_nodes_retained_birth_does_not_hold_for_ever(mosquitto, monkeypatch):
+    monkeypatch.setattr(sparkplug, "_SIGN_OF_LIFE", 0.1)
+    with Publisher(mosquitto) as edge:
+        edge.send(*message("NBIRTH", session(7), AIR), retain=True)
+    async with running(source(mosquitto)) as inlet:
+        await until(lambda: kinds(inlet.samples) == ALL_LOST)
+    assert inlet.values("air") == [20.0]
 
 
 def test_a_new_birth_ends_the_old_sessions_devices(host):

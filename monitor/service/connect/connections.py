@@ -14,8 +14,9 @@ from zoneinfo import ZoneInfo
 from adapters.sinks.base import Sink
 from adapters.sinks.influxdb import InfluxDB1, InfluxDB2
 from adapters.sources.base import BadAddress, Binding, Source
-from adapters.sources.broker import Broker, filter_problem
+from adapters.sources.broker import Broker
 from adapters.sources.mqtt import MqttSource
+from adapters.sources.mqtt_filters import filter_problem
 from adapters.sources.payloads import Shape
 from adapters.sources.sparkplug import SparkplugSource
 from monitor.plant.model import Plant

@@ -13,6 +13,8 @@ from monitor.service.operations.logs import event
 
 CAPACITY = 200_000  # samples
 _LINGER = 0.05
+# A link that is lost this often within these seconds has a cause to mend, even while it is up.
+_REPEATED, _LATELY = 3, 600.0
 
 
 class Arrival(NamedTuple):
@@ -67,19 +69,30 @@ class SourceInlet:
         self.receipt_time = receipt_time
         self._intake, self._tally = intake, tally
         self._error = ""
+        self._losses: list[float] = []  # when the link was lost lately, in monotonic time
         self._arrived: float | None = None
 
     def health(self, skew: float | None, wrong_clocks: int = 0) -> SourceHealth:
         age = None if self._arrived is None else time.monotonic() - self._arrived
-        return SourceHealth(self.is_up, age, self._error, skew, wrong_clocks)
+        return SourceHealth(self.is_up, age, self.trouble(), skew, wrong_clocks)
+
+    def trouble(self) -> str:
+        """Why the link is down, or why it keeps being lost. Empty if it is sound."""
+        count = sum(time.monotonic() - at < _LATELY for at in self._losses)
+        if count >= _REPEATED:
+            return f"Lost {count} times in {_LATELY / 60:.0f} min: {self._error}"
+        return "" if self.is_up else self._error
 
     def up(self, resumed: bool = False) -> None:
         self._intake.put(LinkChange(self.name, True, resumed))
-        self.is_up, self._error = True, ""
+        self.is_up = True
         event(logging.INFO, "source_up", "connected", source=self.name)
 
     def down(self, error: str) -> None:
         self._intake.put(LinkChange(self.name, False))
+        if self.is_up:
+            now = time.monotonic()
+            self._losses = [*(at for at in self._losses if now - at < _LATELY), now]
         self.is_up, self._error = False, error
 
     def has_room(self) -> bool:

@@ -54,6 +54,6 @@ class SourceLink:
             if self.inlet.is_up and time.monotonic() - started > _STABLE:
                 backoff.reset()
             self.inlet.down(redact(reason))
-            event(logging.WARNING, "source_down", reason, source=self.inlet.name)
+            event(logging.WARNING, "source_down", self.inlet.trouble(), source=self.inlet.name)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._replaced.wait(), max(pause, backoff.pause()))

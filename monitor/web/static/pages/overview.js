@@ -127,11 +127,16 @@ function card(unit, compact) {
   );
 }
 
+function linkState({ up, error }) {
+  if (!up) return marked("bad", `Down. ${error}`);
+  return error ? marked("suspect", `Up for now. ${error}`) : h("span.quiet", "Up");
+}
+
 const sources = (rows) =>
   table(
     [
       ["Source", "", (row) => row.name],
-      ["Link", "", (row) => (row.up ? h("span.quiet", "Up") : marked("bad", `Down. ${row.error}`))],
+      ["Link", "", linkState],
       ["Last reading", "right", (row) => (known(row.age) ? `${span(row.age)} ago` : "None yet")],
     ],
     rows,
