@@ -312,7 +312,7 @@ class Tracker:
                 if fault.ended < now:
                     fault.traced, fault.trace = -1, Trace.empty()
         if not any(f.ended == now and f.sources[0] in sources for f in memory.ended):
-            memory.was_wrong(sources, as_found, now + (tuning.WORK_TAKES if as_found else 0.0))
+            memory.was_wrong(sources, as_found, now)
         memory.note_change(now)
 
     def _check_calibration(self, fault: Fault) -> bool:
@@ -323,7 +323,7 @@ class Tracker:
         same_side = trace.error[-fewest:].mean() * trace.error[:-fewest].sum() > 0
         if not (same_side and is_wrong_now(trace, fewest) and (trace.misfit[-fewest:] <= 1).all()):
             # The work may have taken until then, so only the last block is surely of a sound meter.
-            fault.ended = float(trace.time[-1]) - self._rules.block / 2
+            memory.erase(fault.ended, float(trace.time[-1]) - self._rules.block / 2)
             fault.traced, fault.trace = -1, Trace.empty()
             self._erase(fault)
             return False

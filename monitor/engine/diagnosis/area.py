@@ -310,7 +310,9 @@ class AreaDiagnosis:
             if fault.number in confirmed and not fault.odds:  # in case it outlasts the calibration
                 fault.favour(self.sources_of(tag), tuning.FOUND_FAULTY)
         Tracker(self._rules, self.state.memory).calibrated(self.sources_of(tag), now, as_found)
-        self.state.used_until = max(self.state.used_until, now)
+        is_on_trial = any(fault.on_trial for fault in self.state.memory.ended)
+        done = now + tuning.WORK_TAKES if as_found and not is_on_trial else now
+        self.state.used_until = max(self.state.used_until, done)
         self.clear_ended(now)
 
     def _own_checks(self) -> Iterator[tuple[int, MeterCheck, float, float]]:
