@@ -33,7 +33,11 @@ def certificates_in(data: bytes) -> list[x509.Certificate]:
     found: list[x509.Certificate] = []
     while data or not found:
         length = 4 + int.from_bytes(data[2:4])  # it is in the third and fourth bytes
-        found.append(x509.load_der_x509_certificate(data[:length]))
+        try:
+            found.append(x509.load_der_x509_certificate(data[:length]))
+        except ValueError:  # an unreadable issuer counts as missing, and may not be needed
+            if not found:
+                raise
         data = data[length:]
     return found
 

@@ -79,6 +79,7 @@ async def test_node_opcua_sends_its_issuers(files, tmp_path):
         path.write_bytes(b"".join(part.read_bytes() for part in parts))
     pinned = tmp_path / "chain.der"
     pinned.write_bytes(b"".join(read_certificate(p).public_bytes(Encoding.DER) for p in chain))
+    pinned.write_bytes(pinned.read_bytes() + b"\0\0")  # padding does not spoil what precedes it
     ours, flow = Identity.kept_in(tmp_path / "ours"), [Binding("flow", "nsu=urn:plant;s=flow")]
 
     def source(trust):
