@@ -179,26 +179,40 @@ async def test_a_sparkplug_nodes_death_is_a_gap_until_its_next_birth(recording, 
     source = {"type": "sparkplug", "host": broker.host, "port": broker.port}
     plant = make_plant(source, lambda _: {"address": "site/edge"})
 
-    def session(rows):
+    def death(number):
+        payload = Payload(metrics=[{"name": b"bdSeq", "long_value": number}])
+        return "spBv1.0/site/NDEATH/edge", payload.SerializeToString()
+
+    def session(rows, number):
+        """Its first tag is constant, and both of its deaths have the wrong bdSeq."""
         for seq, (time, values) in enumerate(rows):
             payload = Payload(timestamp=int(time * 1000), seq=seq)
             for alias, (tag, value) in enumerate(values.items()):
-                payload.metrics.add(
-                    name=None if seq else tag.encode(), alias=alias, double_value=value
-                )
+                if alias or not seq:
+                    payload.metrics.add(
+                        name=None if seq else tag.encode(), alias=alias, double_value=value
+                    )
+            if not seq:
+                payload.metrics.add(name=b"bdSeq", datatype=4, long_value=number)
             yield f"spBv1.0/site/{'NDATA' if seq else 'NBIRTH'}/edge", payload.SerializeToString()
-        yield "spBv1.0/site/NDEATH/edge", b""
+            if seq == 10:
+                yield death(99)  # the will of some earlier session
+        yield death(number - 1)
 
     async with started(plant) as service:
         await until(lambda: service.health().ready)
         with Publisher(broker) as publisher:
-            publisher.send_all([*session(recording.rows[:60]), *session(recording.rows[120:182])])
+            first = list(session(recording.rows[:60], 1))
+            publisher.send_all(first[:10])
+            await until(lambda: service.closed_until)  # the plant's time is believed by now
+            publisher.send_all([*first[10:], *session(recording.rows[120:182], 2)])
         await until(lambda: service.closed_until == recording.rows[180][0])
         (stored,) = await service.results("B1")
     minutes = (stored.end - recording.rows[0][0]) / 60
     blank = np.isnan(stored.measured).all(axis=1)
     assert blank[(minutes >= 80) & (minutes <= 120)].tolist() == [True] * 9
-    assert not blank[(minutes >= 20) & (minutes <= 60) | (minutes >= 140)].any()
+    alive = (minutes >= 20) & (minutes <= 60) | (minutes >= 140)
+    assert not np.isnan(stored.measured[alive]).any()
     assert service.tally.counts("source") == {}
 
 

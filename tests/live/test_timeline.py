@@ -275,6 +275,13 @@ def test_a_restart_is_an_outage_too():
     assert (rig.given("B"), rig.refused) == ([(WALL, 3.0)], {})
 
 
+def test_a_value_ends_even_if_it_is_lost_before_any_time_is_agreed():
+    rig = Rig(edge="AB")
+    rig.send("A", WALL, 4.0, Kind.CURRENT)
+    rig.send("A", math.nan, math.nan, Kind.LOST)
+    assert rig.given("A") == [(WALL, 4.0), (WALL + 0.001, "lost")]
+
+
 def test_a_value_that_returns_with_its_old_time_holds_again():
     rig = Rig(edge="AB")
     rig.live(2, AB=0)

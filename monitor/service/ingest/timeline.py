@@ -132,6 +132,8 @@ class Timeline:
                 doubts.pop(tag, None)
                 clock.follow_majority(now)
                 present = max(clock.frontier, min(track.newest, clock.frontier + clock.wait))
+                if clock.frontier == -inf:  # no time is agreed yet, and the value must still end
+                    present = track.newest
                 self._lose(track, max(present + _INSTANT, self.closed), rows)
                 continue
             known = max(clock.frontier, track.trusted)
