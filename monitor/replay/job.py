@@ -18,9 +18,10 @@ from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 from monitor.replay.event_review import EventReview
 from monitor.replay.holding import Holding
-from monitor.replay.outputs import REPORT, OutputFiles, staged
+from monitor.replay.outputs import REPORT, STATEMENT, OutputFiles, staged
 from monitor.replay.pace import check_pace
 from monitor.replay.review import plant_of_history, wanted_tags
+from monitor.replay.statement import write_statement
 from monitor.replay.tables import ResultTables
 from monitor.report.digest import Digest
 from monitor.report.page import write_report
@@ -148,6 +149,8 @@ def run_job(
         ):
             run = analyse(plant, history, data, files, by_row=by_row, also=also, progress=progress)
             write_report(run, folder / REPORT)
+            if not by_row:  # rows have no duration, and so no totals
+                write_statement(run, folder / STATEMENT)
     except HistoryError as error:
         raise InputError(str(error)) from None
     return run

@@ -14,13 +14,13 @@ from adapters.history.model import HistoryRecord
 from monitor.core.errors import InputError
 from monitor.replay.tables import HEADERS, ResultTables
 
-REPORT = "report.html"
+REPORT, STATEMENT = "report.html", "statement.xlsx"
 
 
 @contextmanager
 def staged(out: Path, inputs: Sequence[Path]) -> Iterator[Path]:
     """A hidden folder whose files move into `out` only if the job ends well."""
-    for name in (*(f"{table}.csv" for table in HEADERS), REPORT):
+    for name in (*(f"{table}.csv" for table in HEADERS), REPORT, STATEMENT):
         if (out / name).is_dir() or any((out / name).resolve() == p.resolve() for p in inputs):
             raise InputError(f"{out / name} would be overwritten. Choose another folder for --out.")
     existed = out.exists()

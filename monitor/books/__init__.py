@@ -1,0 +1,1 @@
+"""Statements of totals, and months that have been closed."""
