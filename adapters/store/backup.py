@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from adapters.store import files, schema
+from adapters.store import files, schema, values
 from adapters.store.files import StoreError
 
 
-def back_up(directory: Path, target: Path) -> None:
-    """As of one commit, while the service goes on. An earlier `target` stays until it is done."""
+def back_up(directory: Path, target: Path, as_it_is: bool = False) -> None:
+    """As of one commit, while the service goes on. An earlier `target` stays until it is done.
+
+    Unless it is wanted `as_it_is`, a state with damaged blocks, messages or samples is refused.
+    """
     source = directory / files.DATABASE
     if not source.exists():
         raise StoreError(f"there is nothing to back up: {source} does not exist.")
@@ -21,6 +24,8 @@ def back_up(directory: Path, target: Path) -> None:
     if target.exists() and not _is_database(target):
         raise StoreError(f"{target} exists and is not a backup: give another file's name.")
     with _copy(source, target) as draft:
+        if not as_it_is:
+            _check_values(draft, source, target)
         draft.replace(target)
 
 
@@ -38,6 +43,34 @@ def restore(source: Path, directory: Path, standby: bool = False) -> Path | None
             old.replace(aside / old.name)
         draft.replace(path)
     return aside
+
+
+def _check_values(draft: Path, source: Path, target: Path) -> None:
+    with files.explained(source), closing(files.connect(draft)) as database:
+        if damaged := sorted({value.series for value in values.damaged_values(database)}):
+            raise StoreError(
+                f"{source} is corrupt (a checksum does not match in: {', '.join(damaged)}), so "
+                f"{target} was not written. Restore the last backup, or restart the service, "
+                "which gives up just the damaged values."
+            )
+    lost = _spans(draft, values.LOST + values.RECORD) - _spans(target, values.LOST + values.RECORD)
+    held = _spans(target, values.RECORD)
+    if any(start < until and since < end for start, end in lost for since, until in held):
+        raise StoreError(
+            f"{target} holds readings that {source} has since lost to damage, so it was not "
+            "replaced. Restore it, or keep it under another name and back up again."
+        )
+
+
+def _spans(backup: Path, series: str) -> set[tuple[float, float]]:
+    """Of its blocks. A file that is missing, unreadable or of format 1 has none."""
+    address = f"{backup.resolve().as_uri()}?immutable=1&mode=ro"
+    try:
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            query = "SELECT start, until FROM blocks WHERE series = ?"
+            return set(database.execute(query, (series,)))
+    except sqlite3.Error:
+        return set()
 
 
 def _is_database(path: Path) -> bool:
@@ -70,6 +103,8 @@ def _copy(source: Path, target: Path) -> Iterator[Path]:
                 old.backup(new)
                 new.execute("PRAGMA journal_mode = DELETE")
             files.check(new, source)
+            if values.has_damaged_state(new):
+                raise files.damaged(source, "a checksum does not match")
             schema.set_needs_log(new, False)
             new.execute("DELETE FROM requests")
         os.fsync(handle)

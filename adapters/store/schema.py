@@ -1,7 +1,7 @@
 """The database's tables, as the steps that lead from each format to the next.
 
 A new database takes every step, so it cannot differ from one that was migrated. A released step is
-never edited: add one. docs/storage.md describes the tables.
+never edited: add one.
 """
 
 import sqlite3

@@ -1,25 +1,29 @@
 """State, unconsumed samples, blocks of time and streams of messages, in one SQLite database.
 
 One thread writes, a whole Transaction at a time. Any thread may read.
+
+A damaged block, message or batch of samples is left out of every read. The next commit deletes it,
+and leaves a mark of the loss. Only damaged state is an error.
 """
 
 import sqlite3
 import threading
 import time
-import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from adapters.store import files
+from adapters.store.values import COLUMNS, LOST, StoredValue, damaged_values, seal, unseal
 
 Consumer = tuple[str, str]  # a stream, and who reads it
 _BATCH_BYTES = 500_000
+_LAST_LETTER = "\U0010ffff"  # after a prefix, it sorts behind every name that begins so
 _LONGEST_LOG = 8 * 10**6  # bytes; less under a small `max_size`, since the log counts towards it
-_COLUMNS = "SELECT id, key, time, payload FROM messages WHERE stream = ?"
+_MESSAGES = f"SELECT key, {COLUMNS['messages']} FROM messages WHERE stream = ?"
 
 
 class Message(NamedTuple):
@@ -37,6 +41,15 @@ class Extent(NamedTuple):
     size: int
 
 
+class Loss(NamedTuple):
+    """A damaged value: its series or stream, the time that it covered, and when it was found."""
+
+    series: str
+    start: float
+    end: float
+    found: float
+
+
 class Transaction:
     """Writes that happen together or not at all. A commit that fails can be tried again."""
 
@@ -49,7 +62,7 @@ class Transaction:
         self.streams.add(stream)
         self._add(
             "INSERT INTO messages (stream, key, time, stored, payload) VALUES (?, ?, ?, ?, ?)",
-            *(stream, key, time, _now(), _sealed(payload)),
+            *(stream, key, time, _now(), seal(payload)),
         )
 
     def replace(self, stream: str, payload: bytes, time: float, key: str) -> None:
@@ -62,13 +75,13 @@ class Transaction:
         self.parts[owner] = dict(parts)
 
     def add_samples(self, packed: bytes, newest: float) -> None:
-        self._add("INSERT INTO samples (newest, data) VALUES (?, ?)", newest, _sealed(packed))
+        self._add("INSERT INTO samples (newest, data) VALUES (?, ?)", newest, seal(packed))
 
     def forget_samples(self, before: float = inf) -> None:
         self._add("DELETE FROM samples WHERE newest < ?", before)
 
     def rewrite(self, message: int, payload: bytes) -> None:
-        self._add("UPDATE messages SET payload = ? WHERE id = ?", _sealed(payload), message)
+        self._add("UPDATE messages SET payload = ? WHERE id = ?", seal(payload), message)
 
     def remove(self, message: int) -> None:
         self._add("DELETE FROM messages WHERE id = ?", message)
@@ -77,7 +90,7 @@ class Transaction:
         self._add("DELETE FROM messages WHERE stream = ? AND id <= ?", stream, position)
 
     def put_block(self, series: str, start: float, end: float, data: bytes) -> None:
-        self._add("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?)", series, start, end, _sealed(data))
+        self._add("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?)", series, start, end, seal(data))
 
     def drop_blocks(self, series: str, start: float = -inf, end: float = inf) -> None:
         """Those that start at or after `start`, and before `end`."""
@@ -90,6 +103,14 @@ class Transaction:
     def answer(self, request: int, text: str) -> None:
         self._add("UPDATE requests SET answer = ? WHERE id = ?", text, request)
 
+    def give_up(self, value: StoredValue) -> None:
+        """Its id may have gone to another value since it was read, so its bytes must match too."""
+        column = "payload" if value.table == "messages" else "data"
+        query = f"DELETE FROM {value.table} WHERE id = ? AND CAST({column} AS BLOB) = ?"
+        self._add(query, value.id, value.sealed)
+        series = LOST + value.series.removeprefix(LOST)
+        self.put_block(series, value.start, value.end, repr(_now()).encode())
+
     def _add(self, statement: str, *values: Any) -> None:
         self.statements.append((statement, values))
 
@@ -98,23 +119,21 @@ def _now() -> float:
     return time.time()
 
 
-def _sealed(data: bytes) -> bytes:
-    """With a checksum: SQLite checks its own structure, and not what is stored in it."""
-    return zlib.crc32(data).to_bytes(4) + data
-
-
 class Store:
     def __init__(self, directory: Path, max_size: int = 10**9) -> None:
         self.directory, self.max_size = directory, max_size
         self.path = directory / files.DATABASE
         self._parts: dict[str, Mapping[str, bytes]] = {}
         self._reading = threading.Lock()
+        self._damaged: set[StoredValue] = set()  # until the next commit
         with ExitStack() as stack, files.explained(self.path):
             stack.enter_context(closing(files.lock(directory)))
             self.is_new = files.create_if_missing(self.path)
             self._writer = stack.enter_context(closing(files.connect(self.path)))
             files.prepare(self._writer, self.path)
             self._reader = stack.enter_context(closing(files.connect(self.path)))
+            self._damaged.update(damaged_values(self._reader))
+            self.commit(Transaction())
             self._open = stack.pop_all()
 
     def close(self) -> None:
@@ -122,7 +141,10 @@ class Store:
             self._open.close()
 
     def commit(self, transaction: Transaction) -> None:
-        statements = list(transaction.statements)
+        damaged, repair = self._damaged.copy(), Transaction()
+        for value in damaged:
+            repair.give_up(value)
+        statements = repair.statements + transaction.statements
         for owner, parts in transaction.parts.items():
             old = self.state(owner)
             statements += [
@@ -130,7 +152,7 @@ class Store:
                 for part in old.keys() - parts.keys()
             ]
             statements += [
-                ("REPLACE INTO state VALUES (?, ?, ?)", (owner, part, _sealed(data)))
+                ("REPLACE INTO state VALUES (?, ?, ?)", (owner, part, seal(data)))
                 for part, data in parts.items()
                 if old.get(part) != data
             ]
@@ -139,38 +161,47 @@ class Store:
                 for statement, values in statements:
                     database.execute(statement, values)
         self._parts.update(transaction.parts)
+        self._damaged -= damaged
 
     def state(self, owner: str) -> Mapping[str, bytes]:
         if owner not in self._parts:
-            rows = self._read("SELECT part, data FROM state WHERE owner = ?", owner)
-            self._parts.setdefault(owner, {part: self._unsealed(data) for part, data in rows})
+            query = "SELECT part, CAST(data AS BLOB) FROM state WHERE owner = ?"
+            parts = {}
+            for part, sealed in self._read(query, owner):
+                if (data := unseal(sealed)) is None:
+                    raise files.damaged(self.path, "a checksum does not match")
+                parts[part] = data
+            self._parts.setdefault(owner, parts)
         return self._parts[owner]
 
     def samples(self, before: float = inf) -> bytes:
         """The batches that `forget_samples` would delete."""
-        rows = self._read("SELECT data FROM samples WHERE newest < ? ORDER BY id", before)
-        return b"".join(self._unsealed(data) for (data,) in rows)
+        return b"".join(self._values("samples", "newest < ? ORDER BY id", before))
 
     def blocks(self, series: str, start: float = -inf, end: float = inf) -> list[bytes]:
         """Those that start at or after `start`, and before `end`, in time order."""
-        query = "SELECT data FROM blocks WHERE series = ? AND start >= ? AND start < ?"
-        rows = self._read(f"{query} ORDER BY start, id", series, start, end)
-        return [self._unsealed(data) for (data,) in rows]
+        where = "series = ? AND start >= ? AND start < ? ORDER BY start, id"
+        return self._values("blocks", where, series, start, end)
 
     def blocks_under(self, prefix: str, start: float, end: float) -> list[bytes]:
         """Of every series that begins so: those that overlap this span, in time order."""
-        query = (
-            "SELECT data FROM blocks WHERE series >= ? AND series < ? AND until > ? AND start < ?"
-        )
-        rows = self._read(
-            f"{query} ORDER BY start, series", prefix, f"{prefix}\U0010ffff", start, end
-        )
-        return [self._unsealed(data) for (data,) in rows]
+        where = "series >= ? AND series < ? AND until > ? AND start < ? ORDER BY start, series"
+        return self._values("blocks", where, prefix, prefix + _LAST_LETTER, start, end)
 
     def overlapping(self, series: str, start: float, end: float) -> list[bytes]:
         """The blocks that touch this span, in the order in which they were stored."""
-        query = "SELECT data FROM blocks WHERE series = ? AND until >= ? AND start <= ? ORDER BY id"
-        return [self._unsealed(data) for (data,) in self._read(query, series, start, end)]
+        where = "series = ? AND until >= ? AND start <= ? ORDER BY id"
+        return self._values("blocks", where, series, start, end)
+
+    def losses(self) -> list[Loss]:
+        """Oldest first, with those that have been found since the last commit."""
+        losses = [Loss(v.series, v.start, v.end, _now()) for v in self._damaged.copy()]
+        query = f"SELECT {COLUMNS['blocks']} FROM blocks WHERE series >= ? AND series < ?"
+        for mark in map(StoredValue._make, self._read(query, LOST, LOST + _LAST_LETTER)):
+            if found := self._checked(mark):
+                series = mark.series.removeprefix(LOST)
+                losses.append(Loss(series, mark.start, mark.end, float(found)))
+        return sorted(losses, key=lambda loss: loss.start)
 
     def extents(self, series: str) -> list[Extent]:
         query = "SELECT start, until, length(data) FROM blocks WHERE series = ? ORDER BY start, id"
@@ -207,35 +238,35 @@ class Store:
         """The next messages, oldest first: fewer than `limit` if they are large."""
         found, size = [], 0
         with self._rows(
-            f"{_COLUMNS} AND id > ? ORDER BY id LIMIT ?", stream, position, limit
+            f"{_MESSAGES} AND id > ? ORDER BY id LIMIT ?", stream, position, limit
         ) as rows:
-            for row in rows:
-                found.append(self._message(*row))
-                if (size := size + len(row[3])) > _BATCH_BYTES:
+            for message in self._messages(rows):
+                found.append(message)
+                if (size := size + len(message.payload)) > _BATCH_BYTES:
                     break
         return found
 
     def newest(
         self, stream: str, key: str | None = None, before: int | None = None, limit: int = 100
     ) -> list[Message]:
-        query = f"{_COLUMNS} AND id < ?"
+        query = f"{_MESSAGES} AND id < ?"
         values: list[Any] = [stream, 2**63 - 1 if before is None else before]
         if key is None:
             query += " ORDER BY id DESC"
         else:
             query += " AND key = ? ORDER BY time DESC, id DESC"
             values.append(key)
-        return [self._message(*row) for row in self._read(f"{query} LIMIT ?", *values, limit)]
+        return list(self._messages(self._read(f"{query} LIMIT ?", *values, limit)))
 
     def between(self, stream: str, key: str, start: float, end: float) -> list[Message]:
         """A key's messages from `start` up to and including the first at or after `end`."""
         found = []
         with self._rows(
-            f"{_COLUMNS} AND key = ? AND time >= ? ORDER BY time", stream, key, start
+            f"{_MESSAGES} AND key = ? AND time >= ? ORDER BY time", stream, key, start
         ) as rows:
-            for row in rows:
-                found.append(self._message(*row))
-                if found[-1].time >= end:
+            for message in self._messages(rows):
+                found.append(message)
+                if message.time >= end:
                     break
         return found
 
@@ -285,12 +316,18 @@ class Store:
     def is_overfull(self) -> bool:
         return self._excess() > self.max_size // 10
 
-    def _message(self, number: int, key: str, time: float, payload: bytes) -> Message:
-        return Message(number, key, time, self._unsealed(payload))
+    def _messages(self, rows: Iterable[Any]) -> Iterator[Message]:
+        for key, *columns in rows:
+            if (payload := self._checked(value := StoredValue(*columns))) is not None:
+                yield Message(value.id, key, value.start, payload)
 
-    def _unsealed(self, sealed: bytes) -> bytes:
-        if zlib.crc32(data := sealed[4:]).to_bytes(4) != sealed[:4]:
-            raise files.damaged(self.path, "a checksum does not match")
+    def _values(self, table: str, where: str, *values: Any) -> list[bytes]:
+        rows = self._read(f"SELECT {COLUMNS[table]} FROM {table} WHERE {where}", *values)
+        return [data for row in rows if (data := self._checked(StoredValue(*row))) is not None]
+
+    def _checked(self, value: StoredValue) -> bytes | None:
+        if (data := unseal(value.sealed)) is None:
+            self._damaged.add(value)
         return data
 
     def _excess(self) -> int:

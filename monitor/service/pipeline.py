@@ -32,7 +32,7 @@ from monitor.service.operations.failures import Failures
 from monitor.service.operations.health import Tally
 from monitor.service.operations.logs import event
 from monitor.service.recompute.basis import with_neighbours
-from monitor.service.recompute.job import Plan
+from monitor.service.recompute.job import Plan, unfinished
 from monitor.service.recompute.recomputer import Recomputer
 from monitor.service.sample_flow import SampleFlow
 from monitor.service.storage import event_log, record_store
@@ -115,10 +115,13 @@ class Pipeline:
             previous.alarms if previous else None,
         )
         self.alarms.know(plant.events)
-        self.samples = SampleFlow(listened, closed, store, record, tally, commit)
+        recorded_until = self._resume_step(unfinished(store))
+        self.samples = SampleFlow(listened, recorded_until, store, record, tally, commit)
         self.recomputer = Recomputer(
             store, plant, record, self.samples.late, ledger, self.archive, self.alarms, commit
         )
+        if closed is not None and max(ends, default=closed) > closed:  # the step has changed
+            self.archive.cut_off(closed, tx)
         self.latest = self._stored_latest()  # each unit's last window
         self._feed()
         tx.save("samples", {})  # format 1 named the samples' tags here
@@ -184,10 +187,13 @@ class Pipeline:
         """Does a slice of the recomputation, if there is one to do."""
         if not self.recomputer.has_work(now):
             return False
+        plan = self.recomputer.plan
+        if plan and plan.goal(self.closed_until) <= self.record.first_after() < inf:
+            return False  # a longer step has yet to close its first window
         if outcome := self.recomputer.work(self.engine):
             if outcome.engine:
                 self.engine, self.latest = outcome.engine, self._stored_latest()
-                self.samples.start_over(self.engine.closed_until)
+                self.samples.start_over(self._resume_step())
                 self._feed()
             self._publish(replace(self.engine.advance(-inf), findings=outcome.changes), outcome.tx)
             self.activity.last_recomputed = outcome.text
@@ -330,6 +336,20 @@ class Pipeline:
     def _stored_latest(self) -> dict[str, Results]:
         stored = {name: self.archive.latest(name) for name in self.era.equipment}
         return {name: results for name, results in stored.items() if results is not None}
+
+    def _resume_step(self, plan: Plan | None = None) -> float | None:
+        """After an edit of the step, gives the engine what the record has of the open one.
+
+        Returns the time from which it needs samples.
+        """
+        if (closed := self.engine.closed_until) is None:
+            return None
+        if plan and plan.until > closed:
+            return closed  # what lies ahead is a history that is being learnt
+        parts = self.record.between(closed, inf)
+        for part in parts:
+            self.engine.add_record(part)
+        return max([closed, *(part.end for part in parts)])
 
     def _feed(self) -> None:
         for samples in filter(len, self.samples.take()):

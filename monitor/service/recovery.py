@@ -15,6 +15,7 @@ from monitor.service.worker import Worker
 _PROOF = 15  # seconds for which host and plant must agree on the earlier time
 _WORTH_IT = 300.0  # seconds; a shorter lead is waited out
 _RETRY = 600.0  # seconds after a copy has failed
+_COPIES = 3  # each is as large as the state
 
 
 async def recover_from_the_future(
@@ -33,10 +34,18 @@ async def recover_from_the_future(
         copy = directory / "rewound" / f"{moment(present).replace(':', '')}.db"
         try:
             copy.parent.mkdir(exist_ok=True)
-            await asyncio.to_thread(back_up, directory, copy)
+            await asyncio.to_thread(back_up, directory, copy, as_it_is=True)
+            _prune(copy)
             await rewind(present, cause)
         except (OSError, StoreError, InputError) as error:
             event(logging.ERROR, "rewind_failed", f"{cause}, and that stays so for now: {error}")
             await asyncio.sleep(_RETRY)
         else:
             event(logging.WARNING, "rewound", f"{cause}. The state as it was is in {copy}")
+
+
+def _prune(newest: Path) -> None:
+    """The newest is kept whatever its date, since the clock has just gone back."""
+    others = sorted(set(newest.parent.glob("*.db")) - {newest}, key=lambda p: -p.stat().st_mtime)
+    for copy in others[_COPIES - 1 :]:
+        copy.unlink()

@@ -146,7 +146,7 @@ class Service:
             self.tally.recent(),
             worker.storage_error,
             pipeline.lag,
-            {**watch.troubles, **pipeline.activity.failures.troubles},
+            {**watch.troubles, **pipeline.activity.failures.troubles, **worker.damage.troubles},
         )
 
     async def results(self, unit: str, start: float = -inf, end: float = inf) -> list[Results]:

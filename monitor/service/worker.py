@@ -25,6 +25,7 @@ from monitor.service.operations.logs import event
 from monitor.service.pipeline import Pipeline
 from monitor.service.requests import UnknownTagError, answer
 from monitor.service.storage.archive import CORRECTIONS, FINDINGS, RESULTS
+from monitor.service.storage.damage import DamageWatch
 
 T = TypeVar("T")
 _Job = tuple[Callable[[], Any], Future[Any]]
@@ -41,7 +42,7 @@ class Worker:
     ) -> None:
         self.intake = Intake()
         self.positions: dict[Consumer, int] = {}  # of the consumers that are running
-        self.storage_error = ""
+        self.storage_error, self.damage = "", DamageWatch(store)
         self.ended: Future[None] = Future()
         self.solve_seconds = Histogram(
             "steamwarden_solve_seconds", "Time to solve and store due windows.", registry=None
@@ -215,6 +216,7 @@ class Worker:
         } | pipeline.timekeeper.watch.errors
         if len(self.skews) > 1 and max(self.skews.values()) - min(self.skews.values()) > _SKEWED:
             self._warn_of_skew()
+        self.damage.evaluate(wall)
         pipeline.alarms.tick(self._health(), tx := Transaction())
         pipeline.alarms.commit(tx)
         for number, body in self._store.requests():

@@ -105,6 +105,11 @@ FINDING_RULES = {
         "Readings may be matched with the wrong moment, and a backlog cannot be placed.",
         "Have the clock set, and kept right by NTP.",
     ),
+    "storage_damaged": FindingRule(
+        Priority.MEDIUM,
+        "That part of the stored past is gone, and the disk may be failing.",
+        "Have the disk checked, and the lost part restored from a backup or the historian.",
+    ),
     "data_dropped": FindingRule(
         Priority.LOW,
         "The record has a gap that will not be filled.",

@@ -10,6 +10,7 @@ import yaml
 
 from adapters.store.store import Transaction
 from monitor.service.recompute.job import Recomputation
+from monitor.service.recompute.outcome import FAILED
 from monitor.service.storage import checkpoints
 from monitor.service.storage.archive import CORRECTIONS, RESULTS, Retraction
 from tests.support.driven import ROWS, Run
@@ -145,3 +146,22 @@ def test_a_finding_that_moves_to_another_unit_leaves_no_open_copy_in_the_sinks(r
     is_open = {(f.equipment, f.raised): f.cleared is None for f in sent if f.id == before.id}
     assert after.id == before.id
     assert is_open == {("B1", before.raised): False, ("Boiler1", before.raised): True}
+
+
+@pytest.mark.parametrize(("rows", "step"), [(0, "60 min"), (160, "60 min"), (160, "4 h")])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_longer_step_closes_no_window_ahead_of_the_samples(run, rows, step, restart):
+    run.live(rows)
+    closed = run.pipeline.closed_until
+    run.content["analysis"] = {"window": "4 h", "step": step}
+    run.load(restart)
+    run.finish()
+    run.restart()
+    assert run.pipeline.closed_until <= closed  # or the clocks would call for a rewind
+    assert run.pipeline.record.between(closed - 300, closed)
+    for _ in range(8):
+        run.live(50)
+        run.finish()
+    assert not run.pipeline.activity.last_recomputed.startswith(FAILED)
+    if step == "60 min":  # the other has longer cells, so its results are not exact
+        run.assert_as_replayed()

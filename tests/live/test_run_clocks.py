@@ -1,6 +1,7 @@
 """Wrong clocks against the whole service, with a real broker and a real OPC UA server."""
 
 import asyncio
+import os
 import time
 from types import SimpleNamespace
 
@@ -142,7 +143,12 @@ async def test_windows_that_were_closed_in_the_future_are_taken_back(
             rows = [(began + start + 10 * n, recording.rows[n][1]) for n in range(50)]
             await service.feed(*samples(service.plant, rows))
             await until(lambda: (service.closed_until or 0) > began + 400)
+        (folder := service.directory / "rewound").mkdir()
+        for age in range(1, 5):
+            (folder / f"{age}.db").touch()
+            os.utime(folder / f"{age}.db", (began - age, began - age))
         async with serve(source, "") as (service, _):
             await keep_sending(send, lambda: has_all_meters(service) and service.health().ready)
             assert await service.results("B1", start=time.time()) == []
-            assert len(list(service.directory.glob("rewound/*.db"))) == 1
+            (copy,) = {path.name for path in folder.iterdir()} - {"1.db", "2.db"}
+            assert len([*folder.iterdir()]) == 3 and (folder / copy).stat().st_size

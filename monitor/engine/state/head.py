@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import ceil, inf
+from math import floor, inf
 
 import numpy as np
 
@@ -73,7 +73,8 @@ class HeadCodec:
         shape, head = decode(StateShape, parts["shape"]), decode(StateHead, parts["clock"])
         now, sampled = (head.steps or 0) * shape.step, shape.sampled or shape.instruments
         if head.steps is not None:
-            head.steps = ceil(now / grid.step - 1e-6)
+            # A longer step that is under way stays open: closing it would run ahead of the plant.
+            head.steps = floor(now / grid.step + 1e-6)
         if head.last_sampled is not None:
             head.last_sampled = int(grid.step_of(head.last_sampled * shape.step))
         names = match_instruments(sampled, plant)

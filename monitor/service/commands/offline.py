@@ -3,13 +3,16 @@
 import asyncio
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from itertools import groupby
 from math import inf
 from typing import Any
+
+import numpy as np
 
 from adapters.store.files import InUse
 from adapters.store.store import Transaction
 from monitor.core.errors import InputError
-from monitor.core.record import Record
+from monitor.core.record import Record, join_records
 from monitor.core.results import Results
 from monitor.engine.record.identity import as_plant_has_it
 from monitor.plant.model import Plant
@@ -20,6 +23,7 @@ from monitor.service.recompute.outcome import FAILED
 from monitor.service.requests import answer
 from monitor.service.service import Service
 from monitor.service.storage.archive import CORRECTIONS, RESULTS
+from monitor.service.storage.record_store import BLOCK_STEPS, in_blocks
 
 Progress = Callable[[str, float], None]
 _POLL_EVERY = 0.1
@@ -79,15 +83,18 @@ class Learning:
         self._service = service
         self._parts: list[bytes] = []  # compressed: a year of a site would not fit in memory
         self.start, self.end = inf, -inf
+        self._has_readings = np.zeros(len(service.plant.tags), bool)  # for each tag
 
     def take(self, results: Results) -> None:
         if results.record is not None and len(results.record):
-            self._parts.append(results.record.to_bytes())
+            record = as_plant_has_it(results.record, self._service.plant)
+            self._parts.append(record.to_bytes())
+            self._has_readings |= record.entries["status"].any(axis=0)
             self.start = min(self.start, results.record.start)
             self.end = float(results.end[-1])
 
     def finish(self, progress: Progress) -> str:
-        """Where the service has readings of its own, they stay."""
+        """It takes an earlier history's place. The service's own readings stay."""
         if not self._parts:
             raise InputError("there is nothing to learn: the history holds no readings.")
         service, pipeline = self._service, self._service.worker.pipeline
@@ -95,13 +102,28 @@ class Learning:
         units = sorted(service.plant.equipment)
         # The plan is stored first, so that `run` takes up whatever a crash leaves.
         pipeline.recompute(Plan(cause, units, self.start, self.end, distant=False))
-        for part in self._parts:
-            record = as_plant_has_it(Record.from_bytes(part), pipeline.plant)
-            pipeline.record.overlay([record], tx := Transaction(), win=False)
+        replaced, kept = [], []
+        pieces = (piece for part in self._parts for piece in in_blocks(Record.from_bytes(part)))
+        for number, of_block in groupby(pieces, lambda piece: int(piece.steps[0]) // BLOCK_STEPS):
+            block, tx = join_records(list(of_block)), Transaction()
+            start = max(number * BLOCK_STEPS * block.step, self.start)
+            end = min((number + 1) * BLOCK_STEPS * block.step, self.end)
+            overlap = pipeline.record.learn(block, start, end, self._has_readings, tx)
             service.worker.commit(tx)
+            replaced += overlap.replaced
+            kept += overlap.kept
         if (outcome := finish_recomputing(service, progress)).startswith(FAILED):
             raise InputError(outcome)
-        return outcome
+        notes = [outcome]
+        if replaced:
+            notes.append(f"It replaced an earlier history {_in_cells(replaced)}.")
+        if kept:
+            notes.append(f"The service's own readings differ {_in_cells(kept)}, and were kept.")
+        return " ".join(notes)
+
+
+def _in_cells(starts: list[float]) -> str:
+    return f"in {len(starts):,} cells from {moment(min(starts))} to {moment(max(starts))}"
 
 
 @contextmanager

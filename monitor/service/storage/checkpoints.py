@@ -27,13 +27,13 @@ class Checkpoints:
         tx.put_block(SERIES, time, time, zlib.compress(encode(arrays, _Parts), 1))
 
     def before(self, time: float) -> tuple[float, dict[str, bytes]]:
-        """The last at or before this time, or -inf and nothing."""
+        """The last sound one at or before this time, or -inf and nothing."""
         times = [extent.start for extent in self._store.extents(SERIES) if extent.start <= time]
-        if not times:
-            return -inf, {}
-        data = self._store.blocks(SERIES, times[-1], _just_after(times[-1]))[-1]
-        arrays = decode(_Parts, zlib.decompress(data))
-        return times[-1], {name: array.tobytes() for name, array in arrays.items()}
+        for start in reversed(times):
+            if blocks := self._store.blocks(SERIES, start, _just_after(start)):
+                arrays = decode(_Parts, zlib.decompress(blocks[-1]))
+                return start, {name: array.tobytes() for name, array in arrays.items()}
+        return -inf, {}
 
     def drop_after(self, time: float, tx: Transaction) -> None:
         tx.drop_blocks(SERIES, _just_after(time))

@@ -14,13 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.store.store import Store, Transaction
+from adapters.store.values import LOST, RECORD
 from monitor.core.codec import from_json, to_json
-from monitor.core.record import Instrument, Record, join_records
+from monitor.core.record import ENTRY, Entries, Instrument, Record, join_records
 from monitor.engine.record.identity import instruments_of, match_instruments
 from monitor.plant.model import Plant
 from monitor.service.ingest.bindings import by_exception
 
-SERIES = "record"
+SERIES = RECORD
+_LEARNT = "learnt"  # the series that marks which entries came from a history, and not live
 BLOCK_STEPS = 288  # a day of the usual steps: enough to compress well, and quick to rewrite
 _OF_ITS_SOURCE = ("source", "address", "field", "was")  # a tag that has gone has none
 
@@ -34,6 +36,13 @@ class RegisterRow(NamedTuple):
     in_use: bool  # the plant file names it
     settings: dict[str, Any] | None = None  # as the plant file last had them
     first_reading: float | None = None  # once it has been looked up
+
+
+class Overlap(NamedTuple):
+    """The starts of the cells in which a history differs from the stored readings."""
+
+    replaced: list[float]  # those were of an earlier history
+    kept: list[float]  # those are the service's own
 
 
 class RecordStore:
@@ -99,6 +108,10 @@ class RecordStore:
         firsts = (data for e in extents for data in self._store.blocks(SERIES, e.start, e.end))
         return any(Record.from_bytes(data).steps[0] % BLOCK_STEPS == 0 for data in firsts)
 
+    def lost(self) -> list[tuple[float, float]]:
+        """The spans whose readings were damaged."""
+        return [(loss.start, loss.end) for loss in self._store.losses() if loss.series == SERIES]
+
     def size(self) -> int:
         return sum(extent.size for extent in self._store.extents(SERIES))
 
@@ -115,18 +128,49 @@ class RecordStore:
             record = record.between(end)
         self._write([record], tx)
 
-    def overlay(self, records: Sequence[Record], tx: Transaction, win: bool = True) -> None:
-        """Puts in entries of the plant's tags. Unless they `win`, stored entries stay."""
+    def overlay(self, records: Sequence[Record], tx: Transaction) -> None:
+        """Puts entries of the plant's tags in the place of the stored ones."""
         numbered = [replace(r, instruments=self._numbered) for r in records if len(r)]
         if numbered:
             start, end = min(r.start for r in numbered), max(r.end for r in numbered)
-            self._rewrite(start, end, numbered, tx, win)
+            self._rewrite(start, end, numbered, tx)
+
+    def learn(
+        self, history: Record, start: float, end: float, tags: NDArray[np.bool_], tx: Transaction
+    ) -> Overlap:
+        """Replaces what an earlier history gave for these tags and times. Live readings stay."""
+        history = replace(history, instruments=self._numbered)
+        first, blocks = self._blocks(start, end)
+        first_mark, marks = self._blocks(start, end, _LEARNT)
+        names, staying, still_learnt, replaced = self.numbers[tags].astype(str), [], [], []
+        for old in _joined(blocks):
+            is_learnt = _aligned(old, marks) == _marks(old).entries
+            is_learnt &= old.entries["status"] > 0
+            times = old.steps * old.step
+            goes = is_learnt & ((start <= times) & (times < end))[:, None]
+            goes &= np.isin([instrument.name for instrument in old.instruments], names)
+            replaced += _starts(old, goes & _differ(old.entries, _aligned(old, [history])))
+            staying.append(_only(old, ~goes))
+            still_learnt.append(_only(old, is_learnt & ~goes))
+        live = _aligned(history, staying)
+        clash = (live["status"] > 0) & (history.entries["status"] > 0)
+        new = _only(history, ~clash)
+        tx.drop_blocks(SERIES, first, end)
+        self._write(_joined([*staying, new]), tx)
+        tx.drop_blocks(_LEARNT, first_mark, end)
+        self._write(map(_marks, _joined([*still_learnt, new])), tx, _LEARNT)
+        for lost_from, lost_until in self.lost():
+            if start <= lost_from and lost_until <= end:
+                tx.drop_blocks(LOST + SERIES, lost_from, np.nextafter(lost_from, inf))
+        return Overlap(replaced, _starts(history, clash & _differ(live, history.entries)))
 
     def cut_off(self, time: float, tx: Transaction) -> None:
         """Forgets what lies after this time."""
-        first, blocks = self._blocks(time, inf)
-        tx.drop_blocks(SERIES, first)
-        self._write([block.between(end=time) for block in blocks], tx)
+        for series in (SERIES, _LEARNT):
+            first, blocks = self._blocks(time, inf, series)
+            tx.drop_blocks(series, first)
+            self._write([block.between(end=time) for block in blocks], tx, series)
+        tx.drop_blocks(LOST + SERIES, time)
 
     def expire(self, retention: float, max_size: int, tx: Transaction) -> bool:
         """Keeps the newest `retention` of readings. Returns whether the size took more than that.
@@ -138,7 +182,8 @@ class RecordStore:
         sizes = accumulate((extent.size for extent in newest_first), initial=0)
         for extent, newer, size in zip(newest_first, covered, sizes, strict=False):
             if newer >= retention or size > max_size:
-                tx.drop_blocks(SERIES, end=np.nextafter(extent.start, inf))
+                for series in (SERIES, _LEARNT, LOST + SERIES):
+                    tx.drop_blocks(series, end=np.nextafter(extent.start, inf))
                 return newer < retention
         return False
 
@@ -150,22 +195,20 @@ class RecordStore:
                 steps = block.steps[block.entries["status"][:, own].any(axis=1)]
                 yield from (steps[:1] * block.step).tolist()
 
-    def _blocks(self, start: float, end: float) -> tuple[float, list[Record]]:
+    def _blocks(self, start: float, end: float, series: str = SERIES) -> tuple[float, list[Record]]:
         """Every block from the first that reaches past `start`, and where that one starts."""
-        first = min([e.start for e in self._store.extents(SERIES) if e.end > start] + [start])
-        return first, [Record.from_bytes(data) for data in self._store.blocks(SERIES, first, end)]
+        first = min([e.start for e in self._store.extents(series) if e.end > start] + [start])
+        return first, [Record.from_bytes(data) for data in self._store.blocks(series, first, end)]
 
-    def _rewrite(
-        self, start: float, end: float, new: list[Record], tx: Transaction, win: bool = True
-    ) -> None:
+    def _rewrite(self, start: float, end: float, new: list[Record], tx: Transaction) -> None:
         first, stored = self._blocks(start, end)
         tx.drop_blocks(SERIES, first, end)
-        self._write(_joined([*stored, *new] if win else [*new, *stored]), tx)
+        self._write(_joined([*stored, *new]), tx)
 
-    def _write(self, records: Iterable[Record], tx: Transaction) -> None:
+    def _write(self, records: Iterable[Record], tx: Transaction, series: str = SERIES) -> None:
         for record in records:
             for block in in_blocks(record):
-                tx.put_block(SERIES, block.start, block.end, block.to_bytes())
+                tx.put_block(series, block.start, block.end, block.to_bytes())
 
     def _as_today(self, record: Record) -> Record:
         if [i.name for i in record.instruments] == [i.name for i in self._numbered]:
@@ -185,6 +228,35 @@ def _tag_settings(plant: Plant) -> dict[str, dict[str, Any]]:
             own = {key: value for key, value in written.items() if key not in _OF_ITS_SOURCE}
             found[name] = own | {"by_exception": True} if name in held else own
     return found
+
+
+def _marks(record: Record) -> Record:
+    """Enough of each entry to know it again: a late sample that joins it changes its counts."""
+    marks = Record.blank(record.step, record.instruments, record.steps)
+    for field in ("status", "count", "outliers", "bad"):
+        marks.entries[field] = record.entries[field]
+    return marks
+
+
+def _aligned(like: Record, parts: Iterable[Record]) -> Entries:
+    """The entries that these parts have for the cells and instruments of `like`."""
+    blank = Record.blank(like.step, like.instruments, like.steps)
+    joined = join_records([blank, *(part for part in parts if part.step == like.step)])
+    return joined.entries[np.isin(joined.steps, like.steps), : len(like.instruments)]
+
+
+def _only(record: Record, chosen: NDArray[np.bool_]) -> Record:
+    entries = np.where(chosen, record.entries, np.zeros((), ENTRY))
+    return replace(record, entries=entries).take(entries["status"].any(axis=1))
+
+
+def _differ(ours: Entries, theirs: Entries) -> NDArray[np.bool_]:
+    same_mean = np.isclose(ours["mean"], theirs["mean"], equal_nan=True)
+    return np.asarray(~same_mean | (ours["status"] != theirs["status"]))
+
+
+def _starts(record: Record, chosen: NDArray[np.bool_]) -> list[float]:
+    return list(record.steps[chosen.any(axis=1)] * record.step)
 
 
 def in_blocks(record: Record) -> Iterator[Record]:
