@@ -16,6 +16,7 @@ from monitor.core.results import Total
 from monitor.core.wording import listed
 from monitor.plant.written.changes import described
 from monitor.totals.faults import REACH
+from monitor.totals.periods import middle
 from monitor.totals.shown import over_period, quantity_title, site_totals
 
 AMOUNT, SIGNED = "#,##0.0", "+#,##0.0;-#,##0.0;0.0"
@@ -116,11 +117,6 @@ def _figures(total: Total) -> list[Cell]:
     return [*names(total), *amounts, total.covered, total.metered]
 
 
-def _middle(total: Total) -> float:
-    """It gives the right date even for a day that was added up in another time zone."""
-    return (total.start + total.end) / 2
-
-
 def _totals(accounts: Accounts) -> Worksheet:
     several = len({total.equipment for total in accounts.totals}) > 1
     rows = [
@@ -138,7 +134,7 @@ def _by_period(accounts: Accounts, period: str, name: str, heading: Heading) -> 
     own = [t for t in accounts.parts if t.period == period and (t.equipment, t.quantity) in places]
     own.sort(key=lambda total: (total.start, places[total.equipment, total.quantity]))
     note = f"A unit's {period}s add up to its total. The shares are of the whole {period}."
-    rows = [[_middle(total), *_figures(total)] for total in own]
+    rows = [[middle(total), *_figures(total)] for total in own]
     return Worksheet(name, [note], [heading, *NAMES, *_FIGURES], rows)
 
 
@@ -164,7 +160,7 @@ def _shortfalls(accounts: Accounts, total: Total) -> Iterator[_Shortfall]:
         # A total that has no meter of its own never misses one.
         unmetered = (day.covered - day.metered) * length if accounts.meters.get(key) else 0.0
         uncovered = due - day.covered * length
-        yield _Shortfall(_middle(day), _middle(day), max(uncovered, 0.0), max(unmetered, 0.0))
+        yield _Shortfall(middle(day), middle(day), max(uncovered, 0.0), max(unmetered, 0.0))
     yield from without_days(reached, accounts.end)
 
 
@@ -233,7 +229,7 @@ def _corrections(accounts: Accounts) -> Worksheet:
             if meters and days:
                 start, end = max(days[0].start, accounts.start), min(days[-1].end, accounts.end)
                 (total,) = over_period(days, start, end)
-                rows.append([number, meters, _middle(days[0]), _middle(days[-1]), *_figures(total)])
+                rows.append([number, meters, middle(days[0]), middle(days[-1]), *_figures(total)])
     note = (
         "The totals that each faulty meter counted, over the whole days that its fault touched. "
         "Faults that share a day share its correction, so the rows must not be added up."

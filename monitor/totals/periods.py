@@ -3,6 +3,13 @@
 from datetime import date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
+from monitor.core.results import Total
+
+
+def middle(total: Total) -> float:
+    """It gives the right date even to a total that was added up in another time zone."""
+    return (total.start + total.end) / 2
+
 
 def local_date(moment: float, zone: str) -> date:
     return datetime.fromtimestamp(moment, ZoneInfo(zone)).date()

@@ -18,6 +18,11 @@ def quantity_title(quantity: str) -> str:
     return _TITLES.get(quantity, f"Fuel: {quantity}")
 
 
+def quantity_place(total: Total) -> int:
+    """Steam is shown first and CO2 last."""
+    return {"steam": 0, "co2": 2}.get(total.quantity, 1)
+
+
 def same_hours(total: Total) -> bool:
     """Whether the meters' own sum can be compared with the corrected total."""
     return abs(total.covered - total.metered) <= 0.005

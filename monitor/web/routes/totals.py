@@ -9,8 +9,8 @@ from fastapi.responses import JSONResponse
 from monitor.alarms.wording import iso
 from monitor.core.results import Total
 from monitor.equipment.roles import Role
-from monitor.totals.periods import local_date
-from monitor.totals.shown import for_display, quantity_title, site_totals
+from monitor.totals.periods import local_date, middle
+from monitor.totals.shown import for_display, quantity_place, quantity_title, site_totals
 from monitor.web.page import LivePage
 from monitor.web.provenance import number
 from monitor.web.routes.downloads import csv_file
@@ -18,7 +18,6 @@ from monitor.web.routes.queries import Format
 from monitor.web.views import Json, Shown, known_unit
 
 _LONGEST = {"day": 25 * 3600.0, "month": 31 * 86400.0 + 3600}
-_PLACES = {"steam": 0, "co2": 2}  # the fuels stand between
 _COLUMNS = (
     "date",
     "equipment",
@@ -51,7 +50,7 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         wanted = set(sorted({total.start for total in found})[-count:])
         found = [total for total in found if total.start in wanted]
         found = for_display(found, view.display) if display else found
-        found.sort(key=lambda total: (total.start, _PLACES.get(total.quantity, 1)))
+        found.sort(key=lambda total: (total.start, quantity_place(total)))
         rows = [_plain(total, plant.settings.site.timezone, until) for total in found]
         if format == "csv":
             name = f"totals-{unit}-by-{period}" if unit else f"totals-by-{period}"
@@ -62,7 +61,7 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
 
 
 def _plain(total: Total, zone: str, until: float) -> Json:
-    date = local_date(total.start, zone)
+    date = local_date(middle(total), zone)
     return {
         "date": str(date) if total.period == "day" else f"{date:%Y-%m}",
         "start": iso(total.start),

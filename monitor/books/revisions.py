@@ -1,0 +1,159 @@
+"""A closed month: its revisions, and how what is known now differs from the last of them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from math import isclose, isnan, nan
+from typing import NamedTuple
+
+from adapters.workbook_output import TIME, Cell, Heading, Worksheet
+from monitor.books.statement import AMOUNT, NAMES, SIGNED, Statement, names
+from monitor.core.display import Display
+from monitor.core.results import Total
+from monitor.core.wording import interval, number
+from monitor.totals.shown import for_display, quantity_title
+
+# A month's last hours borrow their correction from the next days, so its last digits always move.
+LEAST_SHARE = 1e-4
+_MOST_IN_BRIEF = 8
+_NOT_ISSUED, _UNCHANGED = "Not issued", "No total has changed."
+
+
+@dataclass(frozen=True)
+class Revision:
+    issued: float
+    by: str
+    note: str
+    totals: list[Total]  # the site's and each unit's, in metric units
+    causes: list[str]  # of its differences from the revision before
+
+
+@dataclass(frozen=True)
+class ClosedMonth:
+    revisions: list[Revision]  # numbered from 1; none is ever changed
+    later: list[Total] | None = None  # what a new revision would hold, if that differs
+    causes: dict[str, str] = field(default_factory=dict)  # why, by what each is about
+
+    @property
+    def totals(self) -> list[Total]:
+        return self.revisions[-1].totals
+
+
+class Difference(NamedTuple):
+    before: Total
+    after: Total
+
+    @property
+    def amount(self) -> float:
+        """A total that is not known adds nothing to the books."""
+        before, after = (0.0 if isnan(total.corrected) else total.corrected for total in self)
+        return after - before
+
+    @property
+    def share(self) -> float:
+        return self.amount / self.before.corrected if self.before.corrected else nan
+
+
+def differences(before: Iterable[Total], after: Iterable[Total]) -> list[Difference]:
+    """The totals that have moved, come or gone."""
+    old, new = ({(t.equipment, t.quantity): t for t in totals} for totals in (before, after))
+    pairs = (
+        Difference(old.get(key) or _unknown(total), new.get(key) or _unknown(total))
+        for key, total in (old | new).items()
+    )
+    return [pair for pair in pairs if _differ(pair.before.corrected, pair.after.corrected)]
+
+
+def shown_differences(
+    before: Iterable[Total], after: Iterable[Total], display: Display
+) -> list[Difference]:
+    return differences(for_display(before, display), for_display(after, display))
+
+
+def in_brief(month: ClosedMonth, display: Display) -> str:
+    """Its latest differences, or else its totals. The site's stand for those of its units."""
+    versions = [own.totals for own in month.revisions]
+    versions += [] if month.later is None else [month.later]
+    if len(versions) == 1:
+        totals = for_display(versions[0], display)
+        parts = [
+            f"{_title(total)}: {interval(total.corrected, total.uncertainty, total.unit)}"
+            for total in [total for total in totals if not total.equipment] or totals
+        ]
+    else:
+        moved = shown_differences(versions[-2], versions[-1], display)
+        parts = [
+            f"{_title(old)}: from {number(old.corrected, 5)} "
+            f"to {number(new.corrected, 5, new.unit)}"
+            for old, new in [each for each in moved if not each.before.equipment] or moved
+        ]
+    return f"{'; '.join(parts[:_MOST_IN_BRIEF])}." if parts else _UNCHANGED
+
+
+def _title(total: Total) -> str:
+    return f"{total.equipment} {quantity_title(total.quantity)}".strip()
+
+
+def _unknown(total: Total) -> Total:
+    return total._replace(measured=nan, corrected=nan, uncertainty=nan, covered=0.0, metered=0.0)
+
+
+def _differ(one: float, other: float) -> bool:
+    return not (isclose(one, other, rel_tol=LEAST_SHARE) or (isnan(one) and isnan(other)))
+
+
+def with_revisions(
+    issued: Statement, month: ClosedMonth, number: int, display: Display
+) -> Statement:
+    """The statement of one revision as it was issued, with all the month's history."""
+    revision, last = month.revisions[number - 1], len(month.revisions)
+    notes = [f"Revision {number}, issued {display.when(revision.issued)} by {revision.by}."]
+    if number < last:
+        notes.append(f"Revision {last} has replaced it: see Revisions and Differences.")
+    elif month.later is not None:
+        notes.append("What has been learnt since would change it: see Revisions and Differences.")
+    return issued.headed(notes, [_revisions(month), _differences(month, display)])
+
+
+def _revisions(month: ClosedMonth) -> Worksheet:
+    rows: list[list[Cell]] = [
+        [number, own.issued, own.by, own.note, _causes(number, own.causes)]
+        for number, own in enumerate(month.revisions, 1)
+    ]
+    if month.later is not None:
+        rows.append([_NOT_ISSUED, None, "", "", "\n".join(month.causes.values())])
+    headings = [
+        *(Heading("Revision", 12, "0"), Heading("Issued", 18, TIME), Heading("By", 24)),
+        *(Heading("Note", 36), Heading("Cause", 70)),
+    ]
+    note = "Every revision is kept, and its own statement can be had at any time."
+    return Worksheet("Revisions", [note], headings, rows)
+
+
+def _causes(number: int, causes: Sequence[str]) -> str:
+    return "The month was closed." if number == 1 else "\n".join(causes) or _UNCHANGED
+
+
+def _differences(month: ClosedMonth, display: Display) -> Worksheet:
+    steps: dict[int | str, tuple[list[Total], list[Total]]] = {
+        number: (month.revisions[number - 2].totals, own.totals)
+        for number, own in enumerate(month.revisions[1:], 2)
+    }
+    if month.later is not None:
+        steps[_NOT_ISSUED] = month.totals, month.later
+    several = len({total.equipment for total in month.totals if total.equipment}) > 1
+    rows: list[list[Cell]] = [
+        [
+            *(number, *names(each.before), each.before.corrected, each.after.corrected),
+            *(each.after.uncertainty, each.amount, each.share),
+        ]
+        for number, (before, after) in steps.items()
+        for each in shown_differences(before, after, display)
+        if each.before.equipment or several
+    ]
+    headings = [
+        *(Heading("Revision", 12, "0"), *NAMES),
+        *(Heading(title, 13, AMOUNT) for title in ("Before", "After", "± 95 %")),
+        *(Heading("Difference", 13, SIGNED), Heading("Share", 11, "+0.00%;-0.00%")),
+    ]
+    note = f"Each corrected total that differs from the revision before by over {LEAST_SHARE:.2%}."
+    return Worksheet("Differences", [note], headings, rows)
