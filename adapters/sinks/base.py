@@ -17,6 +17,19 @@ class Point(NamedTuple):
     time: float
 
 
+class Deletion(NamedTuple):
+    """The points that have any one of these sets of tags, from `first` to `last` inclusive."""
+
+    measurements: Sequence[str]
+    tags: Sequence[Mapping[str, str]]
+    first: float
+    last: float  # may be inf
+
+
+class CannotDelete(Exception):
+    """The server has no deleting, or does not allow it. Trying again would not help."""
+
+
 class Sink(Protocol):
     """Its constructor does not connect. Its methods block, and are called one at a time."""
 
@@ -26,6 +39,9 @@ class Sink(Protocol):
         Raises Unavailable to have them all sent again, or Rejected once the server has taken
         all that it ever will.
         """
+
+    def delete(self, deletion: Deletion) -> None:
+        """Raises Unavailable to have it tried again, or CannotDelete."""
 
     def ping(self) -> None:
         """Raises Unavailable if the server does not answer."""

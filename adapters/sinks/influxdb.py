@@ -1,9 +1,13 @@
 """InfluxDB 1 by its /write endpoint, and InfluxDB 2 and 3 by influxdb-client."""
 
+import re
 import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from itertools import product
+from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
@@ -12,14 +16,18 @@ from adapters.errors import Denied, Rejected, Unavailable
 from adapters.http_calls import is_page
 from adapters.logons import Logons
 from adapters.secrecy import excerpt
-from adapters.sinks.base import Point, Unreachable
-from adapters.sinks.line_protocol import line
+from adapters.sinks.base import CannotDelete, Deletion, Point, Unreachable
+from adapters.sinks.line_protocol import as_stored, line
 from adapters.sinks.sifting import Answer, NotWorking, sift
 
 _LINES = 5000  # to a request, as InfluxDB advises
 _FEWEST = 100
 _PAUSES = (20.0, 60.0, 300.0)  # seconds after each refusal of the credentials in a row
 _TIMEOUT = 10.0
+_DELETE_TIMEOUT = 120.0  # it may have to go through years of files
+_BUSY = (408, 429, 502, 503, 504)
+_LAST_TIME = 9e9  # InfluxDB's times end soon after, in 2262
+_OLD_VERSION = re.compile(r"v?1\.[0-7]\.")
 _LONGEST_WAIT = 3600.0
 _ADVICE = {
     400: "check `url`",
@@ -43,6 +51,16 @@ def _seconds(retry_after: str | None) -> float | None:
     except ValueError:
         return None
     return min(max(wait, 0.0), _LONGEST_WAIT)
+
+
+def _rfc3339(moment: float) -> str:
+    own = datetime.fromtimestamp(round(min(max(moment, 0.0), _LAST_TIME), 3), UTC)
+    return own.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _condition(tags: Mapping[str, str], quote: str) -> str:
+    values = (as_stored(value).replace(quote, f"\\{quote}") for value in tags.values())
+    return " AND ".join(f"{k}={quote}{v}{quote}" for k, v in zip(tags, values, strict=True))
 
 
 class _Influx:
@@ -78,6 +96,18 @@ class _Influx:
             if answer.status == 401 and answer.retry_after is None:
                 raise Denied(str(self._failure(answer)))
         self._has_written |= answer.taken
+        return answer
+
+    def _ask_to_delete(self, path: str, **request: Any) -> Answer:
+        """Returns the answer, unless it is worth asking again."""
+        try:
+            reply = self._http.post(self._url + path, timeout=_DELETE_TIMEOUT, **request)
+        except httpx.HTTPError as error:
+            raise self._unreachable(error) from None
+        answer = Answer(reply.status_code, reply.text, reply.headers.get("retry-after"))
+        # Once the credentials have written, a 401 is a proxy's that passes on only the writes.
+        if answer.status in _BUSY or (answer.status == 401 and not self._has_written):
+            raise self._failure(answer)
         return answer
 
     def _describe(self, answer: Answer) -> str:
@@ -133,6 +163,32 @@ class InfluxDB1(_Influx):
         if username:
             self._auth = httpx.BasicAuth(username, password or "")  # pings go without
 
+    def delete(self, deletion: Deletion) -> None:
+        """The privilege to write is enough for it."""
+        self._keep_in_index(deletion.measurements)
+        names = ", ".join(f'"{name}"' for name in deletion.measurements)
+        tags = " OR ".join("(" + _condition(own, "'") + ")" for own in deletion.tags)
+        span = f"time >= '{_rfc3339(deletion.first)}' AND time <= '{_rfc3339(deletion.last)}'"
+        form = {"db": self._query["db"], "q": f"DELETE FROM {names} WHERE ({tags}) AND {span}"}
+        answer = self._ask_to_delete("/query", data=form, auth=self._auth)
+        # An error comes with 200 too, and VictoriaMetrics answers any query with a made-up list.
+        if "".join(answer.text.split()) != '{"results":[{"statement_id":0}]}':
+            raise CannotDelete(self._describe(answer))
+
+    def _keep_in_index(self, measurements: Sequence[str]) -> None:
+        """Gives each measurement a series that has no points, and that is never deleted.
+
+        Once its older series have all been deleted, InfluxDB 1.6 drops a measurement from its
+        memory index, which hides the newer ones. It indexes a series before it refuses a field
+        called `time`.
+        """
+        try:
+            version = self._http.get(f"{self._url}/ping").headers.get("x-influxdb-version", "")
+        except httpx.HTTPError as error:
+            raise self._unreachable(error) from None
+        if _OLD_VERSION.match(version):
+            self._send([f"{name} time=0" for name in measurements])
+
     def _post(self, body: bytes) -> Answer:
         try:
             answer = self._http.post(
@@ -165,6 +221,19 @@ class InfluxDB2(_Influx):
             retries=False,
         )
         self._writer = WriteService(self._client.api_client)  # `write_api` hides the status
+        self._headers = {"Authorization": f"Token {token}"} if token else {}
+
+    def delete(self, deletion: Deletion) -> None:
+        """InfluxDB 2 asks only for the permission to write. Its predicates have no OR."""
+        place = {"org": self._client.org, "bucket": self._bucket}
+        span = {"start": _rfc3339(deletion.first), "stop": _rfc3339(deletion.last)}
+        for name, tags in product(deletion.measurements, deletion.tags):
+            body = span | {"predicate": _condition({"_measurement": name, **tags}, '"')}
+            answer = self._ask_to_delete(
+                "/api/v2/delete", params=place, json=body, headers=self._headers
+            )
+            if not answer.taken:
+                raise CannotDelete(self._describe(answer))
 
     def _post(self, body: bytes) -> Answer:
         from influxdb_client.rest import ApiException

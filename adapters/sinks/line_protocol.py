@@ -10,9 +10,13 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _SPECIAL = re.compile(r"[ ,=]")
 
 
+def as_stored(text: str) -> str:
+    """A tag cannot hold a line break, and servers differ over what a backslash means in one."""
+    return _CONTROL.sub(" ", text).replace("\\", "/")
+
+
 def _name(text: str) -> str:
-    # A name cannot hold a line break, and servers differ over what a backslash means in one.
-    return _SPECIAL.sub(r"\\\g<0>", _CONTROL.sub(" ", text).replace("\\", "/"))
+    return _SPECIAL.sub(r"\\\g<0>", as_stored(text))
 
 
 @lru_cache(maxsize=100_000)

@@ -10,6 +10,8 @@ from pathlib import Path
 from adapters.store import files, schema, values
 from adapters.store.files import StoreError
 
+RESTORED = "restored"  # the owner of a mark in the state, which the service removes at its start
+
 
 def back_up(directory: Path, target: Path, as_it_is: bool = False) -> None:
     """As of one commit, while the service goes on. An earlier `target` stays until it is done.
@@ -35,9 +37,11 @@ def restore(source: Path, directory: Path, standby: bool = False) -> Path | None
         raise StoreError(f"{source} is not a backup: give a file that `steamwarden backup` wrote.")
     path, aside = directory / files.DATABASE, None
     with closing(files.lock(directory)), _copy(source, path) as draft, files.explained(path):
-        if standby:  # two clients with one name would throw each other off the broker
-            with closing(files.connect(draft)) as database:
+        with closing(files.connect(draft)) as database:
+            if standby:  # two clients with one name would throw each other off the broker
                 database.execute("DELETE FROM state WHERE owner = 'service' AND part = 'instance'")
+            else:  # four zero bytes are an empty value with its checksum
+                database.execute("REPLACE INTO state VALUES (?, '', zeroblob(4))", (RESTORED,))
         for old in sorted(directory.glob(f"{files.DATABASE}*")):
             aside = aside or Path(tempfile.mkdtemp(prefix="replaced-", dir=directory))
             old.replace(aside / old.name)

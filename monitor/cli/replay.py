@@ -152,11 +152,13 @@ def _run(
                 also=also,
                 progress=progress,
             )
+            if sinks:
+                sinks.finish()
             learnt = learning.finish(progress) if learning else ""
     except failures as error:
         say(f"error: {error}", error=True)
         raise typer.Exit(1) from None
-    for warning in dict.fromkeys(run.warnings + (sinks.rejected if sinks else [])):
+    for warning in dict.fromkeys(run.warnings + (sinks.warnings if sinks else [])):
         say(f"warning: {warning}", error=True)
     for note, failure in zip(run.failure_notes, run.digest.failures.values(), strict=True):
         say(f"warning: {note}", error=True)

@@ -146,7 +146,11 @@ class Engine:
         """Close the windows up to the last sample."""
         steps = [s for s in (self._buffer.last_step, self._head.last_sampled) if s is not None]
         results = self.advance((max(steps, default=-inf) + 1) * self._grid.step)
-        return replace(results, totals=results.totals + self._stages.totals.take(at_once=True))
+        return replace(results, totals=results.totals + self.settle_totals())
+
+    def settle_totals(self) -> tuple[Total, ...]:
+        """Those that have changed, without waiting for the hour to end."""
+        return self._stages.totals.take(at_once=True)
 
     def reset(self, tag: str) -> tuple[Finding, ...]:
         """Forget what was learnt of a tag, after its calibration. Returns the findings cleared."""

@@ -133,6 +133,7 @@ class Pipeline:
             tx.save("engine", engine.save(samples=False))
             self.alarms.recall(self.archive, closed)
         self.recomputer.follow_edit(engine, tx)
+        self.recomputer.follow_restore(closed, tx)
         self.alarms.commit(tx)
 
     @property
@@ -195,6 +196,8 @@ class Pipeline:
                 self.engine, self.latest = outcome.engine, self._stored_latest()
                 self.samples.start_over(self._resume_step())
                 self._feed()
+            else:  # made anew, it gives again the totals that were held back
+                self.engine = Engine(self.plant, by_exception, self.engine.save())
             self._publish(replace(self.engine.advance(-inf), findings=outcome.changes), outcome.tx)
             self.activity.last_recomputed = outcome.text
             self.activity.recomputations += 1
@@ -361,6 +364,7 @@ class Pipeline:
         results = replace(results, findings=(*results.findings, *cleared))
         engine, results = self.engine, with_columns_of(self.era, results)
         latest = self.archive.append(results, tx)
+        self.recomputer.publish_totals(results.totals, tx)
         tx.save("engine", engine.save(samples=False))
         self.ledger.save(tx)
         if engine.closed_until is not None:

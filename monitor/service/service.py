@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adapters.sinks.base import Sink
 from adapters.sources.base import Kind, Progress, Source
 from adapters.store.files import StoreError, Unwritable
 from adapters.store.store import Store, Transaction
@@ -27,12 +26,12 @@ from monitor.performance.assessment import Assessment
 from monitor.plant.model import Plant
 from monitor.service.alarm_delivery import AlarmDelivery
 from monitor.service.connect.connections import (
-    build_sinks,
     build_sources,
     instance_id,
     state_directory,
 )
 from monitor.service.delivery.outbox import Outbox
+from monitor.service.delivery.sender import Sender, build_senders
 from monitor.service.ingest.bindings import bindings_of
 from monitor.service.ingest.intake import Arrival, SourceInlet
 from monitor.service.ingest.links import SourceLink
@@ -53,7 +52,7 @@ class _Connections(NamedTuple):
     """Built from the settings, and not yet connected."""
 
     sources: dict[str, tuple[Source, Any]]  # each with what shows whether a reload has changed it
-    sinks: dict[str, Sink]
+    senders: list[Sender]
     alarms: AlarmDelivery
     listened: Plant  # with the tags that the sources subscribe to
 
@@ -290,7 +289,7 @@ class Service:
         alarms = AlarmDelivery(plant, self.directory, self.worker, self.outbox)
         listened = self.worker.pipeline.to_listen_to(plant)
         sources = build_sources(listened, self.directory, self._instance)
-        return _Connections(sources, build_sinks(plant), alarms, listened)
+        return _Connections(sources, build_senders(plant), alarms, listened)
 
     def _connect(self, connections: _Connections) -> None:
         worker, links = self.worker, dict(self.links)
@@ -305,12 +304,9 @@ class Service:
                     source, identity, inlet, Progress(self.closed_until or -inf)
                 )
         self.links = links
-        archive, site = worker.pipeline.archive, settings.site.name
-        for name, sink in connections.sinks.items():
-            resend = settings.sinks[name].resend
-            self._spawn(
-                self.outbox.feed(name, sink, archive, site, resend, worker.holds_corrections)
-            )
+        for sender in connections.senders:
+            resend, archive = settings.sinks[sender.name].resend, worker.pipeline.archive
+            self._spawn(self.outbox.feed(sender, archive, resend, worker.holds_corrections))
         self._spawn(connections.alarms.run())
         if idle := [name for name, tag in settings.tags.items() if not tag.address]:
             text = f"{len(idle)} tags have no `address` and get no values: {', '.join(idle[:10])}"

@@ -104,6 +104,6 @@ def test_a_sink_holds_one_open_point_for_a_finding_that_has_returned(tmp_path):
             point = finding_point("site", archive.unpack(store.newest(RESULTS, limit=1)[0]))
             written = {name: value for name, value in point.fields.items() if value is not None}
             sink.setdefault(point.time, {}).update(written)
-        assert len(store.newest(RESULTS, limit=9)) == 3
+        assert len(store.newest(RESULTS, limit=9)) == 4  # the cleared version is withdrawn
     (fields,) = sink.values()
     assert (fields["open"], fields["cleared"], fields["withdrawn"]) == (True, 0.0, False)

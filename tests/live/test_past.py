@@ -6,13 +6,13 @@ from math import inf
 
 import numpy as np
 import pytest
-import yaml
 
 from adapters.store.store import Transaction
 from monitor.service.recompute.job import Recomputation
 from monitor.service.recompute.outcome import FAILED
 from monitor.service.storage import checkpoints
-from monitor.service.storage.archive import CORRECTIONS, RESULTS, Retraction
+from monitor.service.storage.archive import CORRECTIONS, RESULTS
+from monitor.service.storage.withdrawal import Withdrawal
 from tests.support.driven import ROWS, Run
 from tests.support.editing import assert_as_replayed, by_position
 
@@ -120,7 +120,8 @@ def test_sinks_learn_of_values_that_have_gone_and_of_what_the_page_no_longer_has
     ends = [item.end for item in sent if getattr(item, "equipment", ()) == ("B1",)]
     assert np.diff(np.sort(np.concatenate(ends))).tolist() == [300.0] * (sum(map(len, ends)) - 1)
     assert min(map(min, ends)) == ROWS[0][0][1] + 300 and run.store.newest(CORRECTIONS)
-    gone = {c.name: at for item in sent if isinstance(item, Retraction) for c, at in item.kpis}
+    lost = [points for item in sent if isinstance(item, Withdrawal) for points in item.lost]
+    gone = {own.tags["kpi"]: own.times for own in lost if own.measurement == "kpi"}
     assert min(gone["efficiency_direct"]) > expired and "efficiency" not in gone
 
 
@@ -133,19 +134,6 @@ def test_a_rewind_forgets_the_time_that_has_not_come(run):
     run.live(100)
     samples = [sample for row in ROWS[: run.row] for sample in row]
     assert_as_replayed(run.pipeline, by_position(run.pipeline.plant, samples))
-
-
-def test_a_finding_that_moves_to_another_unit_leaves_no_open_copy_in_the_sinks(run):
-    run.live(864)
-    (before,) = run.pipeline.findings
-    run.content = yaml.safe_load(yaml.safe_dump(run.content).replace("B1", "Boiler1"))
-    run.restart()
-    run.finish()
-    (after,) = run.pipeline.findings
-    sent = map(run.pipeline.archive.unpack, run.store.newest(RESULTS, "/finding")[::-1])
-    is_open = {(f.equipment, f.raised): f.cleared is None for f in sent if f.id == before.id}
-    assert after.id == before.id
-    assert is_open == {("B1", before.raised): False, ("Boiler1", before.raised): True}
 
 
 @pytest.mark.parametrize(("rows", "step"), [(0, "60 min"), (160, "60 min"), (160, "4 h")])

@@ -180,9 +180,12 @@ class Run:
         else:
             self.service.worker.load(self.plant())
 
+    def standing_events(self):
+        return [*map(self.named, self.events.values())]
+
     def assert_as_replayed(self):
         self.finish()
-        plant = with_events(self.plant(), [*map(self.named, self.events.values())])
+        plant = with_events(self.plant(), self.standing_events())
         assert_as_replayed(self.pipeline, by_position(plant, self.sent), plant)
 
     def restart(self):

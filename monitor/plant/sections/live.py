@@ -216,6 +216,7 @@ class InfluxSettings(Section):
     token: Secret | None = None
     tls: TlsOption = None
     resend: Duration = Field(15.0, description="What is sent again if it goes down soon after.")
+    delete: bool = Field(True, description="Whether a corrected past deletes what it replaces.")
 
     @model_validator(mode="after")
     def _one_version(self) -> Self:

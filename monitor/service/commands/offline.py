@@ -16,7 +16,8 @@ from monitor.core.record import Record, join_records
 from monitor.core.results import Results
 from monitor.engine.record.identity import as_plant_has_it
 from monitor.plant.model import Plant
-from monitor.service.connect.connections import build_sinks, state_directory
+from monitor.service.connect.connections import state_directory
+from monitor.service.delivery.sender import build_senders
 from monitor.service.operations.logs import moment
 from monitor.service.recompute.job import Plan
 from monitor.service.recompute.outcome import FAILED
@@ -59,9 +60,9 @@ async def deliver_to_sinks(service: Service) -> dict[str, str]:
     """Returns why, for each sink that did not take all. The rest waits in the store for `run`."""
     plant, store, worker = service.plant, service.store, service.worker
     outbox, troubles = service.outbox, {}
-    for name, sink in build_sinks(plant).items():
-        site, archive = plant.settings.site.name, worker.pipeline.archive
-        feeding = asyncio.create_task(outbox.feed(name, sink, archive, site, resend=0.0))
+    for sender in build_senders(plant):
+        name, archive = sender.name, worker.pipeline.archive
+        feeding = asyncio.create_task(outbox.feed(sender, archive, resend=0.0))
         while name not in troubles and any(
             store.after(stream, worker.positions.get((stream, name), 0), 1)
             for stream in (RESULTS, CORRECTIONS)

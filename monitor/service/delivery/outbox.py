@@ -4,25 +4,19 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from adapters.errors import Rejected, Unavailable
-from adapters.sinks.base import Point, Sink, Unreachable
+from adapters.sinks.base import Unreachable
 from adapters.store.files import StoreError
 from adapters.store.store import Consumer, Message, Store
-from monitor.core.findings import Finding
 from monitor.plant.sections.secrets import redact
-from monitor.service.delivery.points import (
-    finding_point,
-    retraction_points,
-    total_point,
-    window_points,
-)
+from monitor.service.delivery.sender import Sender
 from monitor.service.operations.backoff import Backoff
 from monitor.service.operations.health import SinkHealth, Tally
 from monitor.service.operations.logs import event
-from monitor.service.storage.archive import CORRECTIONS, RESULTS, Archive, Retraction
+from monitor.service.storage.archive import CORRECTIONS, RESULTS, Archive
 
 Deliver = Callable[[list[Message]], Awaitable[None]]
 _PING_EVERY = 0.25
@@ -121,32 +115,20 @@ class Outbox:
 
     async def feed(
         self,
-        name: str,
-        sink: Sink,
+        sender: Sender,
         archive: Archive,
-        site: str,
         resend: float,
         holds_corrections: Callable[[], bool] = lambda: False,
     ) -> None:
         """A server may acknowledge what it has only in memory. So it is watched for `resend`
         seconds after each write, and if either end dies in that time the write is repeated."""
+        name, sink = sender.name, sender.sink
         consumer, safe, positions = (RESULTS, name), (f"{RESULTS}/safe", name), self._positions
         unsure: deque[tuple[float, int]] = deque()  # when written, and the position before
 
-        def points(messages: list[Message]) -> Iterator[Point]:
-            for item in map(archive.unpack, messages):
-                if isinstance(item, Finding):
-                    yield finding_point(site, item)
-                elif isinstance(item, list):
-                    yield from (total_point(site, total) for total in item)
-                elif isinstance(item, Retraction):
-                    yield from retraction_points(site, item)
-                else:
-                    yield from window_points(site, item)
-
         def send(messages: list[Message]) -> None:
             if messages:
-                sink.write(list(points(messages)))
+                sender.send(map(archive.unpack, messages))
             else:
                 sink.ping()
 

@@ -7,11 +7,37 @@ from adapters.sinks.base import Point
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Quality, Results, State, Status, Total
 from monitor.engine.reconcile.widening import NOT_IN_SERVICE
-from monitor.service.storage.archive import Retraction
+from monitor.service.storage.archive import Outgoing
+from monitor.service.storage.stored_totals import series_of_total
+from monitor.service.storage.withdrawal import Withdrawal
 
 _STATES, _QUALITIES, _STATUSES = (
     [item.label for item in kind] for kind in (State, Quality, Status)
 )
+# Written over a lost point where it cannot be deleted. A sum of totals then counts nothing twice.
+_MARKS: dict[str, dict[str, float | str | None]] = {
+    "window": {"state": "withdrawn", "steady": False},
+    "kpi": {"quality": "withdrawn"},
+    "balance": {"failed": False},
+    "sensor": {"status": "withdrawn", "suspect": False},
+    "finding": {"open": False, "withdrawn": True},
+    "total": dict.fromkeys(("measured", "corrected", "uncertainty", "covered", "metered"), 0.0),
+}
+
+
+def points_of(site: str, item: Outgoing) -> Iterator[Point]:
+    """For a withdrawal: its marks."""
+    if isinstance(item, Finding):
+        yield finding_point(site, item)
+    elif isinstance(item, Withdrawal):
+        for kind, tags, times in item.lost:
+            yield from (
+                Point(kind, (("site", site), *tags.items()), _MARKS[kind], t) for t in times
+            )
+    elif isinstance(item, list):
+        yield from (total_point(site, total) for total in item)
+    else:
+        yield from window_points(site, item)
 
 
 def window_points(site: str, results: Results) -> Iterator[Point]:
@@ -54,13 +80,6 @@ def window_points(site: str, results: Results) -> Iterator[Point]:
                 )
 
 
-def retraction_points(site: str, retraction: Retraction) -> Iterator[Point]:
-    """A write cannot delete a field, so the quality says that the value no longer stands."""
-    for column, ends in retraction.kpis:
-        tags = ("site", site), ("equipment", column.equipment), ("kpi", column.name)
-        yield from (Point("kpi", tags, {"quality": "withdrawn"}, end) for end in ends)
-
-
 def finding_point(site: str, finding: Finding) -> Point:
     """At the time it was raised, so that each version overwrites the last."""
     tags = ("site", site), ("equipment", finding.equipment), ("id", finding.id)
@@ -88,7 +107,6 @@ def finding_point(site: str, finding: Finding) -> Point:
 
 def total_point(site: str, total: Total) -> Point:
     """At the start of its day or month, so that each version overwrites the last."""
-    tags = ("equipment", total.equipment), ("quantity", total.quantity), ("period", total.period)
     names = "measured", "corrected", "uncertainty", "unit", "covered", "metered", "end"
     fields = {name: getattr(total, name) for name in names}
-    return Point("total", (("site", site), *tags), fields, total.start)
+    return Point("total", (("site", site), *series_of_total(total).items()), fields, total.start)

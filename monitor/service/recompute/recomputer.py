@@ -4,13 +4,16 @@ import logging
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from math import inf
+from zoneinfo import ZoneInfo
 
+from adapters.store.backup import RESTORED
 from adapters.store.files import StoreError
 from adapters.store.store import Store, Transaction
 from monitor.core.errors import InputError
 from monitor.core.findings import Finding
-from monitor.core.results import Results
+from monitor.core.results import Results, Total
 from monitor.engine.engine import Engine
 from monitor.engine.reconcile.widening import with_columns_of
 from monitor.plant.model import Plant
@@ -25,6 +28,7 @@ from monitor.service.storage.archive import Archive, Correction
 from monitor.service.storage.checkpoints import Checkpoints
 from monitor.service.storage.ledger import FindingLedger
 from monitor.service.storage.record_store import RecordStore
+from monitor.service.storage.stored_totals import TotalsScope
 from monitor.totals.quantities import quantities
 
 _BASIS = "basis"
@@ -77,6 +81,20 @@ class Recomputer:
             if self.plan is None and self._checkpoints.is_due(since, until):
                 self._checkpoints.keep(until, engine.save(samples=False), tx)
 
+    def publish_totals(self, totals: Iterable[Total], tx: Transaction) -> None:
+        """The live engine's. Those of held units still rest on the old past, so they wait."""
+        if own := [total for total in totals if total.equipment not in self.held]:
+            self._archive.replace_totals(own, self._totals_scope(), tx)
+
+    def follow_restore(self, closed_until: float | None, tx: Transaction) -> None:
+        """Since the backup, anything may have been sent to the sinks, and for any time."""
+        is_restored = bool(self._store.state(RESTORED))
+        tx.save(RESTORED, {})
+        if is_restored and closed_until is not None and self._plant.settings.sinks:
+            self._archive.cut_off(closed_until, tx)
+            units = sorted(self._plant.equipment)
+            self.begin(Plan("A backup was restored", units, resend=True), tx)
+
     def follow_edit(self, engine: Engine, tx: Transaction) -> None:
         """At each load: begins a recomputation if the plant file or this release calls for one."""
         plant = self._plant
@@ -108,7 +126,9 @@ class Recomputer:
             self._alarms.note(tx, "recomputing", "The past is recomputed", plan.cause)
         if self.plan:
             plan = plan.including(self.plan)
-            unchanged_until = min(unchanged_until, recompute.start_of_unfinished(self._store))
+            if unchanged_until > -inf:
+                unchanged_until = min(unchanged_until, recompute.start_of_unfinished(self._store))
+            self._archive.stored_totals.take_staged(tx)
         start, parts = self._checkpoints.before(unchanged_until)
         self._checkpoints.drop_after(start, tx)
         engine = recompute.nested("engine", parts)
@@ -199,23 +219,23 @@ class Recomputer:
             plan.units,
             plan.resend,
             shown_from=shown_from,
-            distant=plan.distant,
-            has_sinks=bool(settings.sinks),
-            record_from=self._record_cut_at(),
-            absent=self._plant.equipment.keys() - era.equipment.keys(),
+            distant=plan.distant and bool(settings.sinks),
         )
-        self._archive.correct(with_columns_of(era, results), correction, tx)
+        self._archive.replace_windows(with_columns_of(era, results), correction, tx)
+        self._archive.stored_totals.stage(results.totals, tx)
         job.save(tx)
         self._commit(tx)
         job.pace()
         return job
 
-    def _record_cut_at(self) -> float:
-        """Where the record begins, if earlier readings may have expired; else -inf."""
+    def _totals_scope(self, since: float = inf, resend: bool = False) -> TotalsScope:
         first = self.record.first_after()
-        earlier = self._archive.totals("day", first - _LONGEST_GAP, first)
-        is_cut = self.record.begins_with_a_block() or any(day.end <= first for day in earlier)
-        return first if is_cut else -inf
+        # Whether earlier readings may have expired.
+        is_cut = self.record.begins_with_a_block() or any(
+            day.end <= first for day in self._archive.totals("day", first - _LONGEST_GAP, first)
+        )
+        zone = ZoneInfo(self._plant.settings.site.timezone)
+        return TotalsScope(zone, first if is_cut else -inf, since, resend)
 
     def _settle(self, job: Recomputation) -> Outcome:
         if job.engine.closed_until is None:
@@ -242,7 +262,9 @@ class Recomputer:
             for done, before in job.engine.carried_out
         ]
         text, tx = in_words(settlement), Transaction()
-        self._withdraw_totals(since, job.position, tx)
+        self._replace_totals(job, since, tx)
+        if plan.resend:
+            self._archive.resend_findings(since, tx)
         if job.study:
             self._alarms.adopt(job.study, plan.units)
         self._alarms.recall(self._archive, job.position)
@@ -254,19 +276,19 @@ class Recomputer:
         self._end(tx)
         return Outcome(job.engine, settlement.changes, text, tx)
 
-    def _withdraw_totals(self, since: float, until: float, tx: Transaction) -> None:
-        """Those of days and months in which the plant, as it is now told, had no such quantity."""
-        eras = self._plant.eras
-        own = {e: {(q.equipment, q.name) for q in quantities(e.in_service)} for e in eras}
-        some_time = set().union(*own.values())
-        gone = []
-        for period in ("day", "month") if len(eras) > 1 else ():
-            for total in self._archive.totals(period, since, until):
-                later = (e for e in eras if total.start < e.change.time < min(total.end, until))
-                then = set().union(*(own[era] for era in (self._plant.at(total.start), *later)))
-                if (total.equipment, total.quantity) in some_time - then:
-                    gone.append(total)
-        self._archive.withdraw_totals(gone, tx)
+    def _replace_totals(self, job: Recomputation, since: float, tx: Transaction) -> None:
+        """All at once, so that no sum is ever part old and part new."""
+        days = [*self._archive.stored_totals.take_staged(tx), *job.engine.settle_totals()]
+        # An engine that starts within a day knows nothing of what was retired earlier in it.
+        ended = {
+            (quantity.equipment, quantity.name): later.change.time
+            for era, later in pairwise(self._plant.eras)
+            for quantity in quantities(era.in_service)
+            if later.change.time <= job.start
+        }
+        stored = self._archive.totals("day", job.start, job.start)
+        earlier = [d for d in stored if ended.get((d.equipment, d.quantity), -inf) > d.start]
+        self._archive.replace_totals(earlier + days, self._totals_scope(since, job.plan.resend), tx)
 
     def _give_up(self, error: Exception, standing: Iterable[Finding]) -> Outcome:
         """The live engine goes on with what it has, and no open finding is closed."""
@@ -275,6 +297,7 @@ class Recomputer:
             logging.getLogger("steamwarden").error("recomputation failed", exc_info=error)
         event(logging.ERROR, "recompute_failed", text)
         self._alarms.note(tx, "recompute_failed", FAILED, text)
+        self._archive.stored_totals.take_staged(tx)
         self._end(tx)
         return Outcome(None, self.ledger.carry_on(list(standing)), f"{FAILED}: {text}", tx)
 

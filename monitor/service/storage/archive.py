@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from math import inf, nan, nextafter
+from math import inf, nextafter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,42 +12,44 @@ from adapters.store.store import Message, Store, Transaction
 from monitor.alarms.renaming import renamed_in
 from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
-from monitor.core.results import Column, Results, Total
+from monitor.core.results import Column, Results, Total, windows_of
 from monitor.service.storage.layouts import FORMAT, KEY, TABLES, ResultLayout
-from monitor.service.storage.stored_totals import StoredTotals
+from monitor.service.storage.stored_totals import StoredTotals, TotalsScope
+from monitor.service.storage.withdrawal import (
+    TICK,
+    WHOLE_SITE,
+    WINDOW_MEASUREMENTS,
+    LostPoints,
+    Withdrawal,
+    lost_windows,
+    series_of,
+    superseding,
+)
 
 RESULTS = "results"  # windows, and each change of a finding, in the order that sinks need
 CORRECTIONS = "corrections"  # recomputed windows too old for the page, which only sinks get
 FINDINGS = "findings"  # the latest version of each
-_OTHER_KEYS = _FINDING_KEY, _RETRACTION_KEY, _TOTALS_KEY = "/finding", "/retraction", "/totals"
+_FINDING_KEY, _TOTALS_KEY, _WITHDRAWAL_KEY = "/finding", "/totals", "/withdrawal"
+_RETRACTION_KEY = "/retraction"  # format 2 withdrew only KPIs, and some may still wait for a sink
 _LAYOUTS = "layouts"
 _MOST_WINDOWS = 288  # in a corrected message, which a sink takes in one piece
-_Withdrawn = list[tuple[Column, list[float]]]  # KPIs, each with the ends of its windows
+Outgoing = Results | Finding | list[Total] | Withdrawal
 
 
 class Correction(NamedTuple):
-    """How to replace the stored windows that end after one time and by another."""
+    """How to replace the published windows that end after one time and by another."""
 
     after: float
     until: float
     units: Collection[str]  # to correct even where no stored result shows that they have changed
-    resend: bool
+    resend: bool  # nothing is known of what the sinks hold
     shown_from: float  # earlier windows are not added to the page's
     distant: bool  # but they go to the sinks
-    has_sinks: bool
-    record_from: float = -inf  # a total that began before the record did cannot be made whole
-    absent: Collection[str] = ()  # units that the plant has only at other times
-
-
-class Retraction(NamedTuple):
-    """KPIs that were published and that a recomputation no longer gives, with their times."""
-
-    kpis: _Withdrawn
 
 
 class Archive:
     def __init__(self, store: Store) -> None:
-        self._store, self._totals = store, StoredTotals(store)
+        self._store, self.stored_totals = store, StoredTotals(store)
         self._layouts = {
             k.encode(): from_json(ResultLayout, t) for k, t in store.state(_LAYOUTS).items()
         }
@@ -66,86 +68,96 @@ class Archive:
         for latest_version in {finding.id: finding for finding in results.findings}.values():
             finding = latest_version
             for message in self._store.newest(FINDINGS, finding.id, limit=1):
-                old, now = from_json(Finding, message.payload), finding.updated
+                old = from_json(Finding, message.payload)
                 if finding.returned is not None:  # it takes up the point that it had in the sinks
                     finding = replace(finding, raised=old.raised)
-                if (old.equipment, old.raised) != (finding.equipment, finding.raised):
-                    # A sink will take it for another, and would keep this one open.
-                    old = old.ended(now, withdrawn=True)
-                    tx.append(RESULTS, to_json(old), now, _FINDING_KEY)
+                if withdrawal := superseding(old, finding):
+                    _withdraw(withdrawal, tx)
             tx.append(RESULTS, to_json(finding), finding.updated, _FINDING_KEY)
             tx.replace(FINDINGS, to_json(finding), finding.updated, finding.id)
-        self._publish_totals(results.totals, tx)
         return latest
 
-    def correct(self, results: Results, correction: Correction, tx: Transaction) -> None:
-        """Puts recomputed windows in the place of the stored ones, unit by unit."""
+    def replace_windows(self, results: Results, correction: Correction, tx: Transaction) -> None:
+        """Puts these in the place of all that was published in that span, for any unit."""
         after, until = correction.after, correction.until
-        whole = (
-            total
-            for total in results.totals
-            if total.start >= correction.record_from or not self._totals.holds_more(total)
-        )
-        self._publish_totals(whole, tx)
-        for name in correction.absent:
-            stored = self._store.between(RESULTS, name, nextafter(after, inf), until)
-            self._take_out(stored, after, until, tx)
-            self._retract(self._join(stored, nextafter(after, inf), until), None, correction, tx)
-        first = int(np.searchsorted(results.end, after, side="right"))
-        if first == len(results):
-            return
-        pieces = [slice(n, n + _MOST_WINDOWS) for n in range(first, len(results), _MOST_WINDOWS)]
-        for name, (layout, places) in self._share_out(results, tx).items():
-            stored = self._store.between(RESULTS, name, nextafter(after, inf), until)
-            old = self._join(stored, nextafter(after, inf), until)
-            if not old and layout.equipment and name not in correction.units:
+        shares = self._share_out(results, tx)
+        ever = {name for layout in self._layouts.values() for name in layout.equipment or ("",)}
+        first = nextafter(after, inf)
+        stored = {name: self._store.between(RESULTS, name, first, until) for name in sorted(ever)}
+        old = {name: self._join(messages, first, until) for name, messages in stored.items()}
+        shown = min([correction.shown_from, *(own[0].end[0] for own in old.values() if own)])
+        edge = min(max(shown - TICK, after), until)
+        spans = [(CORRECTIONS, after, edge)] if correction.distant else []
+        for stream, start, end in [*spans, (RESULTS, edge, until)]:
+            if start >= end:
                 continue
-            payloads = [layout.pack(results, places, rows) for rows in pieces]
-            if old:
-                new = layout.unpack(payloads, -inf, inf)
-                if not correction.resend and len(old) == 1 and _same(old[0], new):
+            rows = slice(*np.searchsorted(results.end, [start, end], side="right").tolist())
+            own, lost, doubted, messages = windows_of(results, rows), [], [], []
+            for name in stored:
+                was = old[name] if stream == RESULTS else []
+                if name and not (was or correction.resend or name in correction.units):
                     continue
-                self._take_out(stored, after, until, tx)
-                self._retract(old, new, correction, tx)
-            for rows, payload in zip(pieces, payloads, strict=True):
-                end = float(results.end[rows][-1])
-                if end >= min([correction.shown_from, *(shown.end[0] for shown in old)]):
-                    tx.append(RESULTS, payload, end, name)
-                elif correction.has_sinks and correction.distant:
-                    tx.append(CORRECTIONS, payload, end, name)
+                packed, new = _packed(own, shares.get(name))
+                if new and len(was) == 1 and not correction.resend and _same(was[0], new):
+                    continue
+                if was:
+                    self._take_out(stored[name], after, until, tx)
+                lost += (gone := list(lost_windows(was, new)))
+                # Where the store has fewer windows, the sinks may have more than is known here.
+                if gone or sum(map(len, was)) < len(own):
+                    doubted.append({"equipment": name})
+                messages += [(*piece, name) for piece in packed]
+            if tags := WHOLE_SITE if correction.resend else doubted:
+                _withdraw(
+                    Withdrawal(WINDOW_MEASUREMENTS, tags, start + TICK, end, lost), tx, stream
+                )
+            for message in messages:
+                tx.append(stream, *message)
 
-    def withdraw_totals(self, totals: Collection[Total], tx: Transaction) -> None:
-        """A sink cannot delete them, so it is told that they cover nothing."""
-        self._totals.drop(totals, tx)
-        empty = [
-            total._replace(measured=nan, corrected=nan, uncertainty=nan, covered=0.0, metered=0.0)
-            for total in totals
-        ]
-        if empty:
-            tx.append(RESULTS, to_json(empty, list[Total]), empty[-1].start, _TOTALS_KEY)
+    def replace_totals(self, totals: Iterable[Total], scope: TotalsScope, tx: Transaction) -> None:
+        for item in self.stored_totals.replace(totals, scope, tx):
+            if isinstance(item, Withdrawal):
+                _withdraw(item, tx)
+            else:
+                tx.append(RESULTS, to_json(item, list[Total]), item[-1].start, _TOTALS_KEY)
+
+    def resend_findings(self, since: float, tx: Transaction) -> None:
+        """In the place of all that the sinks have from this time on."""
+        _withdraw(Withdrawal(("finding",), WHOLE_SITE, since, inf, []), tx)
+        for finding in self.findings():
+            tx.append(RESULTS, to_json(finding), finding.updated, _FINDING_KEY)
 
     def cut_off(self, time: float, tx: Transaction) -> None:
-        """Forgets the windows that end after this time."""
+        """Forgets the windows that end after this time, and so do the sinks."""
+        lost: list[LostPoints] = []
         for name in self.names():
-            self._take_out(self._store.between(RESULTS, name, time, inf), time, inf, tx)
+            stored = self._store.between(RESULTS, name, time + TICK, inf)
+            lost += lost_windows(self._join(stored, time + TICK, inf), None)
+            self._take_out(stored, time, inf, tx)
+        _withdraw(Withdrawal(WINDOW_MEASUREMENTS, WHOLE_SITE, time + TICK, inf, lost), tx)
 
     def rename(self, names: Mapping[str, str], tx: Transaction) -> None:
         for finding in self.findings() if names else ():
             if (new := renamed_in(finding, names)) != finding:
                 tx.replace(FINDINGS, to_json(new), new.updated, new.id)
 
-    def unpack(self, message: Message) -> Results | Finding | Retraction | list[Total]:
+    def unpack(self, message: Message) -> Outgoing:
         if message.key == _TOTALS_KEY:
             return from_json(list[Total], message.payload)
         if message.key == _FINDING_KEY:
             return from_json(Finding, message.payload)
+        if message.key == _WITHDRAWAL_KEY:
+            return from_json(Withdrawal, message.payload)
         if message.key == _RETRACTION_KEY:
-            return Retraction(from_json(_Withdrawn, message.payload))
+            kpis = from_json(list[tuple[Column, list[float]]], message.payload)
+            lost = [LostPoints("kpi", series_of("kpi", column), ends) for column, ends in kpis]
+            return Withdrawal((), [], 0.0, 0.0, lost)
         return self._join([message], -inf, inf)[0]
 
     def names(self) -> list[str]:
         """The units that have stored results."""
-        return [k for k in self._store.keys(RESULTS) if k not in _OTHER_KEYS]
+        others = _FINDING_KEY, _TOTALS_KEY, _WITHDRAWAL_KEY, _RETRACTION_KEY
+        return [key for key in self._store.keys(RESULTS) if key not in others]
 
     def between(self, equipment: str, start: float, end: float) -> list[Results]:
         return self._join(self._store.between(RESULTS, equipment, start, end), start, end)
@@ -164,18 +176,7 @@ class Archive:
 
     def totals(self, period: str, start: float = -inf, end: float = inf) -> list[Total]:
         """Of each `day` or `month` that overlaps this span, oldest first."""
-        return self._totals.between(period, start, end)
-
-    def _publish_totals(self, totals: Iterable[Total], tx: Transaction) -> None:
-        if last := list({total.key: total for total in totals}.values()):
-            self._totals.put(last, tx)
-            tx.append(RESULTS, to_json(last, list[Total]), last[-1].start, _TOTALS_KEY)
-
-    def _retract(
-        self, old: Sequence[Results], new: Results | None, correction: Correction, tx: Transaction
-    ) -> None:
-        if correction.has_sinks and (gone := _retracted(old, new)):
-            tx.append(RESULTS, to_json(gone, _Withdrawn), correction.until, _RETRACTION_KEY)
+        return self.stored_totals.between(period, start, end)
 
     def _take_out(
         self, messages: Iterable[Message], after: float, until: float, tx: Transaction
@@ -230,15 +231,17 @@ def _same(old: Results, new: Results) -> bool:
     return all(np.allclose(a, b, rtol=1e-6, atol=1e-9, equal_nan=True) for a, b in pairs)
 
 
-def _retracted(old: Sequence[Results], new: Results | None) -> _Withdrawn:
-    now = {column[:2]: place for place, column in enumerate(new.kpis.columns if new else ())}
-    gone = []
-    for results in old:
-        for place, column in enumerate(results.kpis.columns):
-            lost = np.isfinite(results.kpis.value[:, place])
-            if new and column[:2] in now:
-                given = np.isfinite(new.kpis.value[:, now[column[:2]]])
-                lost &= ~np.isin(results.end, new.end[given])
-            if lost.any():
-                gone.append((column, results.end[lost].tolist()))
-    return gone
+def _packed(
+    results: Results, share: tuple[ResultLayout, dict[str, Any]] | None
+) -> tuple[list[tuple[bytes, float]], Results | None]:
+    """One unit's windows: as payloads, each with the end of its last, and as they will be read."""
+    if share is None or not len(results):
+        return [], None
+    layout, places = share
+    pieces = (slice(n, n + _MOST_WINDOWS) for n in range(0, len(results), _MOST_WINDOWS))
+    packed = [(layout.pack(results, places, rows), float(results.end[rows][-1])) for rows in pieces]
+    return packed, layout.unpack((payload for payload, _ in packed), -inf, inf)
+
+
+def _withdraw(withdrawal: Withdrawal, tx: Transaction, stream: str = RESULTS) -> None:
+    tx.append(stream, to_json(withdrawal), withdrawal.first, _WITHDRAWAL_KEY)
