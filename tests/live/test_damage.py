@@ -5,11 +5,13 @@ import time
 from contextlib import closing
 from math import inf
 
+import numpy as np
 import pytest
 
 from adapters.store.backup import back_up, restore
 from adapters.store.files import StoreError
 from adapters.store.store import Store
+from monitor.service.recompute.job import Plan
 from tests.support.driven import ROWS, Run
 
 DAY, ROWS_A_DAY = 86400.0, 864
@@ -81,6 +83,32 @@ def test_the_service_outlives_damage_of_every_kind_and_names_it(run, restart):
         assert lost in alarm_text(run)
     run.service.worker.damage.evaluate(time.time() + DAY)
     assert run.service.health().troubles == {}
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_recomputing_over_a_lost_day_leaves_its_results_totals_and_findings(run, restart):
+    def published():
+        archive = run.pipeline.archive
+        parts = archive.between("B1", -inf, SECOND_DAY + DAY + 1800)
+        steam = [t.measured for t in archive.totals("day") if t.quantity == "steam"]
+        (month,) = [t.measured for t in archive.totals("month") if t.quantity == "steam"]
+        assert month == pytest.approx(sum(steam))
+        findings = {(f.id, f.began, f.withdrawn) for f in archive.findings()}
+        return np.concatenate([part.kpis.value for part in parts]), steam[:3], findings
+
+    run.finish()
+    kpis, steam, findings = published()
+    assert np.isfinite(kpis[-200:]).any() and min(steam) > 500
+    damage(run.store.path, "blocks", BLOCK)
+    if restart:
+        run.restart()
+    run.pipeline.recompute(Plan("A test", ["B1"]))
+    run.finish()
+    run.live(72)
+    assert run.pipeline.activity.last_recomputed.startswith("Still open: FT-steam")
+    after = published()
+    np.testing.assert_allclose(after[0], kpis, rtol=1e-5)
+    assert after[1:] == (pytest.approx(steam, rel=1e-3), findings)
 
 
 def test_a_first_reading_is_looked_up_past_a_damaged_block(run):

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from math import inf
+from math import ceil, inf
 from zoneinfo import ZoneInfo
 
 from adapters.store.backup import RESTORED
 from adapters.store.files import StoreError
 from adapters.store.store import Store, Transaction
 from monitor.core.errors import InputError
-from monitor.core.findings import Finding
+from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results, Total
 from monitor.engine.engine import Engine
 from monitor.engine.reconcile.widening import with_columns_of
@@ -157,7 +157,7 @@ class Recomputer:
                 return None
             goal = self.plan.goal(live.closed_until)
             job = self._advance(goal)
-            return self._settle(job) if job.position >= goal else None
+            return self._settle(job) if job and job.position >= goal else None
         except StoreError:
             raise
         except Exception as error:  # it would come again after a restart, and stop live results
@@ -204,14 +204,19 @@ class Recomputer:
             self.begin(Plan(cause, touched, since, quiet=True), tx, unchanged_until=since)
         self._commit(tx)
 
-    def _advance(self, goal: float) -> Recomputation:
+    def _advance(self, goal: float) -> Recomputation | None:
         if self._job is None:
             saved = self._store.state(recompute.OWNER)
             self._job = Recomputation(self._plant, self.record, self._alarms, saved)
         job, settings, tx = self._job, self._plant.settings, Transaction()
         plan, start = job.plan, job.position
         shown_from = min(goal - settings.storage.retention, self._archive.first_end(plan.units))
-        results = job.advance(goal, shown_from, self._checkpoints, tx)
+        gaps = self._lost_windows()
+        edges = [edge for gap in gaps for edge in gap if edge > start]  # no slice crosses one
+        results = job.advance(min([goal, *edges]), shown_from, self._checkpoints, tx)
+        if gaps != self._lost_windows():  # it has met new damage, so the slice is done again
+            self._job = None
+            return None
         era = self._plant.at(job.position - settings.analysis.step).in_service
         correction = Correction(
             max(start, plan.since, self.record.first_after()),
@@ -221,12 +226,20 @@ class Recomputer:
             shown_from=shown_from,
             distant=plan.distant and bool(settings.sinks),
         )
-        self._archive.replace_windows(with_columns_of(era, results), correction, tx)
+        if not any(first < job.position <= last for first, last in gaps):
+            self._archive.replace_windows(with_columns_of(era, results), correction, tx)
         self._archive.stored_totals.stage(results.totals, tx)
         job.save(tx)
         self._commit(tx)
         job.pace()
         return job
+
+    def _lost_windows(self) -> list[tuple[float, float]]:
+        """Windows that end after the one time and by the other rest on readings that are lost."""
+        analysis = self._plant.settings.analysis
+        step, reach = analysis.step, analysis.window + analysis.settle
+        lost = self.record.lost()
+        return [(start // step * step, ceil((end + reach) / step) * step) for start, end in lost]
 
     def _totals_scope(self, since: float = inf, resend: bool = False) -> TotalsScope:
         first = self.record.first_after()
@@ -235,7 +248,7 @@ class Recomputer:
             day.end <= first for day in self._archive.totals("day", first - _LONGEST_GAP, first)
         )
         zone = ZoneInfo(self._plant.settings.site.timezone)
-        return TotalsScope(zone, first if is_cut else -inf, since, resend)
+        return TotalsScope(zone, first if is_cut else -inf, since, resend, self.record.lost())
 
     def _settle(self, job: Recomputation) -> Outcome:
         if job.engine.closed_until is None:
@@ -246,14 +259,22 @@ class Recomputer:
         def since_then(findings: list[Finding]) -> list[Finding]:
             return [f for f in findings if f.cleared is None or f.cleared > since]
 
+        gaps = self._lost_windows()
+
+        def arose_in_a_gap(finding: Finding) -> bool:
+            return any(finding.began <= last and first < finding.raised for first, last in gaps)
+
+        def is_unseen(finding: Finding) -> bool:
+            return finding.began < unseen.get(finding.equipment, horizon) or arose_in_a_gap(finding)
+
         # The first window reaches back before the first reading.
         horizon = first - analysis.window - analysis.settle if plan.withdraws else inf
         unseen: Mapping[str, float] = dict.fromkeys(with_neighbours(plant, job.failed), inf)
         settlement = self.ledger.settle(
             [f for f in since_then(self._archive.findings()) if f.cleared is not None],
-            since_then(job.findings),
+            [f for f in since_then(job.findings) if not _is_due_to(gaps, f)],
             plant.tag_index,
-            lambda finding: finding.began < unseen.get(finding.equipment, horizon),
+            is_unseen,
             job.position,
         )
         job.engine.keep_ids(settlement.ids)
@@ -304,3 +325,9 @@ class Recomputer:
     def _end(self, tx: Transaction) -> None:
         tx.save(recompute.OWNER, {})
         self.plan = self._job = None
+
+
+def _is_due_to(gaps: Iterable[tuple[float, float]], finding: Finding) -> bool:
+    """A gap in the record looks like a past loss of signals, which the plant never had."""
+    is_past_loss = finding.kind == FindingKind.DATA_LOSS and finding.cleared is not None
+    return is_past_loss and any(first < finding.raised <= last for first, last in gaps)

@@ -110,7 +110,9 @@ class RecordStore:
 
     def lost(self) -> list[tuple[float, float]]:
         """The spans whose readings were damaged."""
-        return [(loss.start, loss.end) for loss in self._store.losses() if loss.series == SERIES]
+        return sorted(
+            {(lost.start, lost.end) for lost in self._store.losses() if lost.series == SERIES}
+        )
 
     def size(self) -> int:
         return sum(extent.size for extent in self._store.extents(SERIES))

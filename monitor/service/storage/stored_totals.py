@@ -28,6 +28,11 @@ class TotalsScope(NamedTuple):
     record_from: float = -inf  # a day that began before the record did cannot be made whole
     since: float = inf  # stored days that end after this go, unless they are among the new
     resend: bool = False  # nothing is known of what the sinks hold
+    lost: Sequence[tuple[float, float]] = ()  # spans whose readings were damaged
+
+    def lacks_readings_of(self, day: Total) -> bool:
+        is_damaged = any(start < day.end and day.start < end for start, end in self.lost)
+        return is_damaged or day.start < self.record_from
 
 
 class StoredTotals:
@@ -62,7 +67,7 @@ class StoredTotals:
         starts = {day.start for day in old.values()}
         for key, day in given.items():
             was_more = old[key].covered > day.covered if key in old else day.start in starts
-            if not (was_more and day.start < scope.record_from):
+            if not (was_more and scope.lacks_readings_of(day)):
                 days[key] = day
         yield from self._exchange("day", old, days, scope, tx)
 
@@ -118,9 +123,9 @@ def _middle(total: Total) -> float:
 
 
 def _stays(day: Total, scope: TotalsScope) -> bool:
-    """One that began before the record does, unless the days of a new time zone overlap it."""
+    """One that the record cannot give again does, unless the days of a new time zone overlap it."""
     is_local = day_around(_middle(day), scope.zone) == (day.start, day.end)
-    return day.end <= scope.since or (day.start < scope.record_from and is_local)
+    return day.end <= scope.since or (scope.lacks_readings_of(day) and is_local)
 
 
 def _loses(old: Total, new: Total | None) -> bool:
