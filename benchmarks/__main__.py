@@ -26,6 +26,7 @@ NAMES = (
     "random_faults",
     "declines",
     "totals",
+    "savings",
 )
 
 

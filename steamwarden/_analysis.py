@@ -51,6 +51,7 @@ class Analysis:
     windows: pd.DataFrame
     balances: pd.DataFrame
     totals: pd.DataFrame
+    savings: pd.DataFrame
     warnings: tuple[str, ...]
     _run: Run = field(repr=False)
 

@@ -9,6 +9,7 @@ from monitor.plant import loader
 from monitor.plant.eras import through_time
 from monitor.plant.events import as_change
 from monitor.plant.model import Plant
+from monitor.plant.savings import measures
 from monitor.plant.written.changes import Change
 
 
@@ -19,6 +20,7 @@ def load_plant(path: Path | str) -> Plant:
     for era in priced:  # money is added up across changes
         if era.settings.prices.currency != (first := priced[0].settings.prices.currency):
             raise plant.source.error((*era.change.keys, "prices"), f"give every price in {first}.")
+    measures(plant)  # a wrong entry is refused now, and not when it is worked out
     return plant
 
 

@@ -9,10 +9,19 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.findings import Finding, FindingKind
+from monitor.core.wording import listed
 from monitor.performance.point_log import MOST_POINTS, PointLog, StoredPoints
 from monitor.performance.view import Figure, FigureSeries, Mask, ResultsView
 from rules.performance.curves import Curve, Term
-from rules.performance.decline import DRIVERS, TIME, Decline, DeclineCriteria, PerformanceBaseline
+from rules.performance.decline import (
+    DOUBT,
+    DRIVERS,
+    EXCUSED,
+    TIME,
+    Decline,
+    DeclineCriteria,
+    PerformanceBaseline,
+)
 
 if TYPE_CHECKING:
     from monitor.plant.model import Plant
@@ -21,7 +30,7 @@ _HOUR = 3600.0
 _REVIEW_EVERY = 3  # points
 _NEW_SIZE = 0.1  # a finding is updated when its size has changed by this share
 # These faults reach the results until they are found. The others are left out from the first.
-_MISLEADING = (FindingKind.SENSOR_BIAS, FindingKind.SENSOR_STUCK)
+MISLEADING = (FindingKind.SENSOR_BIAS, FindingKind.SENSOR_STUCK)
 
 
 class DeclineWording(NamedTuple):
@@ -76,7 +85,7 @@ class Track:
     ) -> None:
         """`meters` are the tags whose error could pass for a decline."""
         self.unit, self.model, self._words, self._alone = unit, model, words, alone
-        self._meters, self._names = meters, {tag: plant.tags[tag].name for tag in meters}
+        self._meters = {position: plant.tags[position] for position in meters}
         settings, slot = plant.settings.performance, slot_of(plant, False)
         self._criteria = DeclineCriteria(
             max(ceil(settings.learn / slot), 9),
@@ -100,7 +109,8 @@ class Track:
     def note(self, finding: Finding) -> bool:
         """Takes a version of any finding. Returns whether the baseline must allow for it."""
         span = MisledSpan(finding.began, finding.raised, finding.updated)
-        ours = finding.kind in _MISLEADING and set(finding.tags) & set(self._names.values())
+        names = {tag.name for tag in self._meters.values()}
+        ours = finding.kind in MISLEADING and set(finding.tags) & names
         if not ours or finding.withdrawn or any(span[:2] == old[:2] for old in self._misled):
             return False
         self._misled.append(span)
@@ -163,12 +173,16 @@ class Track:
                 self.finding = None
                 view.book.clear(old.id, now)
             return
+        # What another finding accounts for raises no decline, but is part of what has been lost.
+        excused = (1 - decline.share) * -np.expm1(-max(np.median(self.lately[:, EXCUSED]), 0))
+        times = -np.log1p(-decline.share - excused) / np.median(self.lately[:, DOUBT])
+        decline = decline._replace(share=float(decline.share + excused), excused=float(excused))
         if old and abs(-100 * decline.share / (old.bias or inf) - 1) < _NEW_SIZE:
             return
         headline, evidence, action = self._words(decline)
-        if unchecked := view.unchecked(row, self._meters):
-            names = ", ".join(self._names[tag] for tag in unchecked)
-            first = f"First check {names}: no balance does, and an error would look alike. "
+        meters = self._meters.items()
+        if doubted := [tag.name for at, tag in meters if view.could_hide(row, at, tag, times)]:
+            first = f"First test {listed(doubted)}, where no balance would show an error. "
             action = first + action
         finding = Finding(
             id=f"{self.model.kind}:{self.unit}@{now:.0f}",

@@ -10,7 +10,7 @@ from monitor.core.finding_book import FindingBook
 from monitor.core.results import Quality, Results, State, Status, Table
 
 if TYPE_CHECKING:
-    from monitor.plant.model import Plant
+    from monitor.plant.model import Plant, Tag
 
 Mask = NDArray[np.bool_]
 
@@ -92,8 +92,16 @@ class ResultsView:
     def suspects(self, tags: list[int]) -> Mask:
         return (self._results.sensors.flag[:, tags] == Status.SUSPECT).any(axis=1)
 
-    def unchecked(self, row: int, tags: list[int]) -> list[int]:
-        return [tag for tag in tags if self._results.sensors.flag[row, tag] == Status.UNCHECKED]
+    def could_hide(self, row: int, position: int, tag: "Tag", times: float) -> bool:
+        """Whether the balances could miss an error of so many times the tag's own half-width."""
+        sensors = self._results.sensors
+        if sensors.flag[row, position] != Status.UNCHECKED:
+            return False
+        declared = tag.accuracy.at(tag.unit.from_si(sensors.value[row, position])) * tag.unit.scale
+        reconciled = sensors.uncertainty[row, position]
+        # The more the balances narrow a reading's interval, the smaller an error they would show.
+        redundancy = max(1 - (reconciled / declared) ** 2, 0.0)
+        return not times * reconciled * redundancy**0.5 > declared
 
     def put(self, unit: str, name: str, value: Array, half_width: Array, quality: Number) -> None:
         kpis, at = self._results.kpis, self._index.kpis[unit, name]

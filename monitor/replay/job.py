@@ -14,6 +14,8 @@ from monitor.engine.engine import Engine
 from monitor.engine.loader import with_events
 from monitor.engine.record.samples import SampleStatus
 from monitor.engine.static.rows import reconcile_by_era
+from monitor.performance.savings.hours import FurnaceHours, hours_of, joined
+from monitor.performance.savings.search import savings_of, trusted
 from monitor.performance.stage import Performance
 from monitor.plant.model import Plant
 from monitor.replay.event_review import EventReview
@@ -96,22 +98,41 @@ def analyse(
     events = EventReview(plant, period := history.period())
     plant = plant_of_history(plant, history)
     digest, losses = Digest(plant), PeriodLosses(plant.settings.analysis.step)
+    batches: dict[str, list[FurnaceHours]] = {}
     progress("Reconciling", 0)
     for batch in _rows(plant, history) if by_row else _windows(plant, history, losses):
         results, performance, share = batch
         tables.write(results)
         digest.add(results)
         events.add(results)
+        for unit, own in {} if by_row else hours_of(plant, results).items():
+            batches.setdefault(unit, []).append(own)
         also(results)
         progress("Reconciling", share)
     tables.write_findings(list(digest.findings.values()), plant.display)
     tables.write_totals(digest.totals.values())
+    hours = {unit: joined(own) for unit, own in batches.items()}
+    hours = trusted(plant, hours, digest.findings.values())
+    savings = [] if by_row else savings_of(plant, hours)
+    tables.write_savings(savings)
     last = performance.assess()
     losses.count(last)
     whole = last.losses if by_row else losses.losses()
     for warning in events.warnings(digest.findings.values()):
         history.record.warn(warning)
-    return Run(plant, digest, history.record, data, period, by_row, last, whole, losses.missed)
+    return Run(
+        plant,
+        digest,
+        history.record,
+        data,
+        period,
+        by_row,
+        last,
+        whole,
+        losses.missed,
+        hours,
+        savings,
+    )
 
 
 def with_event_file(plant: Plant, path: Path, options: ReadOptions) -> Plant:

@@ -7,6 +7,7 @@ from monitor.core.results import Total
 from monitor.core.wording import interval, plural
 from monitor.plant.written.changes import described
 from monitor.replay.outputs import REPORT
+from monitor.report.performance.achieved import saving_title, verdict
 from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
 from monitor.report.sections.totals import metered_text
@@ -88,6 +89,11 @@ def summary(run: Run, out: Path | None = None) -> Iterator[str]:
     if totals := [total for total in site_totals(run.whole_totals) if total.covered]:
         yield "Totals, corrected:"
         yield from map(_total, totals)
+    if run.savings:
+        yield "Savings:"
+        yield from _first(
+            [f"{saving_title(s, run.style)}. {verdict(s, run.style)}" for s in run.savings]
+        )
     yield run.verdict
     yield from _first([_problem(run, history) for history in run.histories])
     if run.unchecked_text:

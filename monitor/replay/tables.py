@@ -11,6 +11,8 @@ from adapters.history.model import HistoryRecord
 from monitor.core.display import Display
 from monitor.core.findings import Finding
 from monitor.core.results import Label, Quality, Results, State, Status, Table, Total
+from monitor.performance.savings.proof import Saving
+from monitor.performance.scales import GIGAJOULE, TONNE
 
 HEADERS = {
     "windows": "start end equipment state reason",
@@ -20,6 +22,8 @@ HEADERS = {
     "findings": "raised cleared kind equipment tags bias unit message began "
     "bias_uncertainty efficiency_effect ne107 id confirmed mode episodes",
     "totals": "start end equipment quantity measured corrected uncertainty unit covered metered",
+    "savings": "start end name equipment expected actual saved cumulative uncertainty unit "
+    "money co2 covered outside",
 }
 # Columns are only ever added at the end, so this many come after `row` and after `label`.
 _AFTER_ROW = {"kpis": 1, "sensors": 1, "findings": 3}
@@ -61,7 +65,7 @@ class ResultTables(ABC):
         """More rows for one table."""
 
     def _with_row(self, name: str, columns: Sequence[Any], row: Any, label: Any) -> list[Any]:
-        if name == "totals":
+        if name in ("totals", "savings"):
             return list(columns)
         first, second = (len(columns) - after.get(name, 0) for after in (_AFTER_ROW, _AFTER_LABEL))
         rows = [] if self._record.timed else [row]
@@ -186,3 +190,26 @@ class ResultTables(ABC):
             self.numbers(each("metered"), UNCERTAINTY_DIGITS),
         )
         self.put("totals", columns)
+
+    def write_savings(self, savings: Iterable[Saving]) -> None:
+        """Only those that the plant file asks for."""
+        rows = [(own.measure, day) for own in savings if own.measure.name for day in own.days]
+
+        def each(field: str, size: float = 1.0) -> NDArray[Any]:
+            return np.array([getattr(day, field) for _, day in rows], float) / size
+
+        amounts = ("expected", "actual", "saved", "cumulative")
+        columns = (
+            self.times(each("start")),
+            self.times(each("end")),
+            self.words([measure.name for measure, _ in rows]),
+            self.words([measure.equipment for measure, _ in rows]),
+            *(self.numbers(each(field, GIGAJOULE)) for field in amounts),
+            self.numbers(each("half_width", GIGAJOULE), UNCERTAINTY_DIGITS),
+            self.words(["GJ"] * len(rows)),
+            self.numbers(each("money")),
+            self.numbers(each("co2", TONNE)),
+            self.numbers(each("covered"), UNCERTAINTY_DIGITS),
+            self.words([";".join(day.outside) for _, day in rows]),
+        )
+        self.put("savings", columns)

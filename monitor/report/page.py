@@ -12,6 +12,7 @@ from monitor.report import charts
 from monitor.report.blocks import Block, Marked, kind_of
 from monitor.report.run import Run
 from monitor.report.sections import (
+    achieved,
     balances,
     changes,
     coverage,
@@ -38,6 +39,8 @@ class ReportSection(NamedTuple):
 
 SECTIONS = (
     ReportSection("findings", "What is wrong, and what to do", findings.findings),
+    ReportSection("declines", "Why the efficiency fell", achieved.declines),
+    ReportSection("saved", "What was saved", achieved.saved),
     ReportSection("changes", "Changes and events", changes.changes_and_events),
     ReportSection("efficiency", "Efficiency", efficiency.efficiency),
     ReportSection("losses", "Losses", efficiency.losses),

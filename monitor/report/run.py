@@ -16,6 +16,8 @@ from monitor.core.results import State, Total
 from monitor.core.wording import listed, plural
 from monitor.performance.assessment import Assessment
 from monitor.performance.pricing import Loss
+from monitor.performance.savings.hours import FurnaceHours
+from monitor.performance.savings.proof import Saving
 from monitor.plant.eras import eras_until
 from monitor.plant.model import Plant, Tag
 from monitor.plant.written.changes import Change
@@ -53,6 +55,8 @@ class Run:
     assessment: Assessment  # at its end
     losses: Sequence[Loss]  # over the whole run; for rows, in a day of running
     missed: Mapping[str, float]  # by unit, the seconds of running that those losses leave out
+    hours: Mapping[str, FurnaceHours]  # of each furnace; none for rows
+    savings: Sequence[Saving]
 
     @property
     def display(self) -> Display:

@@ -49,7 +49,7 @@ def logarithm_squared(x: Array, usual: float) -> Array:
     return np.log(x / usual) ** 2
 
 
-def _design(terms: Sequence[Term], drivers: Array, usual: Array) -> Array:
+def design_of(terms: Sequence[Term], drivers: Array, usual: Array) -> Array:
     design = np.ones((len(drivers), len(terms) + 1))
     for column, term in enumerate(terms, 1):
         design[:, column] = term.shape(drivers[:, term.driver], usual[term.driver])
@@ -66,7 +66,7 @@ class Curve:
     kept: NDArray[np.bool_]  # false for the outliers
 
     def design(self, drivers: Array) -> Array:
-        return _design(self.terms, drivers, self.usual)
+        return design_of(self.terms, drivers, self.usual)
 
     def at(self, drivers: Array) -> tuple[Array, Array]:
         """The value and its sigma, for each row of drivers."""
@@ -77,7 +77,7 @@ class Curve:
 
 def fit_curve(terms: Sequence[Term], drivers: Array, y: Array, least_noise: float) -> Curve:
     usual = np.median(drivers, axis=0)
-    design = _design(terms, drivers, usual)
+    design = design_of(terms, drivers, usual)
     mean = np.array([np.median(y), *(term.mean for term in terms)])
     precision = np.diag([0.0, *(term.spread**-2 for term in terms)])
 

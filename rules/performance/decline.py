@@ -32,6 +32,7 @@ class Decline(NamedTuple):
     share: float  # of the expected value that is missing
     half_width: float
     began: float
+    excused: float = 0.0  # the part of `share` that another finding accounts for
 
 
 class PerformanceBaseline:

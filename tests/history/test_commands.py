@@ -19,7 +19,7 @@ ROWS = record()
 CLEAN = wide(ROWS)
 FAULTY = [(moment, a, b, 1.15 * c) for moment, a, b, c in record(rows=600)]
 FILES = ["balances.csv", "findings.csv", "kpis.csv", "report.html", "sensors.csv"]
-FILES += ["statement.xlsx", "totals.csv", "windows.csv"]
+FILES += ["savings.csv", "statement.xlsx", "totals.csv", "windows.csv"]
 
 
 def test_replay_writes_the_files_of_the_interface(command):

@@ -35,7 +35,7 @@ _TERMS = (
     Term(_MIX, difference, 0, 0.015),
 )
 _DEGRADED = 0.007
-_AIR_HEAT_CAPACITY = 1030.0  # J/(kg K), of humid air from 20 to 200 degC
+AIR_HEAT_CAPACITY = 1030.0  # J/(kg K), of humid air from 20 to 200 degC
 _CLOSEST_APPROACH = 20.0  # K, of the stack to what enters to be heated
 _EXCESS_AIR_TARGET = {True: 0.35, False: 0.15}  # by whether it burns a solid
 _STACK_TARGET = {True: 403.15, False: 433.15}  # K, by whether it burns only gas
@@ -152,7 +152,7 @@ class FurnacePart(Part):
             return less, half_width / better
 
         excess_air = view.kpi(name, "excess_air")
-        needed = _AIR_HEAT_CAPACITY * view.variable(fire.air).value / (1 + excess_air.value)
+        needed = AIR_HEAT_CAPACITY * view.variable(fire.air).value / (1 + excess_air.value)
         surplus = np.maximum(excess_air.value - self._excess_air, 0) * needed
         surplus *= view.reads(self._air_meters)
         rise = stack.value - air.value

@@ -23,6 +23,7 @@ _FEWEST_POINTS = 6
 _LATEST = 12  # points that set the curve's present level
 _RUN = 6  # points whose level is compared with that
 _LEAST_NOISE = 3e-4
+_NOTABLE_POINTS = 0.2  # of efficiency
 _CONDENSING = 0.003  # a gain of this share is more than the noise in a clean economizer's fouling
 
 
@@ -149,11 +150,15 @@ class Efficiency:
 
     def _describe(self, decline: Decline) -> DeclineWording:
         now = float(np.exp(np.median(self.track.lately[:, VALUE]))) / PERCENT
-        lost = size(now / (1 - decline.share) - now, "points", ".1f", basis=self._basis)
+        expected = now / (1 - decline.share)
+        lost = size(expected - now, "points", ".1f", basis=self._basis)
         stands = level(now, "%", ".1f", basis=self._basis)
         if self._basis:
             stands += f" on {self._basis}"
         evidence, action = self._explain()
+        if (fouled := expected * decline.excused) >= _NOTABLE_POINTS:
+            part = size(fouled, "points", ".1f", basis=self._basis)
+            evidence = joined([say("Fouling of the economizer accounts for {}.", part), evidence])
         return DeclineWording(
             say("{} has lost {} of {}.", self.unit, lost, self.kpi.replace("_", " ")),
             joined(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.core.arrays import Array
+from monitor.core.arrays import Array, Number
 from monitor.core.findings import FindingKind
 from monitor.core.results import Column
 from monitor.core.wording import level, size
@@ -53,6 +53,16 @@ def effectiveness(units: Array, ratio: Array) -> Array:
     return (1 - decay) / (1 - ratio * decay)
 
 
+def transfer_gain(temperatures: Sequence[Array], factor: Number) -> Array:
+    """The share by which the duty would grow with this many times the UA, at the same inlets."""
+    hot_in, hot_out, cold_in, cold_out = temperatures
+    fall, rise = hot_in - hot_out, cold_out - cold_in
+    larger = np.maximum(fall, rise)
+    units = larger / log_mean(hot_in - cold_out, hot_out - cold_in)
+    ratio = np.minimum(fall, rise) / larger
+    return effectiveness(units * factor, ratio) / effectiveness(units, ratio) - 1
+
+
 class Surface:
     def __init__(self, owner: Part, design: Design, alone: bool) -> None:
         self.design, self.unit, plant = design, owner.name, owner.plant
@@ -84,23 +94,15 @@ class Surface:
 
     def run(self, view: ResultsView) -> Figure:
         """The watts that a clean surface would add between the same inlets. Neither side boils."""
-        hot_in, hot_out, cold_in, cold_out = (
-            view.variable(name).value for name in self.design.temperatures
-        )
+        ends = [view.variable(name).value for name in self.design.temperatures]
+        hot_in, hot_out, cold_in, cold_out = ends
         fall, rise = hot_in - hot_out, cold_out - cold_in
-        driving = log_mean(hot_in - cold_out, hot_out - cold_in)
         duty = view.kpi(self.unit, f"{self.design.prefix}duty").value
         duty = np.where((fall > 0) & (rise > 0), duty, np.nan)
         # Capacity rates stand for the flows: they hold whatever passes, metered or not.
         drivers = np.column_stack([duty / fall, duty / rise, hot_in, cold_in])
         share, half_width = self.compare(view, drivers)
-        larger = np.maximum(fall, rise)
-        units, ratio = larger / driving, np.minimum(fall, rise) / larger
-        now = effectiveness(units, ratio)
-        lost, more = (
-            duty * (effectiveness(units / share * factor, ratio) / now - 1)
-            for factor in (1.0, 1 + half_width)
-        )
+        lost, more = (duty * transfer_gain(ends, clean / share) for clean in (1.0, 1 + half_width))
         return Figure(lost, more - lost)
 
     def _describe(self, decline: Decline) -> DeclineWording:

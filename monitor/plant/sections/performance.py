@@ -162,8 +162,18 @@ class PerformanceSettings(Targets):
         return own.model_copy(update={name: getattr(self, name) for name in inherited})
 
 
+class SavingSettings(Section):
+    """Times are in the site's `timezone`. A date stands for the midnight at its start."""
+
+    equipment: str = Field(description="A boiler or a fired heater.")
+    baseline: tuple[str, str] = Field(description="The start and the end of the time before.")
+    start: str | None = Field(None, alias="from", description="Else the end of the baseline.")
+    until: str | None = None
+
+
 class PerformanceSections(Section):
-    """The top-level keys `prices` and `performance`."""
+    """The top-level keys `prices`, `performance` and `savings`."""
 
     prices: Prices = Field(default_factory=Prices)
     performance: PerformanceSettings = Field(default_factory=PerformanceSettings)
+    savings: dict[str, SavingSettings] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ from monitor.performance.pricing import Loss
 from monitor.performance.view import Figure
 from monitor.report.blocks import Block, HeadingBlock, TableBlock, TextBlock, Tile, Tiles
 from monitor.report.costs import consequences, worth
+from monitor.report.performance.achieved import fuel_saved, saving_title
 from monitor.report.performance.savings import cause_title
 from monitor.report.problems import standing
 from monitor.report.run import Run
@@ -17,12 +18,13 @@ from monitor.totals.shown import quantity_title, same_hours, site_totals
 
 MOST_EFFICIENCIES = 4
 MOST_PROBLEMS = 5
+MOST_SAVINGS = 2
 _WHOLE = 0.995  # a share of the time that rounds to all of it
 
 
 def glance(run: Run) -> list[Block]:
     totals = [_total(total) for total in site_totals(run.whole_totals) if total.corrected > 0]
-    tiles = [*_efficiencies(run), *totals, *_savings(run)]
+    tiles = [*_efficiencies(run), *totals, *_saved(run), *_savings(run)]
     blocks: list[Block] = []  # the problems lead, as a phone's first screen has room for little
     still = [history for history in run.histories if run.is_open(history)]
     if len(still) == 1:  # its card follows, with the rest
@@ -82,6 +84,14 @@ def _total(total: Total) -> Tile:
         notes.append(f"it has gaps of up to {share(1 - total.covered)} of the time")
     amount = interval(total.corrected, total.uncertainty, total.unit)
     return Tile(quantity_title(total.quantity), amount, sentence("; ".join(notes)))
+
+
+def _saved(run: Run) -> list[Tile]:
+    proved = [own for own in run.savings if own.days and own.fuel.value > own.fuel.half_width]
+    return [
+        Tile("Saved", fuel_saved(saving, run.style), saving_title(saving, run.style))
+        for saving in proved[:MOST_SAVINGS]
+    ]
 
 
 def _savings(run: Run) -> list[Tile]:

@@ -13,6 +13,7 @@ from monitor.service.ingest.bindings import by_exception
 _NOT_FOR_RESULTS: dict[str, Any] = {
     **dict.fromkeys(("sources", "sinks", "storage", "http", "alarms", "work_orders", "web"), True),
     "changes": True,  # each era has its own digests
+    "savings": True,  # worked out from the stored hours whenever they are shown
     "site": {"name"},
     "tags": {"__all__": {"source", "address", "field", "column", "file", "asset", "was"}},
 }

@@ -1,0 +1,1 @@
+"""Savings against a fixed baseline, and why an efficiency changed."""
