@@ -18,8 +18,8 @@ from tests.history.exports import PLANT, TAGS, long, plant_file, record, text, w
 ROWS = record()
 CLEAN = wide(ROWS)
 FAULTY = [(moment, a, b, 1.15 * c) for moment, a, b, c in record(rows=600)]
-FILES = ["balances.csv", "findings.csv", "kpis.csv", "report.html", "sensors.csv"]
-FILES += ["savings.csv", "statement.xlsx", "totals.csv", "windows.csv"]
+FILES = ["balances.csv", "findings.csv", "kpis.csv", "report.html", "savings.csv"]
+FILES += ["sensors.csv", "statement.xlsx", "totals.csv", "windows.csv"]
 
 
 def test_replay_writes_the_files_of_the_interface(command):
