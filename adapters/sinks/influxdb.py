@@ -178,7 +178,7 @@ class InfluxDB1(_Influx):
     def _keep_in_index(self, measurements: Sequence[str]) -> None:
         """Gives each measurement a series that has no points, and that is never deleted.
 
-        Once its older series have all been deleted, InfluxDB 1.6 drops a measurement from its
+        Once its older series have all been deleted, InfluxDB 1.6 can drop a measurement from its
         memory index, which hides the newer ones. It indexes a series before it refuses a field
         called `time`.
         """

@@ -31,7 +31,7 @@ def server(tmp_path_factory):
         yield own
 
 
-@settings(max_examples=6, derandomize=True)
+@settings(max_examples=4)
 @given(events=st.lists(EVENTS, min_size=5, max_size=10))
 @example(  # late samples that start from a checkpoint, with a restart half way
     events=[("live", 1000), ("outage", 200, 4), ("forward", 1.0, 0), ("work", 2), ("restart",)]

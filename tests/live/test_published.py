@@ -14,7 +14,7 @@ from adapters.store.store import Transaction
 from monitor.service.delivery.sender import build_senders
 from tests.support import boiler, servers
 from tests.support.driven import ROWS
-from tests.support.mirrored import MirroredRun
+from tests.support.mirrored import DASHBOARDS, MirroredRun
 
 DAY_ROWS = 864
 OPEN = "SELECT * FROM finding WHERE open = 1"
@@ -201,7 +201,8 @@ def test_an_account_that_may_only_write_can_delete_whatever_a_tag_holds(tmp_path
 
 def test_deleting_the_older_series_hides_no_newer_one(server):
     def write(name, time):
-        sink.write([Point("total", (("equipment", name),), {"corrected": 1}, time)])
+        tags = (("equipment", name),)
+        sink.write([Point("total", tags, {"corrected": version}, time) for version in (1, 2)])
 
     def delete(name):
         sink.delete(Deletion(["total"], [{"equipment": name}], 0.0, float("inf")))
@@ -213,6 +214,18 @@ def test_deleting_the_older_series_hides_no_newer_one(server):
         write("third", boiler.START)
         delete("second")
     assert [row["equipment"] for row in server.query("SELECT * FROM total")] == ["third"]
+
+
+def test_the_boilers_dashboard_lists_no_withdrawn_finding(run):
+    tags = ("site", "Site"), ("equipment", "B1")
+    versions = {"old": {}, "true": {"withdrawn": False}, "false": {"withdrawn": True, "open": 0}}
+    with closing(InfluxDB1(run.influxdb.url, "live")) as sink:
+        for time, (name, fields) in enumerate(versions.items()):
+            sink.write([Point("finding", tags, {"headline": name, "open": 1} | fields, time)])
+    panels = json.loads(DASHBOARDS[0].read_text())["panels"]
+    (query,) = [t["query"] for p in panels for t in p["targets"] if '"finding"' in t["query"]]
+    rows = run.rows(query.replace("${site:regex}", "Site").replace("${equipment:regex}", "B1"))
+    assert [row["headline"] for row in rows] == ["true", "old"]
 
 
 def test_a_database_that_cannot_delete_is_named_at_the_start(run, tmp_path, caplog):

@@ -127,7 +127,8 @@ class MirroredRun(Run):
         for total in (total for total in stored if total.covered):
             _assert_close(total._asdict(), totals[total.key]._asdict(), 2e-3, total.key)
         history = asyncio.run(self.service.finding_history())
-        assert _essentials(history) == _essentials(findings.values())
+        ours, theirs = _essentials(history), _essentials(findings.values())
+        assert ours == theirs, (set(ours) - set(theirs), set(theirs) - set(ours))
         self.assert_same_databases()
 
     def assert_same_databases(self):
@@ -137,6 +138,8 @@ class MirroredRun(Run):
         for query in (*queries, *self._dashboards_queries()):
             ours, theirs = (self.influxdb.query(query, name) for name in ("live", "replayed"))
             if re.search(r'FROM "?finding', query):
+                for row in (*ours, *theirs):
+                    row["tags"] = _in_order(row["tags"].split(";"))
                 ours, theirs = (
                     sorted((row | {"time": 0} for row in rows), key=_labels)
                     for rows in (ours, theirs)
@@ -179,13 +182,18 @@ def _assert_close(row, expected, share, where):
         assert ours == theirs, (where, name, row, expected)
 
 
+def _in_order(tags):
+    """A finding lists them in the plant file's order at its time, which is no part of a result."""
+    return ";".join(sorted(tags))
+
+
 def _labels(row):
     return row["time"], [value for value in row.values() if isinstance(value, str)], repr(row)
 
 
 def _essentials(findings):
     return sorted(
-        (f.kind, f.equipment, f.tags, f.began, f.cleared or inf, f.confirmed, f.headline)
+        (f.kind, f.equipment, _in_order(f.tags), f.began, f.cleared or inf, f.confirmed, f.headline)
         for f in findings
         if not f.withdrawn
     )
