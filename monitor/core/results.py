@@ -86,7 +86,7 @@ class Failure(NamedTuple):
 
 
 class Total(NamedTuple):
-    """What a unit raised, burnt or emitted in a local day or month. NaN where it is not known."""
+    """What a unit made, used or passed on in a local day or month. NaN where it is not known."""
 
     start: float
     end: float
@@ -99,6 +99,7 @@ class Total(NamedTuple):
     unit: str
     covered: float  # the share of the period that `corrected` holds
     metered: float  # and that `measured` holds
+    substituted: float = np.nan  # an estimate for the time that `corrected` does not cover
 
     @property
     def key(self) -> str:

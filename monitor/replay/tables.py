@@ -21,7 +21,8 @@ HEADERS = {
     "balances": "time equipment balance imbalance uncertainty unit status",
     "findings": "raised cleared kind equipment tags bias unit message began "
     "bias_uncertainty efficiency_effect ne107 id confirmed mode episodes",
-    "totals": "start end equipment quantity measured corrected uncertainty unit covered metered",
+    "totals": "start end equipment quantity measured corrected uncertainty unit covered metered "
+    "substituted",
     "savings": "start end name equipment expected actual saved cumulative uncertainty unit "
     "money co2 covered outside",
 }
@@ -188,6 +189,7 @@ class ResultTables(ABC):
             self.words(each("unit")),
             self.numbers(each("covered"), UNCERTAINTY_DIGITS),
             self.numbers(each("metered"), UNCERTAINTY_DIGITS),
+            self.numbers(each("substituted")),
         )
         self.put("totals", columns)
 

@@ -84,7 +84,7 @@ def _factors(tracks: Array, usable: Mask, doubts: Doubts) -> tuple[Array, Array]
     factor, spread = true / read, half / read
     parts = np.stack([usable, read, true, half, np.where(usable, true * factor, 0.0)], axis=-1)
     running = np.concatenate([np.zeros_like(parts[:1]), parts.cumsum(axis=0)])
-    first, last = _spells(doubts.named)
+    first, last = spells(doubts.named)  # no factor crosses the start or the end of a fault
     for reach in (*BORROWING, None):
         wanted = np.isnan(factor) & (tracks[..., Sum.TIME] > 0)
         if reach is None:  # a fault's correction reaches all the way to its onset
@@ -99,11 +99,11 @@ def _factors(tracks: Array, usable: Mask, doubts: Doubts) -> tuple[Array, Array]
     return factor, spread
 
 
-def _spells(named: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first and last hour of each one's spell of health or fault. No factor crosses those."""
-    hours = np.arange(len(named))[:, None, None]
-    begins = np.diff(named, axis=0, prepend=named[:1])
-    ends = np.diff(named, axis=0, append=named[-1:])
+def spells(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each hour, the first and the last of the unbroken run of hours that are like it."""
+    hours = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
+    begins = np.diff(mask, axis=0, prepend=mask[:1])
+    ends = np.diff(mask, axis=0, append=mask[-1:])
     first = np.maximum.accumulate(np.where(begins, hours, 0), axis=0)
-    last = np.minimum.accumulate(np.where(ends, hours, len(named) - 1)[::-1], axis=0)[::-1]
+    last = np.minimum.accumulate(np.where(ends, hours, len(mask) - 1)[::-1], axis=0)[::-1]
     return first, last

@@ -76,6 +76,11 @@ class HourlySums:
     def time_of(self, hour: int) -> float:
         return hour * HOUR + self.phase
 
+    def seconds_between(self, starts: Array, end: float) -> Array:
+        """By hour and quantity: how much of the hour lies between its start and the end."""
+        hours = np.arange(self.first, self.end)[:, None] * HOUR + self.phase
+        return np.maximum(np.minimum(hours + HOUR, end) - np.maximum(hours, starts), 0.0)
+
     def add(self, ends: Array, step: float, rates: Array) -> None:
         """`rates` hold through the step before each end, which may lie in several hours."""
         low, high = self.hour_of(ends[0] - step), self.hour_ending(ends[-1]) + 1

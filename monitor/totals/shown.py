@@ -41,6 +41,7 @@ def for_display(totals: Iterable[Total], display: Display) -> list[Total]:
             measured=shown.value(total.measured),
             corrected=shown.value(total.corrected),
             uncertainty=shown.value(total.uncertainty),
+            substituted=shown.value(total.substituted),
             unit=shown.unit,
         )
 
@@ -96,4 +97,5 @@ def _added(group: list[Total]) -> Total:
         measured=known(total.measured for total in group),
         corrected=known(total.corrected for total in group),
         uncertainty=known(total.uncertainty for total in group),
+        substituted=sum(total.substituted for total in group),  # unknown if any part of it is
     )

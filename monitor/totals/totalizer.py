@@ -17,6 +17,7 @@ from monitor.core.stage import SavedState, Stage
 from monitor.plant.model import Plant
 from monitor.totals.correcting import BORROWING, HourlyTotals, correct
 from monitor.totals.faults import REACH, MeterFault, MeterFaults
+from monitor.totals.gaps import LONGEST_GAP, MOST_NEIGHBOURS, substitute
 from monitor.totals.ledger import HOUR, OWN, PAIRED, HourlySums, Own, Sum, blank, parts_of
 from monitor.totals.periods import day_around, month_around
 from monitor.totals.quantities import quantities
@@ -25,7 +26,8 @@ from monitor.totals.rates import Rates
 # A result that is known less well than this share of itself corrects nothing.
 LOOSEST_RESULT = 0.25
 _HEAD, _DAYS, _HOURS = "totals/head", "totals/days", "totals/hours/"
-_KEPT = REACH + (BORROWING[-1] + 48) * HOUR  # with the days on which the oldest open one leans
+# With the hours on which the oldest open day leans: a gap, its neighbours, and their corrections.
+_KEPT = REACH + (48 + LONGEST_GAP + MOST_NEIGHBOURS + BORROWING[-1]) * HOUR
 _Days = list[tuple[float, Array]]
 _UNCHANGED = 1e-9  # rounding alone is no reason to publish a total again
 
@@ -39,6 +41,7 @@ class TotalsHead:
     settled: float
     faults_changed: bool
     faults: dict[str, MeterFault]
+    since: tuple[float, ...] = ()  # when each quantity was first totalled; format 2 does not say
 
 
 class Totalizer(Stage):
@@ -62,7 +65,8 @@ class Totalizer(Stage):
         phase = datetime(2025, 1, 1, tzinfo=self._zone).timestamp() % HOUR
         self._ledger = HourlySums(len(self._quantities), phase)
         self._faults = MeterFaults(era, self._quantities)
-        self._days: dict[float, Array] = {}  # `HourlyTotals` as published, by each day's start
+        self._days: dict[float, Array] = {}  # by their starts: `HourlyTotals`, then the substitute
+        self._since = np.full(len(self._quantities), inf)  # no earlier time is a gap
         self._packed_days: bytes | None = None
         self._now = self._settled = -inf
         self._faults_changed = False  # a fault has been named, withdrawn or moved since then
@@ -84,6 +88,8 @@ class Totalizer(Stage):
         if len(ledger.sums) and results.end[0] - self._now > _KEPT:
             self._settle()
             ledger.sums = ledger.sums[:0]
+        if not len(ledger.sums):
+            self._since[:] = results.end[0] - self._step
         with np.errstate(all="ignore"):
             rates = self._rates(results)
         for known, misled in self.follow(findings):
@@ -143,7 +149,9 @@ class Totalizer(Stage):
         ledger = self._ledger
         months: dict[tuple[float, float], Array] = {}
         with np.errstate(all="ignore"):
-            hours = np.stack(correct(ledger.sums, self._faults.doubts(ledger)), axis=-1)
+            hourly = correct(ledger.sums, self._faults.doubts(ledger))
+            due = ledger.seconds_between(self._since, self._now)
+            hours = np.stack([*hourly, substitute(hourly.corrected, hourly.covered, due)], axis=-1)
         edges = [
             day_around(max(ledger.time_of(ledger.first), self._settled - REACH), self._zone)[0]
         ]
@@ -152,7 +160,8 @@ class Totalizer(Stage):
         firsts = [max(ledger.hour_of(edge) - ledger.first, 0) for edge in edges[:-1]]
         sums, new = np.add.reduceat(hours, firsts), np.full(hours.shape[1:], nan)
         old = np.array([self._days.get(start, new) for start in edges[:-1]])
-        differs = (~np.isclose(sums, old, _UNCHANGED, 0)).sum(axis=-1) + self._resend > 0
+        moved = ~np.isclose(sums, old, _UNCHANGED, 0, equal_nan=True)
+        differs = (moved.sum(axis=-1) > 0) | self._resend
         for at in np.flatnonzero(differs.any(axis=1)):
             start, end = edges[at : at + 2]
             self._days[start], self._packed_days = sums[at].copy(), None
@@ -172,7 +181,7 @@ class Totalizer(Stage):
         self, period: str, start: float, end: float, sums: Array, wanted: Array
     ) -> Iterator[Total]:
         for at in np.flatnonzero(wanted):
-            quantity, own = self._quantities[at], HourlyTotals(*sums[at].tolist())
+            quantity, own = self._quantities[at], HourlyTotals(*sums[at, :-1].tolist())
             covered, metered = (round(s / (end - start), 9) for s in map(float, own[-2:]))
             yield Total(
                 start,
@@ -186,6 +195,7 @@ class Totalizer(Stage):
                 quantity.unit,
                 covered,
                 metered if quantity.own.tags else 0.0,
+                float(sums[at, -1]),
             )
 
     def save(self) -> dict[str, bytes]:
@@ -199,6 +209,7 @@ class Totalizer(Stage):
             settled=self._settled,
             faults_changed=self._faults_changed,
             faults=self._faults.by_id,
+            since=tuple(self._since.tolist()),
         )
         self._packed_days = self._packed_days or encode(list(self._days.items()), _Days)
         hours = {_HOURS + block: data for block, data in self._ledger.save().items()}
@@ -215,7 +226,12 @@ class Totalizer(Stage):
             self._ledger.restore({k: v for k, v in parts.items() if k.startswith(_HOURS)}, places)
             self._faults.by_id, self._faults_changed = head.faults, head.faults_changed
             self._now, self._settled = head.now, head.settled
-            if head.zone == self._zone.key:
-                kept = np.greater_equal(places, 0)[:, None]
-                self._days = {t: day[places] * kept for t, day in decode(_Days, parts[_DAYS])}
+            kept = np.greater_equal(places, 0)
+            self._since = np.where(
+                kept, np.take(head.since, places) if head.since else -inf, head.now
+            )
+            for start, day in decode(_Days, parts[_DAYS]) if head.zone == self._zone.key else ():
+                if not head.since:  # nor does it have substitutes
+                    day = np.column_stack([day, np.full(len(day), nan)])
+                self._days[start] = np.where(kept[:, None], day[places], 0.0)
         return []

@@ -186,7 +186,7 @@ def test_the_state_is_bounded_and_old_days_stay_as_they_were(tmp_path):
         totalizer.run(in_si(replace(day, end=day.end + number * DAY)), ())
         totals += totalizer.take()
         sizes.append(sum(map(len, totalizer.save().values())))
-    assert sizes[99] < 1.02 * sizes[60]
+    assert sizes[99] < 1.02 * sizes[70]
     days, months = latest(totals), latest(totals, period="month")
     assert len(days) == 101
     assert np.allclose([t.corrected for t in days], days[0].corrected, rtol=1e-3)

@@ -108,5 +108,5 @@ def finding_point(site: str, finding: Finding) -> Point:
 def total_point(site: str, total: Total) -> Point:
     """At the start of its day or month, so that each version overwrites the last."""
     names = "measured", "corrected", "uncertainty", "unit", "covered", "metered", "end"
-    fields = {name: getattr(total, name) for name in names}
+    fields = {name: getattr(total, name) for name in (*names, "substituted")}
     return Point("total", (("site", site), *series_of_total(total).items()), fields, total.start)

@@ -130,7 +130,8 @@ def _stays(day: Total, scope: TotalsScope) -> bool:
 
 def _loses(old: Total, new: Total | None) -> bool:
     """Whether it has gone, or has an amount that the new version lacks."""
-    return new is None or any(isnan(getattr(new, n)) > isnan(getattr(old, n)) for n in _AMOUNTS)
+    names = (*_AMOUNTS, "substituted")
+    return new is None or any(isnan(getattr(new, n)) > isnan(getattr(old, n)) for n in names)
 
 
 def _months(days: Iterable[Total], zone: ZoneInfo) -> Iterator[Total]:
@@ -147,6 +148,7 @@ def _sum_of(days: Sequence[Total], start: float, end: float) -> Total:
     for name in _AMOUNTS:
         known = [amount for day in days if not isnan(amount := getattr(day, name))]
         fields[name] = sum(known) if known else nan
+    fields["substituted"] = sum(day.substituted for day in days)  # unknown if any day's is
     for name in _SHARES:
         seconds = sum(getattr(day, name) * (day.end - day.start) for day in days)
         fields[name] = min(round(seconds / (end - start), 9), 1.0)
