@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from adapters.sources.base import Kind
+from monitor import Engine
 from monitor.core.events import EventKind, PlantEvent
 from monitor.engine.loader import load_plant
 from monitor.service.ingest.intake import Arrival
@@ -99,7 +100,11 @@ class Story(Run):
             for f in archive.findings()
             if not f.withdrawn
         )
-        totals = {t.key: round(t.corrected, 3) for t in archive.totals("day") if t.covered}
+        # The running day is stored once an hour, at whichever window, so bring it up to now.
+        engine = Engine(self.pipeline.plant, saved=self.pipeline.engine.save())
+        running = [t for t in engine.settle_totals() if t.end > engine.closed_until]
+        days = [t for t in (*archive.totals("day"), *running) if t.period == "day" and t.covered]
+        totals = {t.key: round(t.corrected, 3) for t in days}
         verdicts = [(c.tag, c.as_found, c.verdict, c.order) for c in self.calibrations]
         assert totals
         return findings, self.orders, verdicts, self.sounding, totals

@@ -22,6 +22,7 @@ from monitor.engine.loader import load_plant
 from monitor.service.delivery.backfill import Backfill
 from monitor.service.ingest import intake
 from monitor.service.operations.health import Tally
+from monitor.service.pipeline import Pipeline
 from monitor.service.service import opened
 from monitor.web.server import serve
 from tests.support import servers
@@ -98,7 +99,7 @@ async def test_errors_in_the_alarms_stop_no_result(recording, make_plant, monkey
     for owner, method in (
         (AlarmManager, "take"),
         (AlarmManager, "tick"),
-        (AlarmManager, "confirm"),
+        (Pipeline, "confirm"),
         (AlarmService, "note"),
         (AlarmService, "save"),
         (LatestValues, "take"),
