@@ -13,9 +13,10 @@ from monitor.core.wording import interval, number
 from monitor.totals.shown import for_display, quantity_title
 
 # A month's last hours borrow their correction from the next days, so its last digits always move.
-LEAST_SHARE = 1e-4
+LEAST_SHARE = 1e-4  # by which a total must move for its month to be said to differ
+_ROUNDING = 1e-7
 _MOST_IN_BRIEF = 8
-_NOT_ISSUED, _UNCHANGED = "Not issued", "No total has changed."
+_NOT_ISSUED = "Not issued"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class ClosedMonth:
     def totals(self) -> list[Total]:
         return self.revisions[-1].totals
 
+    @property
+    def known_now(self) -> list[Total]:
+        return self.totals if self.later is None else self.later
+
 
 class Difference(NamedTuple):
     before: Total
@@ -53,14 +58,16 @@ class Difference(NamedTuple):
         return self.amount / self.before.corrected if self.before.corrected else nan
 
 
-def differences(before: Iterable[Total], after: Iterable[Total]) -> list[Difference]:
-    """The totals that have moved, come or gone."""
+def differences(
+    before: Iterable[Total], after: Iterable[Total], least: float = _ROUNDING
+) -> list[Difference]:
+    """The totals that have come, gone, or moved by more than this share."""
     old, new = ({(t.equipment, t.quantity): t for t in totals} for totals in (before, after))
     pairs = (
         Difference(old.get(key) or _unknown(total), new.get(key) or _unknown(total))
         for key, total in (old | new).items()
     )
-    return [pair for pair in pairs if _differ(pair.before.corrected, pair.after.corrected)]
+    return [p for p in pairs if _differ(p.before.corrected, p.after.corrected, least)]
 
 
 def shown_differences(
@@ -86,7 +93,7 @@ def in_brief(month: ClosedMonth, display: Display) -> str:
             f"to {number(new.corrected, 5, new.unit)}"
             for old, new in [each for each in moved if not each.before.equipment] or moved
         ]
-    return f"{'; '.join(parts[:_MOST_IN_BRIEF])}." if parts else _UNCHANGED
+    return f"{'; '.join(parts[:_MOST_IN_BRIEF])}." if parts else "No total has changed."
 
 
 def _title(total: Total) -> str:
@@ -97,8 +104,8 @@ def _unknown(total: Total) -> Total:
     return total._replace(measured=nan, corrected=nan, uncertainty=nan, covered=0.0, metered=0.0)
 
 
-def _differ(one: float, other: float) -> bool:
-    return not (isclose(one, other, rel_tol=LEAST_SHARE) or (isnan(one) and isnan(other)))
+def _differ(one: float, other: float, least: float) -> bool:
+    return not (isclose(one, other, rel_tol=least) or (isnan(one) and isnan(other)))
 
 
 def with_revisions(
@@ -130,7 +137,8 @@ def _revisions(month: ClosedMonth) -> Worksheet:
 
 
 def _causes(number: int, causes: Sequence[str]) -> str:
-    return "The month was closed." if number == 1 else "\n".join(causes) or _UNCHANGED
+    unchanged = f"No total has moved by more than {100 * LEAST_SHARE:g} %."
+    return "The month was closed." if number == 1 else "\n".join(causes) or unchanged
 
 
 def _differences(month: ClosedMonth, display: Display) -> Worksheet:
@@ -155,5 +163,5 @@ def _differences(month: ClosedMonth, display: Display) -> Worksheet:
         *(Heading(title, 13, AMOUNT) for title in ("Before", "After", "± 95 %")),
         *(Heading("Difference", 13, SIGNED), Heading("Share", 11, "+0.00%;-0.00%")),
     ]
-    note = f"Each corrected total that differs from the revision before by over {LEAST_SHARE:.2%}."
+    note = "Each total that differs from the revision before. The interval is that of After."
     return Worksheet("Differences", [note], headings, rows)

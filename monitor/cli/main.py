@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli.books import close, statement
 from monitor.cli.check import check, schema
 from monitor.cli.demo import demo
 from monitor.cli.init import init
@@ -32,6 +33,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "restore": restore,
     "confirm": confirm,
     "events": events,
+    "close": close,
+    "statement": statement,
     "simulate": simulate,
     "demo": demo,
 }

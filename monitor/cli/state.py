@@ -35,7 +35,7 @@ def recompute(
     start = -inf if since is None else _seconds(since, loaded.settings.site.timezone)
     if not (directory / files.DATABASE).exists():
         raise InputError(f"there is nothing to recompute: the service has never run with {plant}.")
-    _tell_outcome(_ask_and_wait(loaded, {"recompute": repr(start)})["outcome"])
+    _tell_outcome(ask_and_wait(loaded, {"recompute": repr(start)})["outcome"])
 
 
 def events(
@@ -62,7 +62,7 @@ def events(
         return
     new = [row.event for row in read_events(add, loaded)] if add else []
     request = {"events": to_json(new, list[PlantEvent]).decode(), "void": json.dumps(void or [])}
-    answer = _ask_and_wait(loaded, request)
+    answer = ask_and_wait(loaded, request)
     for line in answer["lines"] or [f"{add} holds no events."]:
         say(line)
     for doubt in answer["doubts"]:
@@ -71,7 +71,7 @@ def events(
         _tell_outcome(answer["outcome"])
 
 
-def _ask_and_wait(plant: "Plant", request: dict[str, str]) -> dict[str, Any]:
+def ask_and_wait(plant: "Plant", request: dict[str, str]) -> dict[str, Any]:
     """The service's answer, with the `outcome` of any recomputation that followed."""
     from adapters.store import files
     from monitor.cli.requests import ask_service, login

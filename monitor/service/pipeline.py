@@ -16,13 +16,14 @@ from monitor.alarms.renaming import with_new_names
 from monitor.core.events import EventKind, PlantEvent
 from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results
-from monitor.core.wording import some
+from monitor.core.wording import sentence, some
 from monitor.engine.engine import Engine
 from monitor.engine.loader import with_events
 from monitor.engine.reconcile.widening import with_columns_of
 from monitor.plant.model import Plant
 from monitor.service import alarm_host
 from monitor.service.alarm_host import AlarmHost
+from monitor.service.bookkeeper import Bookkeeper
 from monitor.service.clocks.timekeeper import Timekeeper
 from monitor.service.ingest.bindings import by_exception, listened_to
 from monitor.service.ingest.intake import Arrival, LinkChange
@@ -135,6 +136,9 @@ class Pipeline:
         self.recomputer.follow_edit(engine, tx)
         self.recomputer.follow_restore(closed, tx)
         self.alarms.commit(tx)
+        self.books = Bookkeeper(store, self.archive, self.alarms)
+        if self.recomputer.plan is None:  # a crash may have come between totals and their review
+            self.books.review(plant, record.first_after())
 
     @property
     def era(self) -> Plant:
@@ -198,7 +202,8 @@ class Pipeline:
                 self._feed()
             else:  # made anew, it gives again the totals that were held back
                 self.engine = Engine(self.plant, by_exception, self.engine.save())
-            self._publish(replace(self.engine.advance(-inf), findings=outcome.changes), outcome.tx)
+            results = replace(self.engine.advance(-inf), findings=outcome.changes)
+            self._publish(results, outcome.tx, ended=plan)
             self.activity.last_recomputed = outcome.text
             self.activity.recomputations += 1
         return True
@@ -286,8 +291,12 @@ class Pipeline:
         units = with_neighbours(plant, (unit for e in late for unit in e.units_in(plant)))
         # A checkpoint has carried out the events of the step that follows it.
         since = min(entry.takes_effect for entry in late) - step
-        causes = (f"event {e.id} was {'voided' if e.is_void else 'entered'}" for e in late)
-        cause = some(list(causes)).capitalize()
+        causes = [
+            f"event {e.id} ({e.event.kind}: {e.event.target}) was "
+            + ("voided" if e.is_void else "entered")
+            for e in late
+        ]
+        cause = str(sentence(some(causes)))
         self.recomputer.begin(Plan(cause, sorted(units), since, held=sorted(units)), tx, since)
 
     def _follow_events(self, tx: Transaction) -> tuple[list[EventEntry], tuple[Finding, ...]]:
@@ -358,7 +367,7 @@ class Pipeline:
         for samples in filter(len, self.samples.take()):
             self.engine.add(*(samples[name] for name in ("tag", "time", "value", "status")))
 
-    def _publish(self, results: Results, tx: Transaction) -> None:
+    def _publish(self, results: Results, tx: Transaction, ended: Plan | None = None) -> None:
         self._follow_changes(tx)
         entries, cleared = self._follow_events(tx)
         results = replace(results, findings=(*results.findings, *cleared))
@@ -373,6 +382,10 @@ class Pipeline:
         if entries:
             self.alarms.order(entries, tx)
         self.alarms.commit(tx)
+        if ended:
+            self.books.review(self.plant, self.record.first_after(), ended.cause)
+        elif results.totals and self.recomputer.plan is None:
+            self.books.review(self.plant, min(total.start for total in results.totals))
         known: dict[str, tuple[str, ...] | None] = {f.id: f.tags for f in self.findings}
         self.latest, self.findings = self.latest | latest, self.ledger.open
         self.closed_until = engine.closed_until

@@ -1,4 +1,4 @@
-"""What the commands `events`, `reset`, `confirm` and `recompute` ask of the service."""
+"""What commands such as `events`, `recompute` and `close` ask of the service."""
 
 import json
 from collections.abc import Mapping
@@ -6,11 +6,12 @@ from typing import Any
 
 from monitor.alarms.calibrating import doubt_about
 from monitor.alarms.entries import in_words
-from monitor.core.codec import from_json
+from monitor.core.codec import from_json, to_json
 from monitor.core.errors import InputError, offer
 from monitor.core.events import PlantEvent
 from monitor.plant.events import check_event
 from monitor.plant.model import Plant
+from monitor.service import month_end
 from monitor.service.event_file import events_csv
 from monitor.service.operations.logs import moment
 from monitor.service.pipeline import Pipeline
@@ -41,6 +42,8 @@ def answer(pipeline: Pipeline, request: Mapping[str, str]) -> dict[str, Any]:
     if "list" in request:
         listed = [(entry.id, entry.event) for entry in pipeline.log.entries if not entry.is_void]
         return {"csv": events_csv(listed, pipeline.plant)}
+    if "close" in request or "statement" in request:
+        return _month_end(pipeline, request, by)
     if "recompute" in request:
         _recompute(pipeline, float(request["recompute"]), by)
     elif "progress" not in request:
@@ -83,6 +86,20 @@ def _enter(
     added = (entry for entry in entries if not entry.is_void)
     warnings = [f"event {e.id}: {doubt}" for e, doubt in zip(added, doubts, strict=True) if doubt]
     return {"lines": lines, "doubts": warnings, "done": pipeline.recomputed_share}
+
+
+def _month_end(pipeline: Pipeline, request: Mapping[str, str], by: str) -> dict[str, Any]:
+    if (done := pipeline.recomputed_share) is not None:
+        return {"waits": True, "done": done}
+    if "statement" in request:
+        number = int(request["revision"]) if request["revision"] else None
+        found = month_end.statement(pipeline, request["statement"], number)
+        return {"statement": to_json(found).decode(), "done": None}
+    try:
+        closed = month_end.close(pipeline, month := request["close"], by, request["note"])
+    except RefusedError as error:
+        raise InputError(f"{error}.") from None
+    return {"closed": closed, "doubts": month_end.warnings(pipeline, month), "done": None}
 
 
 def _recompute(pipeline: Pipeline, since: float, by: str) -> None:

@@ -9,6 +9,7 @@ from fastapi import HTTPException
 class Right(StrEnum):
     OPERATE = "operate"  # alarms, their learnt limits, and the demo's simulator
     MAINTAIN = "maintain"  # work orders and events
+    CLOSE_BOOKS = "close_books"  # closing a month, and revising it
 
 
 RIGHTS: dict[str, tuple[Right, ...]] = {

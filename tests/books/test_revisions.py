@@ -2,7 +2,7 @@
 
 from math import nan
 
-from monitor.books.revisions import ClosedMonth, Revision, differences, in_brief
+from monitor.books.revisions import LEAST_SHARE, ClosedMonth, Revision, differences, in_brief
 from monitor.core.display import Display
 from monitor.core.results import Total
 
@@ -14,7 +14,7 @@ def total(quantity, corrected, equipment=""):
 def test_a_total_may_move_come_or_go():
     before = [total("co2", 5263), total("steam", 50_000), total("oil", 7), total("coal", nan)]
     after = [total("co2", 5292), total("steam", 50_004), total("gas", 9), total("coal", nan)]
-    found = {each.before.quantity: each.amount for each in differences(before, after)}
+    found = {each.before.quantity: each.amount for each in differences(before, after, LEAST_SHARE)}
     assert found == {"co2": 29, "oil": -7, "gas": 9}
 
 

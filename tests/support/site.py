@@ -36,10 +36,11 @@ class Site:
         names=None,
         panel=None,
         plant="boilers",
+        start=None,
     ):
         scenario = Scenario(plant, boilers=boilers, schedule=SCHEDULES[load])
         self.simulation, self._broker, self._panel = build(scenario, seed=1), broker, panel
-        self._start = (time.time() // 3600 - 72) * 3600
+        self._start = start or (time.time() // 3600 - 72) * 3600
         source = {"type": "mqtt", "host": broker.host, "port": broker.port}
         more = {
             "sources": {"dcs": source | {"lateness": "0 s", "wait": "1 h"}},

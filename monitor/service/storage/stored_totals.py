@@ -13,7 +13,7 @@ from adapters.store.store import Store, Transaction
 from monitor.core.codec import from_json, to_json
 from monitor.core.results import Total
 from monitor.service.storage.withdrawal import WHOLE_SITE, ZONE_MARGIN, LostPoints, Withdrawal
-from monitor.totals.periods import day_around, month_around
+from monitor.totals.periods import day_around, middle, month_around
 
 _PUBLISHED, _STAGED = "totals", "recomputed totals"
 _AMOUNTS = ("measured", "corrected", "uncertainty")  # a month's errors add up, as a day's do
@@ -71,8 +71,8 @@ class StoredTotals:
                 days[key] = day
         yield from self._exchange("day", old, days, scope, tx)
 
-        months = _by_key(_months([d for d in days.values() if _middle(d) >= first], scope.zone))
-        old = _by_key(month for month in self.between("month", first) if _middle(month) >= first)
+        months = _by_key(_months([d for d in days.values() if middle(d) >= first], scope.zone))
+        old = _by_key(month for month in self.between("month", first) if middle(month) >= first)
         yield from self._exchange("month", old, months, scope, tx)
 
     def _exchange(
@@ -118,13 +118,9 @@ def _by_key(totals: Iterable[Total]) -> _ByKey:
     return {total.key: total for total in totals}
 
 
-def _middle(total: Total) -> float:
-    return (total.start + total.end) / 2
-
-
 def _stays(day: Total, scope: TotalsScope) -> bool:
     """One that the record cannot give again does, unless the days of a new time zone overlap it."""
-    is_local = day_around(_middle(day), scope.zone) == (day.start, day.end)
+    is_local = day_around(middle(day), scope.zone) == (day.start, day.end)
     return day.end <= scope.since or (scope.lacks_readings_of(day) and is_local)
 
 
@@ -137,7 +133,7 @@ def _loses(old: Total, new: Total | None) -> bool:
 def _months(days: Iterable[Total], zone: ZoneInfo) -> Iterator[Total]:
     groups: dict[tuple[float, float, str, str], list[Total]] = {}
     for day in sorted(days, key=lambda day: day.start):
-        month = month_around(_middle(day), zone)
+        month = month_around(middle(day), zone)
         groups.setdefault((*month, day.equipment, day.quantity), []).append(day)
     for (start, end, *_), own in groups.items():
         yield _sum_of(own, start, end)

@@ -11,11 +11,13 @@ from monitor.alarms.service import AlarmService
 from monitor.core.errors import InputError, nearest
 from monitor.core.events import EventKind
 from monitor.plant.events import error_unit
+from monitor.service import month_end
 from monitor.web.page import LivePage
 from monitor.web.roles import Right
 from monitor.web.routes.events import Typed, TypedEvent, event_of, question_about
+from monitor.web.routes.queries import refusals
 from monitor.web.views import ALARM_ACTIONS, DECISIONS, known_tag, known_unit
-from rules.alarms.states import AlarmEvent, RefusedError
+from rules.alarms.states import AlarmEvent
 
 T = TypeVar("T")
 _LARGEST_BODY = 16_000
@@ -33,6 +35,10 @@ class _Alarms(_Body):
     alarms: list[str] | None = None
 
 
+class _Closing(_Body):
+    after: int | None = Field(None, strict=True)  # the last revision that was seen; 0 for none
+
+
 class _Calibration(_Body):
     as_found: float | None = Field(None, strict=True, gt=-1e9, lt=1e9)
     unit: str | None = None
@@ -45,14 +51,8 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
     async def stored(action: Callable[[], Awaitable[T]]) -> T:
         if trouble := page.service.health().storage:
             raise HTTPException(503, f"Nothing can be stored at present: {trouble}")
-        try:
+        with refusals():
             return await action()
-        except LookupError as error:
-            raise HTTPException(404, _sentence(error)) from None
-        except RefusedError as error:
-            raise HTTPException(409, _sentence(error)) from None
-        except InputError as error:
-            raise HTTPException(422, _sentence(error)) from None
 
     async def do(method: Callable[..., T], *arguments: Any) -> T:
         return await stored(lambda: page.service.act(method, *arguments))
@@ -138,6 +138,16 @@ def add_actions(api: APIRouter, page: LivePage) -> None:
         await stored(lambda: page.service.enter([], by, [id], why=body.note))
         return {"message": f"Event {id} is void."}
 
+    @api.post("/months/{month}/close")
+    async def close_month(month: str, request: Request) -> dict[str, str]:
+        by, worker = request.state.user.require(Right.CLOSE_BOOKS), page.service.worker
+        body = _Closing.model_validate_json(await _read(request))
+
+        def close() -> str:
+            return month_end.close(worker.pipeline, month, by, body.note, body.after)
+
+        return {"message": await stored(lambda: worker.run(close))}
+
     @api.post("/alarms/{alarm:path}/{action}")
     async def on_alarm(alarm: str, action: str, request: Request) -> dict[str, str]:
         by = request.state.user.require(Right.OPERATE)
@@ -205,9 +215,3 @@ def _one_of(action: str, *actions: str) -> str:
     if action not in actions:
         raise HTTPException(404, f"There is no action {action!r}.{nearest(action, actions)}")
     return action
-
-
-def _sentence(error: Exception) -> str:
-    text = str(error)
-    stop = "" if text.endswith((".", "?")) else "."
-    return f"{text[:1].upper()}{text[1:]}{stop}"

@@ -17,6 +17,7 @@ from monitor.web.routes.actions import add_actions
 from monitor.web.routes.api import add_site
 from monitor.web.routes.events import add_events
 from monitor.web.routes.meters import add_meters
+from monitor.web.routes.months import add_months
 from monitor.web.routes.performance import add_performance
 from monitor.web.routes.records import add_records
 from monitor.web.routes.totals import add_totals
@@ -52,6 +53,7 @@ def add_routes(app: FastAPI, page: LivePage) -> None:
     api, files_router = APIRouter(prefix=API, route_class=Guarded), APIRouter(route_class=Guarded)
     for add in (add_site, add_trends, add_totals, add_meters, add_records, add_events, add_actions):
         add(api, page)
+    add_months(api, page)
     add_performance(api, page.service)
     files = {
         path.relative_to(_STATIC).as_posix(): path

@@ -1,12 +1,16 @@
 """The API's route for steam, fuel and CO2 by day and by month."""
 
 import time
+from collections.abc import Mapping
+from math import nan
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from monitor.alarms.wording import iso
+from monitor.books.revisions import ClosedMonth, differences, shown_differences
+from monitor.core.display import Display
 from monitor.core.results import Total
 from monitor.equipment.roles import Role
 from monitor.totals.periods import local_date, middle
@@ -28,6 +32,8 @@ _COLUMNS = (
     "unit",
     "covered",
     "metered",
+    "revision",
+    "difference",
 )
 
 
@@ -44,14 +50,20 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         plant, until = page.service.plant, view.latest.until or time.time()
         if unit is not None:
             known_unit(plant, unit)
-        found = await page.service.totals(period, until - count * _LONGEST[period])
+        zone, since = plant.settings.site.timezone, until - count * _LONGEST[period]
+        closed = page.service.worker.pipeline.books.closed if period == "month" else {}
+        found = await page.service.totals(period, since)
         found = [total for total in found if total.equipment in plant.equipment]
         found = site_totals(found) if unit is None else [t for t in found if t.equipment == unit]
+        found = [total for total in found if _date(total, zone) not in closed]
+        for month in closed.values():
+            found += (t for t in _as_closed(month) if t.equipment == (unit or "") and t.end > since)
         wanted = set(sorted({total.start for total in found})[-count:])
         found = [total for total in found if total.start in wanted]
         found = for_display(found, view.display) if display else found
         found.sort(key=lambda total: (total.start, quantity_place(total)))
-        rows = [_plain(total, plant.settings.site.timezone, until) for total in found]
+        rows = [_plain(total, zone, until) for total in found]
+        _add_revisions(rows, closed, view.display if display else None)
         if format == "csv":
             name = f"totals-{unit}-by-{period}" if unit else f"totals-by-{period}"
             return csv_file(name, _COLUMNS, (map(r.get, _COLUMNS) for r in rows))
@@ -60,10 +72,38 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         return JSONResponse({"units": units, "totals": rows})
 
 
-def _plain(total: Total, zone: str, until: float) -> Json:
+def _date(total: Total, zone: str) -> str:
     date = local_date(middle(total), zone)
+    return str(date) if total.period == "day" else f"{date:%Y-%m}"
+
+
+def _as_closed(month: ClosedMonth) -> list[Total]:
+    """With an empty place for each total that only a new revision would have."""
+    moved = differences(month.totals, month.known_now)
+    return list({t.key: t for t in (*month.totals, *(each.before for each in moved))}.values())
+
+
+def _add_revisions(
+    rows: list[Json], closed: Mapping[str, ClosedMonth], display: Display | None
+) -> None:
+    moved = {
+        (name, each.before.equipment, each.before.quantity): each.amount
+        for name, month in closed.items()
+        for each in (
+            shown_differences(month.totals, month.known_now, display)
+            if display
+            else differences(month.totals, month.known_now)
+        )
+    }
+    for row in rows:
+        month = closed.get(row["date"])
+        row["revision"] = month and len(month.revisions)
+        row["difference"] = number(moved.get((row["date"], row["equipment"], row["quantity"]), nan))
+
+
+def _plain(total: Total, zone: str, until: float) -> Json:
     return {
-        "date": str(date) if total.period == "day" else f"{date:%Y-%m}",
+        "date": _date(total, zone),
         "start": iso(total.start),
         "end": iso(total.end),
         "complete": total.end <= until,

@@ -12,6 +12,7 @@ const FILTERS = {
   alarm: ["Alarms", { kind: "alarm" }],
   work_order: ["Work orders", { kind: "work_order" }],
   meter: ["Meters", { kind: "meter" }],
+  month: ["Month end", { kind: "month" }],
   service: ["The service", { kind: "service" }],
 };
 

@@ -1,5 +1,6 @@
 import { keep } from "../address.js";
 import { cached, download, get } from "../api.js";
+import { books } from "../books.js";
 import { plain } from "../chart.js";
 import { h } from "../dom.js";
 import { decimals, interval, known, number, signed, unitText } from "../format.js";
@@ -17,7 +18,8 @@ const PERIODS = {
 export async function totalsPage(state, status) {
   keep(state, { unit: "", period: Object.keys(PERIODS) });
   const query = { period: state.period, unit: state.unit, count: PERIODS[state.period][1] };
-  const fetching = { name: "totals", asks: query, pause: SOONEST };
+  const months = state.period === "month" && (await get("months")).months;
+  const fetching = { name: "totals", asks: [query, months], pause: SOONEST };
   const { units, totals, quantities, charts } = await cached(state, status, fetching, async () => {
     const found = await get("totals", query);
     const quantities = groups(found.totals, (total) => total.quantity);
@@ -34,6 +36,8 @@ export async function totalsPage(state, status) {
   if (!totals.length) {
     return [heading("Totals", tools), h("section.panel", empty("Nothing has been totalled yet."))];
   }
+  const closed = (row) => months.find(({ month }) => month === row[0].date);
+  const more = months ? [["Books", "", (row) => books(row[0], closed(row), status)]] : [];
   return [
     heading("Totals", tools),
     h(
@@ -42,7 +46,7 @@ export async function totalsPage(state, status) {
     ),
     quantities[0].length > 1 &&
       h("section.panel", { key: "charts" }, h(".blocks", charts.map(chartBlock))),
-    panel(`By ${state.period}`, null, periodTable(totals, quantities)),
+    panel(`By ${state.period}`, null, periodTable(totals, quantities, more)),
     h(
       "p.note",
       "Corrected totals take out every known error, back to where it began. Gaps are not filled: Covered is the share of the whole period that a corrected total holds, and for the site it is that of the unit with the most gaps.",
@@ -83,7 +87,7 @@ function metered(total) {
   return total.corrected > 0 ? `${amount}, ${signed(gap, 1)} %` : amount;
 }
 
-function periodTable(totals, quantities) {
+function periodTable(totals, quantities, more) {
   const cell = (total) =>
     known(total?.corrected)
       ? [
@@ -93,15 +97,21 @@ function periodTable(totals, quantities) {
           h("small", metered(total)),
         ]
       : "–";
+  // Beside a closed month's figure.
+  const later = (total) =>
+    known(total?.difference) &&
+    h("small.later", `Would change by ${signed(total.difference, Math.max(decimals(total.difference), 1))}`);
+  const figures = (total) => [cell(total), later(total)];
   const covered = (row) => Math.min(...row.map((total) => total.covered));
   const columns = [
     ["Period", "time", (row) => date(row[0])],
     ...quantities.map(([first]) => [
       `${title(first)}, ${unitText(first.unit)}`,
       "right",
-      (row) => cell(row.find((total) => total.quantity === first.quantity)),
+      (row) => figures(row.find((total) => total.quantity === first.quantity)),
     ]),
     ["Covered", "right", (row) => percent(covered(row))],
+    ...more,
   ];
   const rows = groups(totals, (total) => total.date);
   rows.sort((a, b) => b[0].date.localeCompare(a[0].date));
