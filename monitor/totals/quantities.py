@@ -13,6 +13,7 @@ from monitor.core.results import Results
 from monitor.equipment.base import Equipment, Values
 from monitor.equipment.firing.feeds import Feed
 from monitor.equipment.roles import Role
+from monitor.plant.makeup import FuelFigures, Makeup
 from monitor.plant.model import Plant
 from monitor.totals.as_read import AsRead
 
@@ -57,12 +58,14 @@ class TotalledQuantity:
         return value.sum(axis=1) / size, half_width.sum(axis=1) / size
 
 
-def _analysis_error(feeds: Sequence[Feed]) -> float:
-    """The share by which these fuels may differ from their description, unless analysed."""
+def _analysis_errors(plant: Plant, feed: Feed) -> FuelFigures:
+    """The shares by which a fuel may differ from its description, unless it is analysed."""
     unread: Values = defaultdict(lambda: np.full(1, np.nan))
     with np.errstate(all="ignore"):
-        factors = [feed.stand_ins(unread).get(feed.strength, (1.0, 0.0)) for feed in feeds]
-    return max((float(np.max(np.nan_to_num(half))) for _, half in factors), default=0.0)
+        factor = feed.stand_ins(unread).get(feed.strength)
+    if factor is None:
+        return FuelFigures(0.0, 0.0, 0.0)
+    return Makeup(plant, feed).unchecked(float(np.max(np.nan_to_num(factor[1]))))
 
 
 def quantities(plant: Plant) -> list[TotalledQuantity]:
@@ -96,10 +99,12 @@ def _of_unit(
         )
     if not unit.plays(Role.BURNS_FUEL):
         return
-    flows, error = [feed.flow for feed in feeds], _analysis_error(feeds)
+    flows = [feed.flow for feed in feeds]
+    errors = {feed: _analysis_errors(plant, feed) for feed in feeds}
     for kpi, (label, part) in _FROM_FUEL.items():
         if (name, kpi) in kpis:
             found = signals(flows, partial(_fired, feeds, part))
+            error = max((e.co2 if kpi == "co2" else e.hhv for e in errors.values()), default=0.0)
             yield TotalledQuantity(name, kpi, label, *found, "kpis", (kpis[name, kpi],), error)
     for feed in feeds:
         port = feed.port.partition(".")[2]
@@ -107,7 +112,8 @@ def _of_unit(
             port += "_fuel"
         if feed.flow in variables:
             found = signals([feed.flow], partial(_added, [feed.flow]))
-            yield TotalledQuantity(name, port, "t", *found, "variables", (variables[feed.flow],))
+            columns, error = (variables[feed.flow],), errors[feed].mass
+            yield TotalledQuantity(name, port, "t", *found, "variables", columns, error)
 
 
 def _signal(plant: Plant, flows: Sequence[str], rate: Callable[[AsRead], Number]) -> MeteredRate:

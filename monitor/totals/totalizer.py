@@ -23,7 +23,8 @@ from monitor.totals.periods import day_around, month_around
 from monitor.totals.quantities import quantities
 from monitor.totals.rates import Rates
 
-# A result that is known less well than this share of itself corrects nothing.
+# A result that is known less well than this share of itself corrects nothing. What is not known
+# of a fuel comes on top, as the meter alone knows no more of that.
 LOOSEST_RESULT = 0.25
 _HEAD, _DAYS, _HOURS = "totals/head", "totals/days", "totals/hours/"
 # With the hours on which the oldest open day leans: a gap, its neighbours, and their corrections.
@@ -116,7 +117,7 @@ class Totalizer(Stage):
         high = step + self._of_reading * np.abs(step) + self._absolute
         read, errors = self._sources.as_read(np.concatenate([step, results.measured, high]))
         true, half_width = self._sources.reconciled(results)
-        sound = half_width <= LOOSEST_RESULT * true
+        sound = half_width <= (LOOSEST_RESULT + self._analysis_errors) * true
         # A window may have a result although the unit was silent in its last step.
         known = np.isfinite(step)
         was_read = np.array([known[:, tags].any(axis=1) for tags in self._tags])[self._units].T

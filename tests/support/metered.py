@@ -46,19 +46,34 @@ def operating_point(composition=PIPELINE_GAS, excess_air=0.15, blowdown=0.0):
     fuel = {name: share / sum(composition.values()) for name, share in composition.items()}
     gas = gas_state(fuel)
     c, h, o, n = (sum(x * gas.n_atoms(s, e) for s, x in fuel.items()) for e in "CHON")
-    molar_mass, demand = gas.mean_molecular_weight / 1e3, c + h / 4 - o / 2
+    molar_mass = gas.mean_molecular_weight / 1e3
+    air, flue = _gases(c, h, o, n, 0.0)
+    lhv = _heat(fuel) + _heat(air) - _heat(flue)
+    point = burning((c, h, o, n, 0.0), molar_mass, lhv, excess_air, blowdown)
+    point.composition = composition
+    return point
+
+
+def _gases(c, h, o, n, excess_air):
+    """The air and the flue gas, in mol, of so many mol of atoms."""
+    demand = c + h / 4 - o / 2
     air = {name: share / AIR["O2"] * demand * (1 + excess_air) for name, share in AIR.items()}
     flue = air | {"O2": demand * excess_air, "H2O": h / 2}
-    flue |= {"CO2": air["CO2"] + c, "N2": air["N2"] + n / 2}
-    lhv = _heat(fuel) + _heat(air) - _heat(flue)
+    return air, flue | {"CO2": air["CO2"] + c, "N2": air["N2"] + n / 2}
+
+
+def burning(atoms, molar_mass, lhv, excess_air=0.15, blowdown=0.0, ash_losses=0.0):
+    """The same for any amount of any fuel: its mol of C, H, O, N and S, its kg and its joules."""
+    c, h, o, n, s = atoms
+    air, flue = _gases(c + s, h, o, n, excess_air)  # SO2 takes the O2 and nearly the heat of CO2
     latent = PropsSI("HMOLAR", "T", 298.15, "Q", 1, "Water")
     latent -= PropsSI("HMOLAR", "T", 298.15, "Q", 0, "Water")
     feedwater, drum = STEAM / (1 - blowdown), PropsSI("H", "P", 20e5, "Q", 0, "Water")
     useful = STEAM * water("H", 20, 350) + (feedwater - STEAM) * drum
     useful -= feedwater * water("H", 20, 105)
-    moles = (useful + CASING) / (lhv - _heat(flue, 180) + _heat(flue))
+    moles = (useful + CASING) / (lhv - ash_losses - _heat(flue, 180) + _heat(flue))
     return SimpleNamespace(
-        composition=composition,
+        co2=moles * c * 44.009e-3,
         fuel=moles * molar_mass,
         moles=moles,
         molar_mass=molar_mass,

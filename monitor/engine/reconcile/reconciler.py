@@ -19,6 +19,7 @@ from monitor.engine.reconcile.publishing import Publisher
 from monitor.engine.reconcile.single_window import SingleWindowTest
 from monitor.engine.screening.windows import Windows
 from monitor.estimation.functions import Mask
+from monitor.plant.makeup import MakeupAllowance
 from monitor.plant.model import Plant
 
 _MOST_SET_ASIDE = 2  # units that are left out of a window so that their neighbours get results
@@ -40,6 +41,7 @@ class Reconciler:
         self._balances, self._containment, self._spans = balances, containment, spans
         self._twins = twins = balances.twins
         self._publisher = Publisher(plant, twins)
+        self._makeup = MakeupAllowance(plant, [u for area in twins.areas for u in area.equipment])
         self._tests = [SingleWindowTest(plant, twin, spans is None) for twin in twins.areas]
         self._test = self._tests[0]  # for what all the twins share
         self._verdicts: list[Verdicts] = []  # for each twin
@@ -60,6 +62,7 @@ class Reconciler:
                 work, wanted, windows.end, self._containment, depth
             ):
                 self._publisher.withdraw(results, lost, "an unexpected error; see the log")
+        self._makeup.apply(results)
         for area, own in zip(twins.areas, self._verdicts, strict=True):
             self._publisher.mark_suspects(results, area, own)
 

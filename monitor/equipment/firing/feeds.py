@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.arrays import Number
 from monitor.equipment.base import Cause, Layout, StandIns, Values
 from monitor.equipment.firing.fuel_quality import SAMPLING_ACCURACY, GasQuality, HeatingValues
-from monitor.equipment.firing.fuel_settings import GasFuel, OilFuel
+from monitor.equipment.firing.fuel_settings import AnyFuel, GasFuel, OilFuel
 from monitor.equipment.quantities import FACTOR, FLOW, FRACTION, PRESSURE, TEMPERATURE
 from monitor.physics import fuels, gases
 from monitor.physics.compressibility import compressibility
@@ -17,6 +17,7 @@ from monitor.physics.rated_gas import AIR_MOLAR_MASS
 _STABLE_FUEL_ODDS = 0.02
 _HEAVY_OIL_GRAVITY = 0.97
 _ALL_ANALYSED = 0.99  # of the gas; below this the rest makes up the difference
+_MAIN_SPECIES = 0.1  # an analyser of a smaller share says little of the rest of the gas
 
 
 class Fired(NamedTuple):
@@ -40,6 +41,10 @@ class Fired(NamedTuple):
 
 class Feed:
     described: fuels.Fuel  # as the plant file describes it
+    settings: AnyFuel
+    accuracy: float  # of its heating value, as described
+    instruments = 0  # how many of them follow its composition, up to two
+    is_weighed = False  # an instrument gives its density
 
     def __init__(
         self, port: str, layout: Layout, heat: float, odds: float, molar_mass: float | None = None
@@ -78,6 +83,12 @@ class Feed:
         name = self._stated.given[0]
         return v[self.strength] * v[name] / self._stated.of(name, lhv, hhv, molar_mass)
 
+    def heat_factor(self, v: Values) -> Number:
+        """The heating value over the one that is described, or that its instruments lead to."""
+        if self.instruments:
+            return v[self.strength]
+        return self._strength(v, self.described.lhv, self.described.hhv)
+
     def _per_kg(self, v: Any, higher: bool) -> Number:
         fired = self.fired(ChainMap({self.flow: np.array(1.0)}, v))
         return fired.hhv if higher else fired.lhv
@@ -113,7 +124,8 @@ class GasFeed(Feed):
         odds = 1.0 if gas.varies else odds
         super().__init__(port, layout, heat, odds, gases.mass(gas.composition))
         layout.offer(self.flow, FLOW, density=self._density, molar_mass=self._molar_mass)
-        self._gas = gas
+        self.settings = self._gas = gas
+        self.accuracy = gas.accuracy
         offered = {
             formula: layout.offer(f"{port}.x_{formula}", FRACTION, gas.composition.get(formula, 0))
             for formula in gases.SPECIES
@@ -133,6 +145,10 @@ class GasFeed(Feed):
         self._quality = GasQuality(port, layout, gas.composition, self._stated)
         if self._quality.moves:
             layout.withdraw(self._shift)
+        self.is_weighed = self._complete or bool(self._quality.gravity)
+        main_species = sum(gas.composition.get(f, 0) > _MAIN_SPECIES for f in self._analysed)
+        followed = self._quality.measured if self._quality.moves else 0
+        self.instruments = min(followed + main_species, 2)
 
     def _composition(self, v: Values) -> dict[str, Number]:
         moles: dict[str, Number] = {formula: v[name] for formula, name in self._analysed.items()}
@@ -201,7 +217,8 @@ class GasFeed(Feed):
 
 class OilFeed(Feed):
     def __init__(self, port: str, oil: OilFuel, layout: Layout, heat: float) -> None:
-        self.described, self._accuracy = oil.as_fired()
+        self.described, self.accuracy = oil.as_fired()
+        self.settings = oil
         super().__init__(port, layout, heat, 1.0 if oil.varies else _STABLE_FUEL_ODDS)
         self._gravity = oil.gravity or _HEAVY_OIL_GRAVITY
         if oil.gravity is not None:
@@ -214,7 +231,7 @@ class OilFeed(Feed):
         heated = self._gravity > 0.9  # lighter oils are fired as they come
         return {
             self.temperature: (298.15 + 75 * heated, 25.0 + 25 * heated),
-            **self._heat_stand_ins(self._accuracy, self.described.lhv, self.described.hhv),
+            **self._heat_stand_ins(self.accuracy, self.described.lhv, self.described.hhv),
         }
 
     def fired(self, v: Values) -> Fired:

@@ -17,6 +17,10 @@ _LEAN = 0.15  # share of inerts from which it is they that change a gas, as in b
 _NEARLY_HYDROGEN = 0.8  # a gas cannot be made much lighter than this by adding more
 
 
+def is_lean(composition: dict[str, float]) -> bool:
+    return sum(composition.get(inert, 0) for inert in ("N2", "CO2")) > _LEAN
+
+
 def _by_volume(layout: Layout, name: str) -> bool:
     """Whether the plant file gives this heating value for a standard volume, and not a mass."""
     settings = layout.settings
@@ -77,16 +81,16 @@ class GasQuality:
         gravity = layout.offer(f"{port}.specific_gravity", GRAVITY, self._usual)
         self.gravity = gravity if layout.given(gravity) else None
         self._heat = heat.given[0] if heat.first_by_volume and not self.gravity else None
-        self._measured = bool(self.gravity) + bool(heat.given)
+        self.measured = bool(self.gravity) + bool(heat.given)
         self.moves = bool(self.gravity or self._heat)
         self.by_heat = bool(self._heat)
         self._species = "CH4" if composition.get("H2", 0) > _NEARLY_HYDROGEN else "H2"
-        if sum(composition.get(inert, 0) for inert in ("N2", "CO2")) > _LEAN:
+        if is_lean(composition):
             self._species = "CO2"
 
     def accuracy(self, listed: float) -> float:
         """How well the heating value by mass is known, given what the instruments measure."""
-        return min(listed, _INERTS_ACCURACY) if self._measured < 2 else SAMPLING_ACCURACY
+        return min(listed, _INERTS_ACCURACY) if self.measured < 2 else SAMPLING_ACCURACY
 
     def moved(self, v: Values, moles: dict[str, Number], strength: str) -> dict[str, Number]:
         species, total = self._species, sum(moles.values())

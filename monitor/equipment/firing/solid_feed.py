@@ -16,7 +16,8 @@ _WATER_ATOMS = {"H": 2 / gases.MOLAR_MASS["H2O"], "O": 1 / gases.MOLAR_MASS["H2O
 
 class SolidFeed(Feed):
     def __init__(self, port: str, solid: SolidFuel, layout: Layout, heat: float) -> None:
-        self.described, self._accuracy = solid.as_fired()
+        self.described, self.accuracy = solid.as_fired()
+        self.settings = solid
         super().__init__(port, layout, heat, solid.varies)
         self._usual_moisture = solid.ultimate.get("H2O", 0.0)
         self._ash = solid.ultimate.get("ash", 0.0)
@@ -40,7 +41,7 @@ class SolidFeed(Feed):
     def stand_ins(self, v: Values) -> StandIns:
         return {
             self.temperature: (298.15, 20.0),
-            **self._heat_stand_ins(self._accuracy, *self._heating_values(v)),
+            **self._heat_stand_ins(self.accuracy, *self._heating_values(v)),
             self._moisture: (self._usual_moisture, 0.01 + 0.1 * self._usual_moisture),
             self._fly_share: (0.6, 0.4),
             self._fly_carbon: (0.06, 0.06),

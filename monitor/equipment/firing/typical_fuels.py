@@ -36,6 +36,22 @@ TYPICAL_FUELS = {
     "lignite": _solid(35, 14, C=35.5, H=2.6, O=10.5, N=0.6, S=0.8, moisture=39, ash=11),
     "wood_chips": _solid(30, 11.9, C=30, H=3.6, O=25.3, N=0.1, moisture=40, ash=1),
 }
+# The spread of the carbon per joule within each class, at 95 %. Those of the oils and solids are near
+# the limits of the IPCC's default factors. A refinery gas has from about 10 to 60 % of hydrogen.
+CARBON_SPREAD = {
+    "pipeline_gas": 0.035,
+    "low_calorific_gas": 0.05,
+    "refinery_gas": 0.2,
+    "biogas": 0.18,
+    "propane": 0.015,
+    "hydrogen": 0.0,
+    "no2_oil": 0.02,
+    "no6_oil": 0.025,
+    "bituminous_coal": 0.055,
+    "subbituminous_coal": 0.045,
+    "lignite": 0.12,
+    "wood_chips": 0.15,
+}
 # What describes the same thing as a typical figure, and so takes its place.
 _REPLACES = {"lhv": ("hhv",), "api_gravity": ("density", "hhv")}
 
