@@ -1,8 +1,8 @@
 """What is not known of a fuel's make-up, and what that does to its CO2, heat and mass.
 
-The balances scale the listed fuel, with all its atoms alike, until it gives the heat that they need.
-That serves them well, but a real fuel gains or loses heat by some one constituent, such as hydrogen.
-So its carbon per joule moves too. This is allowed for after the balances are solved.
+The balances scale the listed fuel, with all its atoms alike, until it gives the heat that they
+need. That serves them well, but a real fuel gains or loses heat by some one constituent, such as
+hydrogen, so its carbon per joule moves too. This is allowed for after the balances are solved.
 """
 
 from collections.abc import Sequence
@@ -88,10 +88,10 @@ class Makeup:
         # An orifice reads something between a mass and a volume.
         orifice = any(plant.settings.tags[tag.name].dp_design for tag in tags)
         bases = {"orifice"} if orifice else {tag.unit.basis for tag in tags}
-        self._by_volume = orifice or bool(bases & _VOLUMES)
+        self._by_volume = (orifice or bool(bases & _VOLUMES)) and not feed.is_weighed
         self._spread = carbon_spread(fuel) * _LEFT_BY_INSTRUMENTS[feed.instruments]
-        self._slopes: FuelFigures | None = None
-        self._least = self._spread
+        self._slopes: FuelFigures | None = None  # if one constituent rules the fuel's changes
+        self._least = self._spread  # that the balances can narrow it to
         if isinstance(fuel, GasFuel):
             one_basis = bases == {"mass_flow"} or (bases and bases <= _VOLUMES)
             if one_basis and not feed.instruments:
@@ -100,7 +100,6 @@ class Makeup:
                 self._least = _LEFT_BY_HEAT * self._spread
         elif fuel.kind == "solid" and not plant.wiring.given(f"{feed.port}.moisture"):
             self._slopes = _slopes(-water.LATENT_HEAT_25C / feed.lhv, 0.0, 0.0, 1.0)
-        self._by_volume &= not feed.is_weighed
         self._density = _DENSITY_SPREAD[fuel.kind]
         if fuel.kind == "gas" or not fuel.typical:
             self._density = min(self._density, feed.accuracy)
@@ -127,7 +126,7 @@ class Makeup:
             move = np.maximum((slopes.co2 - 1) * gain / factor, -1.0)
             unseen = np.minimum(np.hypot((slopes.co2 - 1) * doubt, self._least), self._spread)
             co2 = np.hypot(unseen, _MOVE_DOUBT * move)
-            # It is left where the balances have it, as is the mass, so its doubt holds the whole move.
+            # The heat and the mass stay as reconciled, so their doubts hold the whole move.
             hhv = (slopes.hhv - 1) * np.hypot((1 + _MOVE_DOUBT) * gain, doubt) / factor
         else:
             beyond = np.maximum(np.abs(gain) - self.feed.accuracy, 0.0)

@@ -1,7 +1,7 @@
 """Fuels drawn across each typical fuel's class, and a boiler that burns them.
 
-Nothing here comes from the product. Gases are Cantera's. Oils and solids follow from their elements,
-with Boie's heating value. The ranges are round figures for each class, not a survey.
+Nothing here comes from the product. Gases are Cantera's. Oils and solids follow from their
+elements, with Boie's heating value. The ranges are round figures for each class, not a survey.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ GASES = {
     "propane": {"C3H8": None, "C2H6": (0, 6), "N2": (0, 0.5)},
     "hydrogen": {"H2": None, "N2": (0, 0.2)},
 }  # fmt: skip
-# Mass % of the fuel without its moisture and ash, of which carbon is the rest; then those, as fired.
+# Mass % without moisture and ash, of which carbon is the rest; then those two, as fired.
 OTHERS = {
     "no2_oil": ({"H": (12.4, 13.5), "S": (0, 0.5)}, (0, 0), (0, 0)),
     "no6_oil": (

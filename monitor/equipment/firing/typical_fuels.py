@@ -36,8 +36,8 @@ TYPICAL_FUELS = {
     "lignite": _solid(35, 14, C=35.5, H=2.6, O=10.5, N=0.6, S=0.8, moisture=39, ash=11),
     "wood_chips": _solid(30, 11.9, C=30, H=3.6, O=25.3, N=0.1, moisture=40, ash=1),
 }
-# The spread of the carbon per joule within each class, at 95 %. Those of the oils and solids are near
-# the limits of the IPCC's default factors. A refinery gas has from about 10 to 60 % of hydrogen.
+# The spread of the carbon per joule within each class, at 95 %. Those of the oils and solids are
+# near the limits of the IPCC's default factors. A refinery gas has about 10 to 60 % of hydrogen.
 CARBON_SPREAD = {
     "pipeline_gas": 0.035,
     "low_calorific_gas": 0.05,
