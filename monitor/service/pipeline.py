@@ -121,7 +121,9 @@ class Pipeline:
         self.recomputer = Recomputer(
             store, plant, record, self.samples.late, ledger, self.archive, self.alarms, commit
         )
-        if closed is not None and max(ends, default=closed) > closed:  # the step has changed
+        # Results lie ahead of the engine if the step has changed, or a history is being learnt.
+        reach = self.recomputer.plan.until if self.recomputer.plan else -inf
+        if closed is not None and reach <= closed < max(ends, default=closed):
             self.archive.cut_off(closed, tx)
         self.latest = self._stored_latest()  # each unit's last window
         self._feed()
