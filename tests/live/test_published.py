@@ -116,6 +116,17 @@ def test_a_backfill_replaces_a_mistaken_one_and_no_other_sites_points(run):
     run.assert_same_databases()
 
 
+def test_a_site_with_no_name_deletes_no_other_units_points(run):
+    run.site = {}
+    run.live(200)
+    with closing(InfluxDB1(run.influxdb.url, "live")) as sink:
+        for unit in ("B1", "B9"):
+            tags = ("site", "Site"), ("equipment", unit), ("kpi", "stray")
+            sink.write([Point("kpi", tags, {"value": 1.0}, ROWS[100][0][1])])
+    run.backfill("live")
+    assert [row["equipment"] for row in run.rows("SELECT * FROM kpi WHERE kpi = 'stray'")] == ["B9"]
+
+
 @pytest.mark.parametrize("what", ["tag", "unit"])
 def test_a_month_keeps_the_days_that_the_record_has_lost(run, what):
     run.content["storage"] = {"record_retention": "1 d", "late_horizon": "6 h"}

@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 from math import inf
 from pathlib import Path
+from types import MappingProxyType
 
 import pytest
 import yaml
@@ -34,6 +35,8 @@ def renamed(text, names):
 class MirroredRun(Run):
     """It writes to the database `live`, and a replay to `replayed`."""
 
+    site = MappingProxyType({"name": "Site"})
+
     def __init__(self, folder, influxdb, **sink):
         self.influxdb, self.names, self.removed, self.saved = influxdb, {}, {}, None
         self.sink = {"type": "influxdb", "url": influxdb.url, "database": "live"} | sink
@@ -46,6 +49,7 @@ class MirroredRun(Run):
 
     def plant(self, sink=None):
         content = self.content | {"sinks": {"db": sink or self.sink}}
+        content["site"] = self.site | content.get("site", {})
         text = renamed(yaml.safe_dump(content, sort_keys=False), self.names)
         self.path.write_text(text.replace("kind: fuel", "kind: gas"))
         return load_plant(self.path)

@@ -31,6 +31,13 @@ class Sender:
         self.warning = ""  # once it is known that the sink cannot delete
         self._site, self._may_delete = plant.settings.site.name, plant.settings.sinks[name].delete
         self._has_tried = False
+        # Other plant files may have left their site unnamed too, and their points must stay.
+        own = {
+            *plant.equipment,
+            *(c.equipment for c in (*plant.kpi_columns, *plant.sensor_columns)),
+        }
+        is_named = "name" in plant.settings.site.model_fields_set
+        self._whole_site = WHOLE_SITE if is_named else [{"equipment": n} for n in sorted(own)]
 
     def send(self, items: Iterable[Outgoing]) -> None:
         """Raises as `Sink.write` does. Sending them all again is harmless."""
@@ -54,7 +61,12 @@ class Sender:
     def _deletes(self, item: Outgoing) -> bool:
         if not (isinstance(item, Withdrawal) and item.tags and self._may_delete):
             return False
-        tags, self._has_tried = [{"site": self._site} | own for own in item.tags], True
+        self._has_tried = True
+        tags = [
+            {"site": self._site} | unit | own
+            for own in item.tags
+            for unit in ([{}] if "equipment" in own else self._whole_site)
+        ]
         try:
             self.sink.delete(Deletion(item.measurements, tags, item.first, item.last))
         except CannotDelete as error:
