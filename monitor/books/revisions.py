@@ -44,30 +44,35 @@ class ClosedMonth:
 
 
 class Difference(NamedTuple):
-    before: Total
-    after: Total
+    total: Total  # as it was before
+    before: float
+    after: float
+    uncertainty: float  # of `after`
+    substituted: bool  # it is of the estimate for the gaps, and not of the corrected total
 
     @property
     def amount(self) -> float:
         """A total that is not known adds nothing to the books."""
-        before, after = (0.0 if isnan(total.corrected) else total.corrected for total in self)
+        before, after = (0.0 if isnan(value) else value for value in (self.before, self.after))
         return after - before
 
     @property
-    def share(self) -> float:
-        return self.amount / self.before.corrected if self.before.corrected else nan
+    def part(self) -> str:
+        return ", substituted" if self.substituted else ""
 
 
 def differences(
     before: Iterable[Total], after: Iterable[Total], least: float = _ROUNDING
 ) -> list[Difference]:
-    """The totals that have come, gone, or moved by more than this share."""
-    old, new = ({(t.equipment, t.quantity): t for t in totals} for totals in (before, after))
-    pairs = (
-        Difference(old.get(key) or _unknown(total), new.get(key) or _unknown(total))
-        for key, total in (old | new).items()
-    )
-    return [p for p in pairs if _differ(p.before.corrected, p.after.corrected, least)]
+    """The amounts that have come, gone, or moved by more than this share."""
+    olds, news = ({(t.equipment, t.quantity): t for t in totals} for totals in (before, after))
+    found = []
+    for key, total in (olds | news).items():
+        old, new = olds.get(key) or _unknown(total), news.get(key) or _unknown(total)
+        found.append(Difference(old, old.corrected, new.corrected, new.uncertainty, False))
+        if old.substituted > 0 or new.substituted > 0:
+            found.append(Difference(old, old.substituted, new.substituted, nan, True))
+    return [each for each in found if _differ(each.before, each.after, least)]
 
 
 def shown_differences(
@@ -89,9 +94,9 @@ def in_brief(month: ClosedMonth, display: Display) -> str:
     else:
         moved = shown_differences(versions[-2], versions[-1], display)
         parts = [
-            f"{_title(old)}: from {number(old.corrected, 5)} "
-            f"to {number(new.corrected, 5, new.unit)}"
-            for old, new in [each for each in moved if not each.before.equipment] or moved
+            f"{_title(each.total)}{each.part}: from {number(each.before, 5)} "
+            f"to {number(each.after, 5, each.total.unit)}"
+            for each in [each for each in moved if not each.total.equipment] or moved
         ]
     return f"{'; '.join(parts[:_MOST_IN_BRIEF])}." if parts else "No total has changed."
 
@@ -101,7 +106,9 @@ def _title(total: Total) -> str:
 
 
 def _unknown(total: Total) -> Total:
-    return total._replace(measured=nan, corrected=nan, uncertainty=nan, covered=0.0, metered=0.0)
+    return total._replace(
+        measured=nan, corrected=nan, uncertainty=nan, substituted=nan, covered=0.0, metered=0.0
+    )
 
 
 def _differ(one: float, other: float, least: float) -> bool:
@@ -151,12 +158,12 @@ def _differences(month: ClosedMonth, display: Display) -> Worksheet:
     several = len({total.equipment for total in month.totals if total.equipment}) > 1
     rows: list[list[Cell]] = [
         [
-            *(number, *names(each.before), each.before.corrected, each.after.corrected),
-            *(each.after.uncertainty, each.amount, each.share),
+            *(number, *names(each.total, each.part), each.before, each.after),
+            *(each.uncertainty, each.amount, each.amount / each.before if each.before else None),
         ]
         for number, (before, after) in steps.items()
         for each in shown_differences(before, after, display)
-        if each.before.equipment or several
+        if each.total.equipment or several
     ]
     headings = [
         *(Heading("Revision", 12, "0"), *NAMES),

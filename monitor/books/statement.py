@@ -16,6 +16,7 @@ from monitor.core.results import Total
 from monitor.core.wording import listed
 from monitor.plant.written.changes import described
 from monitor.totals.faults import REACH
+from monitor.totals.gaps import LONGEST_GAP, MOST_NEIGHBOURS
 from monitor.totals.periods import middle
 from monitor.totals.shown import over_period, quantity_title, site_totals
 
@@ -26,6 +27,7 @@ _FIGURES = [
     Heading("Correction", 13, SIGNED),
     Heading("Corrected", 13, AMOUNT),
     Heading("± 95 %", 11, AMOUNT),
+    Heading("Substituted", 14, AMOUNT),
     Heading("Time covered", 12, "0.0%"),
     Heading("Time metered", 12, "0.0%"),
 ]
@@ -42,6 +44,10 @@ _TERMS = {
     f"is taken out back to where it began, for {REACH / 86400:.0f} days at most.",
     "± 95 %": "The half-width of the corrected total's 95 % interval. Those of hours and days add "
     "straight, because a meter's error is much the same in each. It says nothing of gaps.",
+    "Substituted": "An estimate for the time that the corrected total does not cover. Add the two "
+    "for the whole. A gap takes the mean corrected rate of as many hours before and after it as "
+    f"it lasts, up to {MOST_NEIGHBOURS} each way. There is none for a gap of over "
+    f"{LONGEST_GAP // 24} days, nor for the time before the first reading or after the last.",
     "Time covered": "The share of the time that the corrected total holds. For the site it is "
     "that of the unit with the most gaps.",
     "Time metered": "The share of the time that the metered total holds.",
@@ -107,14 +113,14 @@ def doubts(accounts: Accounts) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def names(total: Total) -> list[Cell]:
-    return [total.equipment or "Site", quantity_title(total.quantity), total.unit]
+def names(total: Total, part: str = "") -> list[Cell]:
+    return [total.equipment or "Site", quantity_title(total.quantity) + part, total.unit]
 
 
 def _figures(total: Total) -> list[Cell]:
     correction = total.corrected - total.measured
     amounts = total.measured, correction, total.corrected, total.uncertainty
-    return [*names(total), *amounts, total.covered, total.metered]
+    return [*names(total), *amounts, total.substituted, total.covered, total.metered]
 
 
 def _totals(accounts: Accounts) -> Worksheet:
@@ -145,6 +151,7 @@ class _Shortfall(NamedTuple):
     last: float
     uncovered: float  # s
     unmetered: float  # s for which other meters stood in
+    substituted: float = 0.0
 
 
 def _shortfalls(accounts: Accounts, total: Total) -> Iterator[_Shortfall]:
@@ -159,32 +166,39 @@ def _shortfalls(accounts: Accounts, total: Total) -> Iterator[_Shortfall]:
         due = accounts.seconds_in_service(day.equipment, day.start, day.end)
         # A total that has no meter of its own never misses one.
         unmetered = (day.covered - day.metered) * length if accounts.meters.get(key) else 0.0
-        uncovered = due - day.covered * length
-        yield _Shortfall(middle(day), middle(day), max(uncovered, 0.0), max(unmetered, 0.0))
+        seconds = max(due - day.covered * length, 0.0), max(unmetered, 0.0)
+        yield _Shortfall(middle(day), middle(day), *seconds, day.substituted)
     yield from without_days(reached, accounts.end)
 
 
-def _gaps(accounts: Accounts) -> Worksheet:
-    def is_gap(day: _Shortfall) -> bool:
-        return max(day.uncovered, day.unmetered) >= _LEAST_GAP
+def _method(day: _Shortfall) -> str:
+    """By which its gap is made good. Empty if it has none."""
+    methods = ["The unit's other meters"] if day.unmetered >= _LEAST_GAP else []
+    if day.uncovered >= _LEAST_GAP:
+        methods.append("The mean rate around the gap" if day.substituted > 0 else "No estimate")
+    return ". ".join(methods)
 
+
+def _gaps(accounts: Accounts) -> Worksheet:
     rows: list[list[Cell]] = []
     for total in accounts.totals:
-        for days in (
-            list(run) for gap, run in groupby(_shortfalls(accounts, total), is_gap) if gap
-        ):
-            uncovered = sum(day.uncovered for day in days) / _HOUR
+        for method, run in groupby(_shortfalls(accounts, total), _method):
+            days = list(run)
             unmetered = sum(day.unmetered for day in days) / _HOUR
-            rows.append([days[0].first, days[-1].last, *names(total), unmetered, uncovered])
+            uncovered = sum(day.uncovered for day in days) / _HOUR
+            amounts = unmetered, uncovered, sum(day.substituted for day in days) or None
+            if method:
+                rows.append([days[0].first, days[-1].last, *names(total), *amounts, method])
     headings = [
         *_SPAN,
         *NAMES,
         Heading("Hours from other meters", 15, AMOUNT),
         Heading("Hours not covered", 14, AMOUNT),
+        *(Heading("Substituted", 14, AMOUNT), Heading("Method", 32)),
     ]
     note = (
         "Days on which a total's own meters gave nothing for a time. Where other meters stood in, "
-        "the corrected total holds those hours. It is short by the hours that are not covered."
+        "the corrected total holds those hours. For the others, see Substituted under Terms."
     )
     return Worksheet("Gaps", [note], headings, sorted(rows, key=lambda row: row[:1]))
 

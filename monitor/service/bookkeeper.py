@@ -32,7 +32,7 @@ _BEAR_ON_TOTALS = (
     *("site", "fuels", "fluids", "equipment", "assumed", "tags"),
     *("correlations", "analysis", "change from"),
 )
-_LATER_READINGS = "Later readings have corrected hours that had no result of their own."
+_LATER_READINGS = "Later readings bear on hours that had no result of their own."
 
 
 class _Known(NamedTuple):
@@ -114,7 +114,7 @@ class Bookkeeper:
             return
         causes = old.causes
         if differences(old.known_now, now, LEAST_SHARE):
-            units = with_neighbours(plant, (each.before.equipment for each in moved))
+            units = with_neighbours(plant, (each.total.equipment for each in moved))
             causes = self._causes(plant, month, units, recomputed)
         new = replace(old, later=now, causes=causes)
         if news := [text for key, text in causes.items() if key not in old.causes]:

@@ -14,8 +14,13 @@ def total(quantity, corrected, equipment=""):
 def test_a_total_may_move_come_or_go():
     before = [total("co2", 5263), total("steam", 50_000), total("oil", 7), total("coal", nan)]
     after = [total("co2", 5292), total("steam", 50_004), total("gas", 9), total("coal", nan)]
-    found = {each.before.quantity: each.amount for each in differences(before, after, LEAST_SHARE)}
+    found = {each.total.quantity: each.amount for each in differences(before, after, LEAST_SHARE)}
     assert found == {"co2": 29, "oil": -7, "gas": 9}
+
+
+def test_a_substitute_differs_apart_from_its_total():
+    before, after = (total("co2", 5263)._replace(substituted=amount) for amount in (nan, 40))
+    assert [(d.substituted, d.amount) for d in differences([before], [after])] == [(True, 40)]
 
 
 def test_in_brief():

@@ -32,8 +32,8 @@ def at(day):
     return MIDNIGHT + day * DAY
 
 
-def steam(day, measured, corrected, covered=1.0, metered=1.0):
-    figures = measured, corrected, corrected / 100, "t", covered, metered
+def steam(day, measured, corrected, covered=1.0, metered=1.0, substituted=0.0):
+    figures = measured, corrected, corrected / 100, "t", covered, metered, substituted
     return Total(at(day), at(day + 1), "day", "B1", "steam", *figures)
 
 
@@ -48,7 +48,7 @@ def fault(began, cleared=None, **more):
 def sheets(tmp_path_factory):
     """Eight days. The third has no total at all, and the fourth has nothing in it."""
     plant = load_plant(boiler.write_plant(tmp_path_factory.mktemp("plant"), extra=MORE))
-    days = [steam(0, 1000, 990), steam(1, 500, 750, 0.75, 0.5), steam(3, nan, nan, 0, 0)]
+    days = [steam(0, 1000, 990), steam(1, 500, 750, 0.75, 0.5, 250), steam(3, nan, nan, 0, 0)]
     days += [steam(4, 1000, 1000), steam(5, 1050, 1000), steam(6, 1100, 1000), steam(7, 990, 900)]
     findings = [
         fault(-3, cleared=-1),
@@ -78,9 +78,11 @@ def test_the_totals_and_their_days(sheets):
 
 
 def test_a_gap_includes_the_days_that_have_no_total(sheets):
-    (gap,) = sheets["Gaps"].rows
-    assert (gap["First day"].day, gap["Last day"].day) == (3, 5)
-    assert (gap["Hours from other meters"], gap["Hours not covered"]) == (6, 6 + 24 + 24)
+    short, long = (list(gap.values()) for gap in sheets["Gaps"].rows)
+    assert [day.day for day in (*short[:2], *long[:2])] == [3, 3, 4, 5]
+    assert short[5:] == [6, 6, 250, "The unit's other meters. The mean rate around the gap"]
+    assert long[5:] == [0, 48, None, "No estimate"]
+    assert sheets["Totals"].one(Total="Steam")["Substituted"] == 250
 
 
 def test_only_what_bears_on_the_period_is_listed(sheets):

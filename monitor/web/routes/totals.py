@@ -80,20 +80,21 @@ def _date(total: Total, zone: str) -> str:
 def _as_closed(month: ClosedMonth) -> list[Total]:
     """With an empty place for each total that only a new revision would have."""
     moved = differences(month.totals, month.known_now)
-    return list({t.key: t for t in (*month.totals, *(each.before for each in moved))}.values())
+    return list({t.key: t for t in (*month.totals, *(each.total for each in moved))}.values())
 
 
 def _add_revisions(
     rows: list[Json], closed: Mapping[str, ClosedMonth], display: Display | None
 ) -> None:
     moved = {
-        (name, each.before.equipment, each.before.quantity): each.amount
+        (name, each.total.equipment, each.total.quantity): each.amount
         for name, month in closed.items()
         for each in (
             shown_differences(month.totals, month.known_now, display)
             if display
             else differences(month.totals, month.known_now)
         )
+        if not each.substituted
     }
     for row in rows:
         month = closed.get(row["date"])
