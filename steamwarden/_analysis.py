@@ -51,9 +51,9 @@ class Analysis:
     windows: pd.DataFrame
     balances: pd.DataFrame
     totals: pd.DataFrame
-    savings: pd.DataFrame
     warnings: tuple[str, ...]
     _run: Run = field(repr=False)
+    savings: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         """The command line's summary."""
