@@ -118,6 +118,7 @@ def test_the_interval_holds_a_simulated_tune_up(cut, seed):
     ("cause", "later"),
     [
         ("load", {"steam": 0.4 * LOAD, "blowdown": 0.4 * 1.2}),
+        ("excess_air", {"o2": 6.0}),
         ("fouling", {"fouling": 12.0}),
         ("blowdown", {"blowdown": 4.0}),
     ],

@@ -9,6 +9,7 @@ from paho.mqtt import publish
 
 from monitor.core.results import windows_of
 from monitor.engine.engine import Engine
+from monitor.performance.savings.hours import furnaces, hour_of, hours_of, joined
 from tests.support.servers import wait_until
 from tests.support.site import MINUTE, Site
 
@@ -116,6 +117,8 @@ def assert_as_replayed(pipeline, samples, plant=None):
                     own = {c for c in in_service & {*getattr(same, name).columns} if c[0] == unit}
                     _assert_same(getattr(stored, name), getattr(same, name), own)
 
+    _assert_same_hours(pipeline, plant, eras)
+
     # Totals are worked out once an hour, so only those of days that are over must agree.
     days = {t.key: t for own in eras for t in own.totals if t.period == "day"}
     stored_days = {total.key: total for total in pipeline.archive.totals("day")}
@@ -134,6 +137,18 @@ def assert_as_replayed(pipeline, samples, plant=None):
         pipeline.findings,
         engine.findings,
     )
+
+
+def _assert_same_hours(pipeline, plant, eras):
+    """The few hours in which a recomputation began may be part old and part new."""
+    found = [hours_of(plant, results) for results in eras]
+    for unit in furnaces(plant):
+        expected = joined([own[unit] for own in found if unit in own])
+        stored = pipeline.archive.hours.between(unit)
+        np.testing.assert_array_equal(hour_of(stored.end), hour_of(expected.end))
+        same = np.isclose(stored.output, expected.output, rtol=1e-5, equal_nan=True)
+        same &= stored.running == expected.running
+        assert (~same).sum() <= 2 + stored.count // 10
 
 
 def _assert_same(ours, theirs, columns):

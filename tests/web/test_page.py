@@ -15,6 +15,8 @@ PAGES = {
     "units/B1": ".chart .scatterlayer .trace",
     "units/header": ".port.placed",
     "performance": ".chart .sankey-node",
+    "savings": ".empty",
+    "why": ".chart .barlayer .trace",
     "meters": "tr.suspect",
     f"meters/{quote(MARKUP, safe='')}": ".chart .scatterlayer .trace",
     "totals": "tbody tr",
@@ -37,7 +39,7 @@ def test_every_page_opens_fits_a_phone_and_keeps_markup_as_text(page, site):
             expect(page.locator(proof).first).to_be_attached()
             assert page.evaluate("document.documentElement.scrollWidth") <= width, route
         text = page.locator("main").inner_text()
-        assert MARKUP in text or route in ("performance", "totals"), route
+        assert MARKUP in text or route in ("performance", "savings", "why", "totals"), route
         assert not {"undefined", "NaN", "null", "false"} & set(text.split()), route
         assert page.locator("main img").count() == 0 and page.evaluate("window.ran") is None
 

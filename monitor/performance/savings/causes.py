@@ -50,6 +50,8 @@ _STACK_NOISE, _EXCESS_AIR_NOISE, _UA_NOISE = 0.2, 0.001, 0.004  # the least that
 # More air also leaves hotter. The stack's lead over the inlet grows with the gas flow to at most
 # this power: it is about 1.5 in an economizer whose water flow stays the same.
 _MOST_POWER = 2.0
+# UA may follow the gas flow to any power from 0 to 1, so a change within that doubt is no fouling.
+_POWER_DOUBT = 0.5
 
 
 class EfficiencyChange(NamedTuple):
@@ -93,8 +95,8 @@ def split_change(earlier: FurnaceHours, later: FurnaceHours) -> EfficiencyChange
     more_air = rise("excess_air") - sum(air.values())
 
     lead = max(means("stack_temperature").mean() - means("inlet_temperature").mean(), 0)
-    most = _MOST_POWER * lead * more_air / (1 + means("excess_air").mean())
-    by_economizer = _economizer_kelvin(periods)
+    more_gas = more_air / (1 + means("excess_air").mean())
+    most, by_economizer = _MOST_POWER * lead * more_gas, _economizer_kelvin(periods, more_gas)
     if np.isfinite(by_economizer):
         by_air = np.clip(hotter - by_economizer, min(most, 0), max(most, 0))
     else:  # nothing tells the air's share from fouling, so it gets at most its usual one
@@ -131,7 +133,7 @@ def _by_condition(
     return found
 
 
-def _economizer_kelvin(periods: Sequence[FurnaceHours]) -> float:
+def _economizer_kelvin(periods: Sequence[FurnaceHours], more_gas: float) -> float:
     """How much hotter the gas leaves for the UA lost at equal flow. NaN if that is not measured."""
     periods = [h.rows((h.economizer_ua > 0) & np.isfinite(h.economizer_effect)) for h in periods]
     if not all(hours.count for hours in periods):
@@ -140,4 +142,6 @@ def _economizer_kelvin(periods: Sequence[FurnaceHours]) -> float:
     drivers = _with_period(flows)
     ua = np.log(np.concatenate([hours.economizer_ua for hours in periods]))
     gained = fit_curve(_UA_TERMS, np.vstack(drivers), ua, _UA_NOISE).coefficients[-1]
+    if abs(gained) < _POWER_DOUBT * abs(more_gas):
+        return 0.0
     return float(-gained * np.mean([hours.mean(hours.economizer_effect) for hours in periods]))

@@ -156,9 +156,8 @@ class Efficiency:
         if self._basis:
             stands += f" on {self._basis}"
         evidence, action = self._explain()
-        if (fouled := expected * decline.excused) >= _NOTABLE_POINTS:
-            part = size(fouled, "points", ".1f", basis=self._basis)
-            evidence = joined([say("Fouling of the economizer accounts for {}.", part), evidence])
+        if expected * decline.excused >= _NOTABLE_POINTS:
+            evidence = joined(["Fouling of the economizer accounts for part of that.", evidence])
         return DeclineWording(
             say("{} has lost {} of {}.", self.unit, lost, self.kpi.replace("_", " ")),
             joined(

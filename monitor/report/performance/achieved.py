@@ -19,6 +19,7 @@ from monitor.report.performance.style import Style, figure
 from monitor.report.wording import share
 
 _ZERO_CELSIUS = 273.15
+_FEW_DAYS = 8  # Plotly would put ticks between so few
 _WHOLE = 0.995  # a share of the time that rounds to all of it
 # Each cause's title, and what it is judged by.
 _CAUSES = {
@@ -107,7 +108,9 @@ def _fuel_of(saving: Saving, style: Style, field: str) -> Any:
 
 def _chart(title: str, traces: Sequence[dict[str, Any]], style: Style) -> Chart:
     unit = f"{style.of('GJ').unit} ({style.basis})"
-    layout = {"xaxis": {"type": "date"}, "yaxis": axis(unit), "hovermode": "x unified"}
+    is_short = len(traces[0]["x"]) < _FEW_DAYS
+    across = {"type": "date"} | ({"dtick": 1000 * DAY, "tickformat": "%b %d"} if is_short else {})
+    layout = {"xaxis": across, "yaxis": axis(unit), "hovermode": "x unified"}
     return Chart(title, traces, layout, 260, half=True)
 
 

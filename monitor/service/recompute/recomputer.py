@@ -16,6 +16,7 @@ from monitor.core.findings import Finding, FindingKind
 from monitor.core.results import Results, Total
 from monitor.engine.engine import Engine
 from monitor.engine.reconcile.widening import with_columns_of
+from monitor.performance.savings.hours import hour_of
 from monitor.plant.model import Plant
 from monitor.service.alarm_host import AlarmHost
 from monitor.service.operations.logs import event, moment
@@ -74,7 +75,8 @@ class Recomputer:
     def extend(
         self, results: Results, since: float | None, engine: Engine, tx: Transaction
     ) -> None:
-        """Adds to the record the windows that the live engine has closed since that time."""
+        """Adds to the record, and to the hours, what the live engine has closed since then."""
+        self._archive.hours.add(self._plant, results, tx)
         if len(results) and results.record is not None:
             until = float(results.end[-1])
             self.record.append(results.record, -inf if since is None else since, until, tx)
@@ -228,6 +230,8 @@ class Recomputer:
         )
         if not any(first < job.position <= last for first, last in gaps):
             self._archive.replace_windows(with_columns_of(era, results), correction, tx)
+            after = max(start, hour_of(plan.since), self.record.first_after())  # in whole hours
+            self._archive.hours.replace(self._plant, results, after, job.position, tx)
         self._archive.stored_totals.stage(results.totals, tx)
         job.save(tx)
         self._commit(tx)

@@ -14,6 +14,7 @@ from monitor.core.codec import from_json, to_json
 from monitor.core.findings import Finding
 from monitor.core.results import Column, Results, Total, windows_of
 from monitor.service.storage.layouts import FORMAT, KEY, TABLES, ResultLayout
+from monitor.service.storage.stored_hours import StoredFurnaceHours
 from monitor.service.storage.stored_totals import StoredTotals, TotalsScope
 from monitor.service.storage.withdrawal import (
     TICK,
@@ -50,6 +51,7 @@ class Correction(NamedTuple):
 class Archive:
     def __init__(self, store: Store) -> None:
         self._store, self.stored_totals = store, StoredTotals(store)
+        self.hours = StoredFurnaceHours(store)
         self._layouts = {
             k.encode(): from_json(ResultLayout, t) for k, t in store.state(_LAYOUTS).items()
         }
@@ -134,6 +136,7 @@ class Archive:
             stored = self._store.between(RESULTS, name, time + TICK, inf)
             lost += lost_windows(self._join(stored, time + TICK, inf), None)
             self._take_out(stored, time, inf, tx)
+            self.hours.cut_off(name, time, tx)
         _withdraw(Withdrawal(WINDOW_MEASUREMENTS, WHOLE_SITE, time + TICK, inf, lost), tx)
 
     def rename(self, names: Mapping[str, str], tx: Transaction) -> None:

@@ -20,6 +20,7 @@ from monitor.web.routes.meters import add_meters
 from monitor.web.routes.months import add_months
 from monitor.web.routes.performance import add_performance
 from monitor.web.routes.records import add_records
+from monitor.web.routes.savings import add_savings
 from monitor.web.routes.totals import add_totals
 from monitor.web.routes.trends import add_trends
 
@@ -55,6 +56,7 @@ def add_routes(app: FastAPI, page: LivePage) -> None:
         add(api, page)
     add_months(api, page)
     add_performance(api, page.service)
+    add_savings(api, page.service)
     files = {
         path.relative_to(_STATIC).as_posix(): path
         for path in _STATIC.rglob("*")

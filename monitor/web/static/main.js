@@ -15,6 +15,7 @@ import { ordersPage } from "./pages/orders.js";
 import { overviewPage } from "./pages/overview.js";
 import { panelPage } from "./pages/panel.js";
 import { performancePage } from "./pages/performance.js";
+import { savingsPage, whyPage } from "./pages/savings.js";
 import { totalsPage } from "./pages/totals.js";
 import { trendsPage } from "./pages/trends.js";
 import { unitPage } from "./pages/unit.js";
@@ -26,6 +27,8 @@ const PAGES = new Map([
   ["", overviewPage],
   ["units/", unitPage],
   ["performance", performancePage],
+  ["savings", savingsPage],
+  ["why", whyPage],
   ["meters", metersPage],
   ["meters/", meterPage],
   ["calibration", calibrationPage],
@@ -45,6 +48,8 @@ const PAGES = new Map([
 const TABS = new Map([
   ["units", ""],
   ["flowsheet", ""],
+  ["savings", "performance"],
+  ["why", "performance"],
   ["calibration", "meters"],
   ["events", "meters"],
   ["findings", "meters"],

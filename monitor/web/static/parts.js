@@ -47,6 +47,15 @@ export const empty = (text) => h("p.empty", text);
 
 export const heading = (title, ...rest) => h(".heading", h("h1", title), rest);
 
+// Links to sister pages. `titles` has each one's title by its route.
+export const subtabs = (titles, current) =>
+  h(
+    ".subtabs",
+    Object.entries(titles).map(([target, text]) =>
+      h("a", { href: `#/${target}`, "aria-current": target === current && "page" }, text),
+    ),
+  );
+
 export const panel = (title, tools, ...body) =>
   h("section.panel", { key: title }, h(".panel-head", h("h2", title), tools), body);
 

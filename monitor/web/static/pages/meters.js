@@ -23,6 +23,7 @@ import {
   searchBox,
   segments,
   stackedTable,
+  subtabs,
   unitLink,
 } from "../parts.js";
 import { keepPeriod, loadTrend, periodChooser } from "../period.js";
@@ -35,12 +36,7 @@ const STATUSES = ["confirmed", "suspect", "bad", "unchecked", "ok"];
 const SOONEST = 30000; // ms between two fetches of a comparison, which may read months of results
 
 export const meterTabs = (current) =>
-  h(
-    ".subtabs",
-    Object.entries({ meters: "Health", calibration: "Calibration", events: "Events" }).map(([target, text]) =>
-      h("a", { href: `#/${target}`, "aria-current": target === current && "page" }, text),
-    ),
-  );
+  subtabs({ meters: "Health", calibration: "Calibration", events: "Events" }, current);
 
 export async function metersPage(state) {
   keep(state, { status: ["", ...STATUSES], search: "", offset: 0 });

@@ -4,17 +4,25 @@ import { cached, get } from "../api.js";
 import { plot } from "../chart.js";
 import { h } from "../dom.js";
 import { when } from "../format.js";
-import { empty, heading, marked, panel, stackedTable, table } from "../parts.js";
+import { empty, heading, marked, panel, stackedTable, subtabs, table } from "../parts.js";
 import { oldMark } from "../value.js";
 
 const SOONEST = 10000; // ms between two fetches: each one refits the curves
 const AXIS = { gridcolor: "rgba(60,72,84,.13)", automargin: true, fixedrange: true };
 
+export const performanceTabs = (current) =>
+  subtabs({ performance: "Now", savings: "Savings", why: "Why did it change?" }, current);
+
 export async function performancePage(state, status) {
   const load = () => get("performance");
   const { display, time } = await cached(state, status, { name: "all", pause: SOONEST }, load);
   return [
-    heading("Performance", time && h("span.quiet", `Over the day to ${when(time)}`), oldMark(status)),
+    heading(
+      "Performance",
+      performanceTabs("performance"),
+      time && h("span.quiet", `Over the day to ${when(time)}`),
+      oldMark(status),
+    ),
     display.map(({ title, blocks }) => blockPanel(title, blocks)),
     !display.length && empty("Nothing to assess until a unit has been steady."),
   ];
