@@ -11,6 +11,7 @@ from adapters.store import files, schema, values
 from adapters.store.files import StoreError
 
 RESTORED = "restored"  # the owner of a mark in the state, which the service removes at its start
+BOOKS = "books"  # begins the owners of closed months, which only ever gain parts
 
 
 def back_up(directory: Path, target: Path, as_it_is: bool = False) -> None:
@@ -42,11 +43,33 @@ def restore(source: Path, directory: Path, standby: bool = False) -> Path | None
                 database.execute("DELETE FROM state WHERE owner = 'service' AND part = 'instance'")
             else:  # four zero bytes are an empty value with its checksum
                 database.execute("REPLACE INTO state VALUES (?, '', zeroblob(4))", (RESTORED,))
+                _keep_books(path, database)
         for old in sorted(directory.glob(f"{files.DATABASE}*")):
             aside = aside or Path(tempfile.mkdtemp(prefix="replaced-", dir=directory))
             old.replace(aside / old.name)
         draft.replace(path)
     return aside
+
+
+def _keep_books(replaced: Path, draft: sqlite3.Connection) -> None:
+    """What the same service has closed since the backup stays closed, if it can still be read."""
+    books = f"SELECT owner, part, data FROM state WHERE owner LIKE '{BOOKS}%'"
+    instance = "SELECT data FROM state WHERE owner = 'service' AND part = 'instance'"
+    try:
+        with closing(_opened(replaced)) as old:
+            rows = old.execute(books).fetchall()
+            is_same = old.execute(instance).fetchall() == draft.execute(instance).fetchall()
+    except sqlite3.Error:
+        return
+    has_more = {row[:2] for row in rows} > {row[:2] for row in draft.execute(books)}
+    if is_same and has_more and all(values.unseal(data) is not None for *_, data in rows):
+        draft.executemany("REPLACE INTO state VALUES (?, ?, ?)", rows)
+
+
+def _opened(source: Path) -> sqlite3.Connection:
+    # Without a log the file is whole, and reading it must not leave an empty one beside it.
+    mode = "ro" if files.log_of(source).exists() or not os.access(source, os.W_OK) else "rw"
+    return sqlite3.connect(f"{source.resolve().as_uri()}?mode={mode}", uri=True)
 
 
 def _check_values(draft: Path, source: Path, target: Path) -> None:
@@ -95,11 +118,9 @@ def _copy(source: Path, target: Path) -> Iterator[Path]:
         raise StoreError(f"cannot write {target}: {error.strerror}.") from None
     draft = Path(name)
     try:
-        # Without a log the file is whole, and reading it must not leave an empty one beside it.
-        mode = "ro" if files.log_of(source).exists() or not os.access(source, os.W_OK) else "rw"
         with (
             files.explained(source),
-            closing(sqlite3.connect(f"{source.resolve().as_uri()}?mode={mode}", uri=True)) as old,
+            closing(_opened(source)) as old,
             closing(files.connect(draft)) as new,
         ):
             old.execute("SELECT count(*) FROM sqlite_master")

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from adapters.store.backup import BOOKS, RESTORED
 from adapters.store.files import StoreError
 from adapters.store.store import Store, Transaction
 from monitor.alarms.plant_changes import PlantChanges, listed
@@ -25,7 +26,6 @@ from monitor.service.storage.archive import Archive
 from monitor.totals.periods import middle, month_around
 from monitor.totals.shown import quantity_place, site_totals
 
-OWNER = "books"
 _MOST_CAUSES = 20  # of one difference: a source that is always late would add them for ever
 # How the settings begin that are named as a cause.
 _BEAR_ON_TOTALS = (
@@ -57,9 +57,10 @@ def month_span(month: str, plant: Plant) -> tuple[float, float]:
 class Bookkeeper:
     def __init__(self, store: Store, archive: Archive, alarms: AlarmHost) -> None:
         self._store, self._archive, self._alarms = store, archive, alarms
+        self._is_restored = bool(store.state(RESTORED))  # until the first review
         # By names such as 2026-01. Replaced and never changed: other threads read it.
         self.closed = {
-            month: from_json(ClosedMonth, part) for month, part in store.state(OWNER).items()
+            month: from_json(ClosedMonth, part) for month, part in store.state(BOOKS).items()
         }
 
     def totals(self, period: str, start: float, end: float) -> list[Total]:
@@ -85,7 +86,7 @@ class Bookkeeper:
         known = _Known({key: extent for key, extent in faults.items() if extent}, settings)
         papers = {f"statement {number}": to_json(statement), "known": to_json(known)}
         packed = {name: zlib.compress(paper) for name, paper in papers.items()}
-        tx.save(f"{OWNER}/{month}", {**self._store.state(f"{OWNER}/{month}"), **packed})
+        tx.save(f"{BOOKS}/{month}", {**self._store.state(f"{BOOKS}/{month}"), **packed})
         event, title = "closed", f"{month} is closed"
         if before.revisions:
             event, title = "revised", f"{month} has revision {number}"
@@ -104,6 +105,7 @@ class Bookkeeper:
                 raise
             except Exception:  # it must not stop the results
                 logging.getLogger("steamwarden").exception("%s could not be reviewed", month)
+        self._is_restored = False
 
     def _review(self, plant: Plant, month: str, now: list[Total], recomputed: str) -> None:
         old, tx = self.closed[month], Transaction()
@@ -134,7 +136,9 @@ class Bookkeeper:
                 causes.pop(f"fault {fault.id}", None)
             elif fault.equipment in units and flowmeters.intersection(fault.tags):
                 causes[f"fault {fault.id}"] = _fault_in_words(fault, plant)
-        if recomputed and len(causes) < _MOST_CAUSES:
+        if self._is_restored:
+            causes["restored"] = "A backup was restored, and what came after it was lost."
+        elif recomputed and len(causes) < _MOST_CAUSES:
             causes[f"recomputed {recomputed}"] = f"{recomputed}, so the past was recomputed."
         if edits := _edits(plant, known.settings):
             causes["settings"] = f"In the plant file, {redact(listed(edits))}"
@@ -144,7 +148,7 @@ class Bookkeeper:
 
     def _paper(self, month: str, name: str) -> bytes:
         """They are large, so each month's are stored apart and read only when they are needed."""
-        return zlib.decompress(self._store.state(f"{OWNER}/{month}")[name])
+        return zlib.decompress(self._store.state(f"{BOOKS}/{month}")[name])
 
     def _with_site(self, start: float, end: float) -> list[Total]:
         own = sorted(self.totals("month", start, end), key=quantity_place)
@@ -157,7 +161,7 @@ class Bookkeeper:
         self._alarms.service.note(tx, wall, "month", event, month, title, by, note)
 
     def _keep(self, month: str, closed: ClosedMonth, tx: Transaction) -> None:
-        tx.save(OWNER, {**self._store.state(OWNER), month: to_json(closed)})
+        tx.save(BOOKS, {**self._store.state(BOOKS), month: to_json(closed)})
         self._alarms.commit(tx)
         self.closed = self.closed | {month: closed}
 

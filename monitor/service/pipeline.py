@@ -116,6 +116,7 @@ class Pipeline:
             previous.alarms if previous else None,
         )
         self.alarms.know(plant.events)
+        self.books = Bookkeeper(store, self.archive, self.alarms)
         recorded_until = self._resume_step(unfinished(store))
         self.samples = SampleFlow(listened, recorded_until, store, record, tally, commit)
         self.recomputer = Recomputer(
@@ -138,7 +139,6 @@ class Pipeline:
         self.recomputer.follow_edit(engine, tx)
         self.recomputer.follow_restore(closed, tx)
         self.alarms.commit(tx)
-        self.books = Bookkeeper(store, self.archive, self.alarms)
         if self.recomputer.plan is None:  # a crash may have come between totals and their review
             self.books.review(plant, record.first_after())
 

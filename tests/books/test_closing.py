@@ -152,6 +152,19 @@ def test_it_outlasts_the_record_and_a_restore_with_its_cause(story, tmp_path):
     assert [sheet.rows for sheet in after.values()] == [sheet.rows for sheet in before.values()]
 
 
+def test_it_outlasts_a_backup_from_before_its_last_revision(story, tmp_path):
+    assert in_process("backup", story.path, tmp_path / "backup.db").returncode == 0
+    story.until(1.5 - EARLIER)
+    month_end.close(story.pipeline, MONTH, "bob", "")
+    second = sheets(story)
+    story.close()
+    assert in_process("restore", story.path, tmp_path / "backup.db").returncode == 0
+    story.open()
+    now = sheets(story)
+    assert frozen(now) == frozen(second)
+    assert "A backup was restored" in now["Revisions"].one(Revision="Not issued")["Cause"]
+
+
 def test_the_command_finishes_a_recomputation_first(story):
     new_gas(story.content)
     story.restart()
