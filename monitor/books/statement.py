@@ -18,7 +18,7 @@ from monitor.plant.written.changes import described
 from monitor.totals.faults import REACH
 from monitor.totals.gaps import LONGEST_GAP, MOST_NEIGHBOURS
 from monitor.totals.periods import middle
-from monitor.totals.shown import over_period, quantity_title, site_totals
+from monitor.totals.shown import of_network, over_period, quantity_title, site_totals
 
 AMOUNT, SIGNED = "#,##0.0", "+#,##0.0;-#,##0.0;0.0"
 NAMES = [Heading("Equipment", 14), Heading("Total", 22), Heading("Unit", 9)]
@@ -124,10 +124,13 @@ def _figures(total: Total) -> list[Cell]:
 
 
 def _totals(accounts: Accounts) -> Worksheet:
-    several = len({total.equipment for total in accounts.totals}) > 1
+    several = len({total.equipment for total in accounts.totals if not of_network(total)}) > 1
     rows = [
         [*_figures(t), ", ".join(sorted(accounts.meters.get((t.equipment, t.quantity), ())))]
-        for t in (*(site_totals(accounts.totals) if several else ()), *accounts.totals)
+        for t in (
+            *(site_totals(accounts.totals, accounts.plant) if several else ()),
+            *accounts.totals,
+        )
     ]
     start, end = (accounts.display.when(time, False) for time in (accounts.start, accounts.end))
     notes = [f"From {start} to {end}. All times are in {accounts.display.zone_name}."]

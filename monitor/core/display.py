@@ -135,10 +135,17 @@ class Display:
     bases: Mapping[str, HeatingBasis] = field(default_factory=dict)
     # Their efficiency counts a turbine's exhaust, which has no heating value to convert.
     on_exhaust: Collection[str] = ()
+    gas_volume: str = "Nm3"  # in which its gas is billed
 
     def conversion(self, unit: str, name: str = "", difference: bool = False) -> Conversion:
         """`name` is that of the KPI or variable. `K` is always taken for a difference."""
         return self._conversion(unit, difference or unit == "K", is_electric(name))
+
+    def billed(self) -> Conversion:
+        """From a total of gas in Nm3."""
+        unit = "kscf" if self.us_units else self.gas_volume
+        normal, shown = (result_unit(text, self.conventions).scale for text in ("Nm3", unit))
+        return Conversion(unit, normal / shown)
 
     def reading(self, unit: str, variable: str = "") -> Conversion:
         """For a tag, whose `K` is a temperature."""

@@ -143,6 +143,9 @@ class Equipment:
         self.surface_temperatures: tuple[str, ...] = ()
         self.steam_outlets: dict[str, str] = {}  # each stream, and the KPI that is its flow
 
+    def join(self, equipment: Mapping[str, "Equipment"], layout: Layout) -> None:
+        """Takes what it needs from the other units. This is called once all are built."""
+
     def unit_of(self, result: str) -> str:
         if result in self.UNITS:
             return self.UNITS[result]

@@ -201,6 +201,8 @@ def _build_equipment(settings: PlantSettings, layout: Layout) -> dict[str, Equip
         except SettingError as error:
             own = () if error.path[:1] == ("equipment",) else ("equipment", name)
             raise SettingError((*own, *error.path), str(error)) from None
+    for unit in equipment.values():
+        unit.join(equipment, layout)
     return equipment
 
 

@@ -84,7 +84,9 @@ class Makeup:
 
     def __init__(self, plant: Plant, feed: Feed) -> None:
         self.feed, fuel = feed, feed.settings
-        tags = [plant.tags[at] for at in plant.tags_on.get(feed.flow, ())]
+        headers = (u for u in plant.equipment.values() if feed in getattr(u, "burners", ()))
+        flows = [feed.flow, *(f"{stream}.flow" for header in headers for stream in header.inlets)]
+        tags = [plant.tags[at] for flow in flows for at in plant.tags_on.get(flow, ())]
         # An orifice reads something between a mass and a volume.
         orifice = any(plant.settings.tags[tag.name].dp_design for tag in tags)
         bases = {"orifice"} if orifice else {tag.unit.basis for tag in tags}

@@ -49,7 +49,7 @@ class Plant:
         self.settings = settings
         self.written = document.data  # the file's own text of each setting
         self._sheet = sheet = Flowsheet(settings)
-        self.wiring = sheet.wiring
+        self.wiring, self.variables = sheet.wiring, sheet.variables
         self.equipment = sheet.equipment
         self.tags: tuple[Tag, ...] = tuple(sheet.tags)
         self.tag_index = {tag.name: position for position, tag in enumerate(self.tags)}
@@ -130,7 +130,22 @@ class Plant:
             (site.name, *self.equipment, *self.tag_index, *(tag.description for tag in tags)),
             {name: HeatingBasis("HHV", ratio) for name, ratio in ratios.items() if higher},
             {name for name, unit in self.equipment.items() if unit.plays(Role.RECOVERS_EXHAUST)},
+            self._billed_volume(),
         )
+
+    def _billed_volume(self) -> str:
+        """That of the first meter on a fuel header's supply, or else of the first at a burner."""
+        by_volume = [tag for tag in self.tags if tag.unit.basis == "molar_flow"]
+        supplies = {
+            f"{stream}.flow"
+            for unit in self.equipment.values()
+            if unit.plays(Role.JOINS_STREAMS)
+            for stream in unit.inlets
+        }
+        fuels = [t for t in by_volume if self.wiring.fluid(t.variable.rpartition(".")[0]) == "fuel"]
+        billed = [tag for tag in fuels if tag.variable in supplies] or fuels
+        text = billed[0].unit.text.lower() if billed else ""
+        return "kscf" if "scf" in text else "Sm3" if "sm" in text else "Nm3"
 
     def basis_of(self, equipment: str, kpi: str) -> str:
         """The heating value that a KPI is on. That of a unit that burns no fuel is on neither."""

@@ -86,7 +86,7 @@ def summary(run: Run, out: Path | None = None) -> Iterator[str]:
         yield from (f"  {line}" for line in bad)
     yield "Results:"
     yield from _first(list(_units(run)))
-    if totals := [total for total in site_totals(run.whole_totals) if total.covered]:
+    if totals := [total for total in site_totals(run.whole_totals, run.plant) if total.covered]:
         yield "Totals, corrected:"
         yield from map(_total, totals)
     if run.savings:

@@ -76,7 +76,7 @@ class Bookkeeper:
         """Closes the month as it is known now, or adds a revision."""
         start, end = month_span(month, plant)
         before, tx = self.closed.get(month, ClosedMonth([])), Transaction()
-        totals, causes = self._with_site(start, end), list(before.causes.values())
+        totals, causes = self._with_site(plant, start, end), list(before.causes.values())
         new = ClosedMonth(
             [*before.revisions, Revision(self._alarms.wall(), by, note, totals, causes)]
         )
@@ -100,7 +100,7 @@ class Bookkeeper:
             start, end = month_span(month, plant)
             try:
                 if end > since:
-                    self._review(plant, month, self._with_site(start, end), recomputed)
+                    self._review(plant, month, self._with_site(plant, start, end), recomputed)
             except StoreError:
                 raise
             except Exception:  # it must not stop the results
@@ -150,9 +150,9 @@ class Bookkeeper:
         """They are large, so each month's are stored apart and read only when they are needed."""
         return zlib.decompress(self._store.state(f"{BOOKS}/{month}")[name])
 
-    def _with_site(self, start: float, end: float) -> list[Total]:
+    def _with_site(self, plant: Plant, start: float, end: float) -> list[Total]:
         own = sorted(self.totals("month", start, end), key=quantity_place)
-        return [*site_totals(own), *sorted(own, key=lambda total: total.equipment)]
+        return [*site_totals(own, plant), *sorted(own, key=lambda total: total.equipment)]
 
     def _journal(
         self, tx: Transaction, event: str, month: str, title: str, by: str = "", *notes: str

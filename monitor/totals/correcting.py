@@ -46,6 +46,12 @@ def correct(sums: Array, doubts: Doubts) -> HourlyTotals:
     factor, spread = _factors(tracks, usable, doubts)
     corrected, half_width = amount * factor, amount * spread
 
+    # A flow that is found by difference may come out at zero or below, and then has no factor.
+    small = (read[..., RECONCILED] <= 0) & (tracks[..., RECONCILED, Sum.HALF_WIDTH] > 0)
+    small &= ~doubts.misled
+    corrected[small, RECONCILED] = amount[small, RECONCILED]
+    half_width[small, RECONCILED] = tracks[small, RECONCILED, Sum.HALF_WIDTH]
+
     # A meter that needs more correction than its accuracy allows may have a fault too small to be
     # named. The results then lean on it, and that is a bias, so the excess adds straight.
     excess = np.abs(corrected - amount)[..., OWN] - own[..., Own.DECLARED]

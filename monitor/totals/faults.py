@@ -12,6 +12,7 @@ from monitor.totals.ledger import TRACKS, HourlySums
 from monitor.totals.quantities import TotalledQuantity, quantities
 
 REACH = 42 * 86400.0  # how far back a correction goes; it bounds the state that is kept
+METERED = ("flow", "power")  # what the meters of a total read
 # A meter that is silent gives the results nothing, so it cannot mislead them.
 _ABSENT = (FindingKind.SENSOR_STALE,)
 
@@ -28,7 +29,8 @@ class MeterFaults:
         self.by_id: dict[str, MeterFault] = {}
         self._count = len(totalled)
         self._tracks: dict[str, set[tuple[int, int]]] = {}
-        self._misleads: dict[str, set[int]] = {}  # all that are reconciled with a flowmeter
+        self._misleads: dict[str, set[int]] = {}  # all that are reconciled with a meter
+        self._reads: dict[str, str] = {}  # each meter's entry in METERED
         places = {(own.equipment, own.name): at for at, own in enumerate(totalled)}
         # The hours in which a meter was wrong stay so after it has been retired.
         for era in (own for own in plant.eras if own.change.time <= plant.change.time):
@@ -47,18 +49,27 @@ class MeterFaults:
             for meter in (plant.tags[at] for at in area.tag[area.tag >= 0]):
                 if meter.quantity == "flow":
                     self._misleads.setdefault(meter.name, set()).update(own)
+                elif meter.quantity == "power":
+                    network = (at for at in own if totalled[at].of_network)
+                    self._misleads.setdefault(meter.name, set()).update(network)
+                self._reads[meter.name] = meter.quantity
 
     def misled_by(self, fault: MeterFault) -> list[int]:
         return sorted({at for tag in fault.tags for at in self._misleads.get(tag, ())})
 
-    def follow(self, finding: Finding) -> MeterFault | None:
-        """Returns the fault if this version names it anew: what came before was misled."""
+    def follow(self, finding: Finding) -> list[MeterFault]:
+        """Returns the faults that this version names anew: what came before was misled."""
+        return [fault for reads in METERED if (fault := self._follow(finding, reads))]
+
+    def _follow(self, finding: Finding, reads: str) -> MeterFault | None:
         # Each time that it comes back is a fault of its own: the meter was right in between.
         key = finding.id if finding.returned is None else f"{finding.id} {finding.returned:.0f}"
+        key += "" if reads == "flow" else f" {reads}"
         before = self.by_id.pop(key, None)
         if before and finding.kind in _ABSENT and not finding.withdrawn:  # it was wrong until then
             self.by_id[key] = before._replace(cleared=finding.cleared)
         tags = sorted(tag for tag in finding.tags if self._misleads.get(tag))
+        tags = [tag for tag in tags if self._reads[tag] == reads]
         accuses = finding.accuses_meter and finding.kind not in _ABSENT
         if finding.withdrawn or not (tags and accuses):
             return None

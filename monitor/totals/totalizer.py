@@ -16,9 +16,19 @@ from monitor.core.results import Results, State, Total
 from monitor.core.stage import SavedState, Stage
 from monitor.plant.model import Plant
 from monitor.totals.correcting import BORROWING, HourlyTotals, correct
-from monitor.totals.faults import REACH, MeterFault, MeterFaults
+from monitor.totals.faults import METERED, REACH, MeterFault, MeterFaults
 from monitor.totals.gaps import LONGEST_GAP, MOST_NEIGHBOURS, substitute
-from monitor.totals.ledger import HOUR, OWN, PAIRED, HourlySums, Own, Sum, blank, parts_of
+from monitor.totals.ledger import (
+    HOUR,
+    OWN,
+    PAIRED,
+    RECONCILED,
+    HourlySums,
+    Own,
+    Sum,
+    blank,
+    parts_of,
+)
 from monitor.totals.periods import day_around, month_around
 from monitor.totals.quantities import quantities
 from monitor.totals.rates import Rates
@@ -61,7 +71,11 @@ class Totalizer(Stage):
             [tag for tag in tags if tag not in plant.shared_tags] or slice(None)
             for tags in plant.tags_of.values()
         ]
-        flow_accuracies = [t.accuracy if t.quantity == "flow" else (0.0, 0.0) for t in plant.tags]
+        self._of_network = np.array([q.of_network for q in self._quantities], bool)
+        areas = {unit.name: area for area in plant.areas for unit in area.equipment}
+        own_areas = (areas[quantity.equipment] for quantity in self._quantities)
+        self._flowmeters = [area.tag[area.is_read & area.is_flow] for area in own_areas]
+        flow_accuracies = [t.accuracy if t.quantity in METERED else (0.0, 0.0) for t in plant.tags]
         self._of_reading, self._absolute = np.transpose(flow_accuracies)
         phase = datetime(2025, 1, 1, tzinfo=self._zone).timestamp() % HOUR
         self._ledger = HourlySums(len(self._quantities), phase)
@@ -77,7 +91,7 @@ class Totalizer(Stage):
     def follow(self, findings: Iterable[Finding]) -> list[tuple[float, list[int]]]:
         """Returns, for each fault that is named anew, when, and the quantities that it misled."""
         before = dict(self._faults.by_id)
-        named = [fault for finding in findings if (fault := self._faults.follow(finding))]
+        named = [fault for finding in findings for fault in self._faults.follow(finding)]
         self._faults_changed |= before != self._faults.by_id
         return [(fault.known, self._faults.misled_by(fault)) for fault in named]
 
@@ -121,7 +135,10 @@ class Totalizer(Stage):
         # A window may have a result although the unit was silent in its last step.
         known = np.isfinite(step)
         was_read = np.array([known[:, tags].any(axis=1) for tags in self._tags])[self._units].T
-        solved = np.where(sound & was_read, true, np.nan)[..., None]
+        # A small flow that is found by difference is known loosely, but nothing knows it better.
+        by_difference = self._of_network & np.isfinite(true)
+        by_difference &= np.array([known[:, tags].any(axis=1) for tags in self._flowmeters]).T
+        solved = np.where((sound & was_read) | by_difference, true, np.nan)[..., None]
         now, span, most = (
             np.concatenate([part, solved], axis=2)
             for part in np.maximum(read, 0.0).reshape(3, rows, *read.shape[1:])
@@ -129,6 +146,7 @@ class Totalizer(Stage):
         off = results.state[:, self._units] == State.OFF
         counted = np.isfinite(now) & ~off[..., None]
         paired = np.isfinite(span) & (sound & ~off)[..., None]
+        paired[..., RECONCILED] |= by_difference & ~off
         rates = blank(rows, len(self._quantities))
         tracks, own = parts_of(rates)
         tracks[..., Sum.TIME] = counted

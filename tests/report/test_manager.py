@@ -100,7 +100,7 @@ def test_a_us_plant_reads_no_metric_unit_and_no_utc_time(us_plant, tmp_path):
 
 def test_machine_outputs_stay_metric(us_plant):
     assert {"t/h", "MW"} <= set(us_plant.kpis.unit)
-    assert set(us_plant.totals.unit) == {"t", "GJ"}
+    assert set(us_plant.totals.unit) == {"t", "GJ", "Nm3"}
 
 
 def test_a_whole_site_in_us_units(tmp_path):

@@ -148,7 +148,7 @@ def test_a_correction_reaches_back_to_the_onset(over, tmp_path):
     raised, began = boiler.start + 80.5 * HOUR, boiler.start + DAY
     finding = Finding("1", "sensor_bias", "B1", ("steam",), raised, raised, began, "", "", "", "")
     for hour, misled_ones in totalizer.follow([finding]):
-        assert (hour, len(misled_ones)) == (raised, 5)
+        assert (hour, len(misled_ones)) == (raised, 6)
     mended = latest([*misled, *totalizer.take()])
     for day in mended:
         assert day.corrected == pytest.approx(boiler.true(day), rel=0.004)
@@ -200,11 +200,12 @@ def test_totals_for_people(tmp_path):
     assert {(t.quantity, t.unit) for t in shown} == {
         ("steam", "klb"),
         ("gas", "klb"),
+        ("gas_volume", "kscf"),
         ("co2", "klb"),
         ("fuel_heat_hhv", "MMBtu"),
     }
     assert latest(shown)[0].corrected == pytest.approx(2.204623 * latest(days)[0].corrected)
-    twice = site_totals([*days, *(total._replace(equipment="B2") for total in days)])
+    twice = site_totals([*days, *(total._replace(equipment="B2") for total in days)], boiler.plant)
     assert latest(twice)[0].uncertainty == 2 * latest(days)[0].uncertainty
     (whole,) = latest(over_period(days, boiler.start, boiler.start + 4 * DAY), period="whole")
     assert whole.covered == 0.5

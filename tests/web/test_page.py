@@ -19,7 +19,7 @@ PAGES = {
     "why": ".chart .barlayer .trace",
     "meters": "tr.suspect",
     f"meters/{quote(MARKUP, safe='')}": ".chart .scatterlayer .trace",
-    "totals": "tbody tr",
+    "totals": "tbody tr:has-text('Throughput'):has-text('Covers')",
     "calibration": "tr.suspect",
     f"trends/{quote(json.dumps([['tag', 'B1', MARKUP]]), safe='')}": ".chart .scatterlayer .trace",
     "alarms": "article.alarm",

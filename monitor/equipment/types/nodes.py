@@ -1,5 +1,6 @@
 """Headers, mixers and splitters: streams of one fluid that meet and are mixed."""
 
+from collections.abc import Mapping
 from functools import reduce
 from math import nan
 from typing import ClassVar, Literal
@@ -11,6 +12,8 @@ from monitor.core.arrays import Number, first_known
 from monitor.core.errors import SettingError
 from monitor.core.fields import Section
 from monitor.equipment.base import Cause, Equipment, Layout, StandIns, Values
+from monitor.equipment.firing.feeds import Feed
+from monitor.equipment.firing.fireside import fire_all
 from monitor.equipment.mixing import Mixing
 from monitor.equipment.quantities import FLOW, FLOW_SLACK, PRESSURE, TEMPERATURE
 from monitor.equipment.roles import Role
@@ -49,7 +52,7 @@ class Node(Equipment):
     UNITS: ClassVar = {
         **dict.fromkeys(("mass", "throughput", "unaccounted_steam", "unaccounted_flow"), "t/h"),
         **dict.fromkeys(("temperature", "saturation_temperature"), "degC"),
-        "heat": "MW",
+        **dict.fromkeys(("heat", "supplied_heat", "supplied_heat_hhv"), "MW"),
         "imbalance": "%",
         "pressure": "bar",
         **dict.fromkeys(("enthalpy", "*_enthalpy"), "kJ/kg"),
@@ -103,6 +106,42 @@ class Node(Equipment):
         self._supply = layout.offer(f"{name}.unlisted_supply", FLOW, cause=supply, hidden=True)
         self._zeros = layout.offer(f"{name}.zero_errors", FLOW_SLACK)
         self._variables = layout.variables
+        self.burners: list[Feed] = []  # those at its outlets
+        self.fuel_from: list[Feed] = []  # those that say which fuel it holds
+
+    def join(self, equipment: Mapping[str, Equipment], layout: Layout) -> None:
+        """A fuel header holds what its burners burn, so its meters may be in volumes or in heat."""
+        if self.fluid != "fuel":
+            return
+        feeds = {f.flow: f for unit in equipment.values() for f in getattr(unit, "feeds", ())}
+        nodes = [unit for unit in equipment.values() if isinstance(unit, Node)]
+        self.burners = [feeds[flow] for flow in self.flows.values() if flow in feeds]
+        nearest, reached = self.burners, set(self.outlets)
+        for _ in nodes if not nearest else ():  # each round reaches one header further
+            reached |= {s for node in nodes if reached & set(node.inlets) for s in node.outlets}
+            if nearest := [
+                feed for flow, feed in feeds.items() if flow.removesuffix(".flow") in reached
+            ]:
+                break
+        if not nearest or any(feed.settings != nearest[0].settings for feed in nearest):
+            return
+        # An analyser at one burner speaks for them all.
+        self.fuel_from = [feed for feed in nearest if feed.instruments] or nearest
+        burnt = [layout.variables[feed.flow] for feed in self.fuel_from]
+        weights = [flow.molar_mass for flow in burnt if flow.molar_mass]
+        heats = [flow.heating_value for flow in burnt if flow.heating_value]
+
+        def molar_mass(v: Values) -> Number:
+            return sum(weight(v) for weight in weights) / len(weights)
+
+        def heating_value(v: Values, higher: bool) -> Number:
+            return sum(heat(v, higher) for heat in heats) / len(heats)
+
+        supplies = (stream for stream in self.inlets if not layout.wiring.is_produced(stream))
+        for flow in (self.flows[stream] for stream in (*supplies, *self.outlets)):
+            if flow not in feeds:
+                by_volume = molar_mass if weights else None
+                layout.offer(flow, FLOW, molar_mass=by_volume, heating_value=heating_value)
 
     def _total(self, v: Values, streams: tuple[str, ...]) -> Number:
         return sum(v[self.flows[stream]] for stream in streams)
@@ -136,6 +175,9 @@ class Node(Equipment):
 
     def kpis(self, v: Values) -> dict[str, Number]:
         found = {"throughput": self._total(v, self.inlets) + v[self._supply]}
+        if self.burners:
+            fired = fire_all(self.burners, v)
+            found |= {"supplied_heat": fired.lhv, "supplied_heat_hhv": fired.hhv}
         if not self._mixing:
             return found
         body = self._body

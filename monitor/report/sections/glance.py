@@ -23,7 +23,9 @@ _WHOLE = 0.995  # a share of the time that rounds to all of it
 
 
 def glance(run: Run) -> list[Block]:
-    totals = [_total(total) for total in site_totals(run.whole_totals) if total.corrected > 0]
+    totals = [
+        _total(total) for total in site_totals(run.whole_totals, run.plant) if total.corrected > 0
+    ]
     tiles = [*_efficiencies(run), *totals, *_saved(run), *_savings(run)]
     blocks: list[Block] = []  # the problems lead, as a phone's first screen has room for little
     still = [history for history in run.histories if run.is_open(history)]

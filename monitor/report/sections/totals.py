@@ -16,33 +16,44 @@ from monitor.report.palette import BLUE, ORANGE
 from monitor.report.run import Run
 from monitor.report.wording import share
 from monitor.totals.periods import local_date
-from monitor.totals.shown import quantity_title, same_hours, site_totals
+from monitor.totals.shown import of_network, quantity_title, same_hours, site_totals
 
 MOST_DAYS = 400  # in the table; totals.csv has them all
 OPEN_ROWS = 8
+SUBSTITUTED = (
+    "Substituted estimates the rest from the mean rate before and after each gap, and is not part "
+    "of the corrected total."
+)
 
 
 def totals(run: Run) -> list[Block]:
     if not any(total.covered for total in run.whole_totals):
         return []
-    site = sorted(site_totals(run.totals), key=lambda total: total.start)
+    site = sorted(site_totals(run.totals, run.plant), key=lambda total: total.start)
     days, months = ([t for t in site if t.period == period] for period in ("day", "month"))
-    several = len({total.equipment for total in run.whole_totals}) > 1
+    by_unit = sorted(run.whole_totals, key=lambda total: run.units.index(total.equipment))
+    network = [total for total in by_unit if of_network(total)]
+    by_unit = [total for total in by_unit if not of_network(total)]
+    several = len({total.equipment for total in by_unit}) > 1
     blocks: list[Block] = [
         TextBlock(
             "Over all running time. The corrected totals take out every known error, back to "
-            "where it began. Gaps are not filled: Covered is the share of the time that a total "
-            "holds."
+            "where it began. Covered is the share of the time that a total holds."
             + (" For the site it is that of the unit with the most gaps." if several else "")
-        ),
-        _whole(site_totals(run.whole_totals) if several else run.whole_totals),
+            + (f" {SUBSTITUTED}" if any(map(_has_gap, run.whole_totals)) else "")
+        )
     ]
+    if not by_unit:
+        return [*blocks, _whole(network)]
+    blocks.append(_whole(site_totals(run.whole_totals, run.plant) if several else by_unit))
     if len({day.start for day in days}) > 1:
         charted = [q for q in dict.fromkeys(day.quantity for day in days) if q != "co2"]
         blocks += [_chart(run, [d for d in days if d.quantity == q], charted) for q in charted]
     if several:
-        by_unit = sorted(run.whole_totals, key=lambda total: run.units.index(total.equipment))
         blocks.append(Fold("By unit", [_whole(by_unit)], open=len(by_unit) <= OPEN_ROWS))
+    if network:
+        is_short = len(network) <= 2 * OPEN_ROWS
+        blocks.append(Fold("Headers, users and turbines", [_whole(network)], open=is_short))
     many_months = len({month.start for month in months}) > 1
     blocks.append(Fold("By month", [_periods(run, months, "Month")], open=many_months))
     return [*blocks, Fold("By day", [_periods(run, days, "Day")])]
@@ -63,6 +74,10 @@ def _difference(total: Total) -> str | Marked:
     return NOTHING if not isfinite(gap) else Marked(text) if abs(gap) > total.uncertainty else text
 
 
+def _has_gap(total: Total) -> bool:
+    return total.substituted != 0  # also where the gap has no estimate
+
+
 def _whole(totals: Sequence[Total]) -> TableBlock:
     rows = [
         (
@@ -72,11 +87,14 @@ def _whole(totals: Sequence[Total]) -> TableBlock:
             metered_text(total, total.unit),
             _difference(total),
             share(total.covered),
+            number(total.substituted, 3, total.unit),
         )
         for total in totals
     ]
     headings = ("Unit", "Total", "Corrected", "Metered", "Meters differ by", "Covered")
-    return TableBlock(headings, rows, "llrrrr")
+    if any(map(_has_gap, totals)):
+        return TableBlock((*headings, "Substituted"), rows, "llrrrrr")
+    return TableBlock(headings, [row[:-1] for row in rows], "llrrrr")
 
 
 def _periods(run: Run, totals: Sequence[Total], period: str) -> TableBlock:

@@ -12,9 +12,15 @@ from monitor.alarms.wording import iso
 from monitor.books.revisions import ClosedMonth, differences, shown_differences
 from monitor.core.display import Display
 from monitor.core.results import Total
-from monitor.equipment.roles import Role
 from monitor.totals.periods import local_date, middle
-from monitor.totals.shown import for_display, quantity_place, quantity_title, site_totals
+from monitor.totals.quantities import quantities
+from monitor.totals.shown import (
+    for_display,
+    of_network,
+    quantity_place,
+    quantity_title,
+    site_totals,
+)
 from monitor.web.page import LivePage
 from monitor.web.provenance import number
 from monitor.web.routes.downloads import csv_file
@@ -34,6 +40,7 @@ _COLUMNS = (
     "metered",
     "revision",
     "difference",
+    "substituted",
 )
 
 
@@ -44,6 +51,7 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         unit: str | None = None,
         count: Annotated[int, Query(ge=1, le=4000)] = 31,
         format: Format = "json",
+        network: bool = False,
         display: Shown = None,
     ) -> Response:
         view = page.view(display)
@@ -54,10 +62,18 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         closed = page.service.worker.pipeline.books.closed if period == "month" else {}
         found = await page.service.totals(period, since)
         found = [total for total in found if total.equipment in plant.equipment]
-        found = site_totals(found) if unit is None else [t for t in found if t.equipment == unit]
+        if unit is None:
+            found = [*site_totals(found, plant), *(t for t in found if network and of_network(t))]
+        else:
+            found = [total for total in found if total.equipment == unit]
         found = [total for total in found if _date(total, zone) not in closed]
         for month in closed.values():
-            found += (t for t in _as_closed(month) if t.equipment == (unit or "") and t.end > since)
+            found += (
+                total
+                for total in _as_closed(month)
+                if total.equipment == (unit or "") or (network and not unit and of_network(total))
+                if total.end > since
+            )
         wanted = set(sorted({total.start for total in found})[-count:])
         found = [total for total in found if total.start in wanted]
         found = for_display(found, view.display) if display else found
@@ -67,8 +83,7 @@ def add_totals(api: APIRouter, page: LivePage) -> None:
         if format == "csv":
             name = f"totals-{unit}-by-{period}" if unit else f"totals-by-{period}"
             return csv_file(name, _COLUMNS, (map(r.get, _COLUMNS) for r in rows))
-        counted = {Role.BURNS_FUEL, Role.RAISES_STEAM}
-        units = [name for name, equipment in plant.equipment.items() if equipment.roles & counted]
+        units = list(dict.fromkeys(quantity.equipment for quantity in quantities(plant.in_service)))
         return JSONResponse({"units": units, "totals": rows})
 
 
@@ -114,6 +129,13 @@ def _plain(total: Total, zone: str, until: float) -> Json:
         "unit": total.unit,
         **{
             name: number(getattr(total, name))
-            for name in ("measured", "corrected", "uncertainty", "covered", "metered")
+            for name in (
+                "measured",
+                "corrected",
+                "uncertainty",
+                "covered",
+                "metered",
+                "substituted",
+            )
         },
     }

@@ -20,12 +20,14 @@ export async function totalsPage(state, status) {
   const query = { period: state.period, unit: state.unit, count: PERIODS[state.period][1] };
   const months = state.period === "month" && (await get("months")).months;
   const fetching = { name: "totals", asks: [query, months], pause: SOONEST };
-  const { units, totals, quantities, charts } = await cached(state, status, fetching, async () => {
-    const found = await get("totals", query);
-    const quantities = groups(found.totals, (total) => total.quantity);
-    return { ...found, quantities, charts: quantities.map(bars) };
+  const { units, totals, network, quantities, charts } = await cached(state, status, fetching, async () => {
+    const found = await get("totals", { ...query, network: true });
+    const totals = found.totals.filter((total) => total.equipment === state.unit);
+    const network = found.totals.filter((total) => total.equipment !== state.unit);
+    const quantities = groups(totals, (total) => total.quantity);
+    return { ...found, totals, network, quantities, charts: quantities.map(bars) };
   });
-  const save = () => download("totals", { ...query, count: 4000, format: "csv" });
+  const save = () => download("totals", { ...query, network: true, count: 4000, format: "csv" });
   const periods = Object.entries(PERIODS).map(([name, [text]]) => [name, text]);
   const tools = h(
     ".tools",
@@ -34,6 +36,7 @@ export async function totalsPage(state, status) {
     segments(state, "period", "Period", periods),
   );
   if (!totals.length) {
+    if (network.length) return [heading("Totals", tools), networkPanel(network)];
     return [heading("Totals", tools), h("section.panel", empty("Nothing has been totalled yet."))];
   }
   const closed = (row) => months.find(({ month }) => month === row[0].date);
@@ -47,9 +50,10 @@ export async function totalsPage(state, status) {
     quantities[0].length > 1 &&
       h("section.panel", { key: "charts" }, h(".blocks", charts.map(chartBlock))),
     panel(`By ${state.period}`, null, periodTable(totals, quantities, more)),
+    network.length > 0 && networkPanel(network),
     h(
       "p.note",
-      "Corrected totals take out every known error, back to where it began. Gaps are not filled: Covered is the share of the whole period that a corrected total holds, and for the site it is that of the unit with the most gaps.",
+      "Corrected totals take out every known error, back to where it began. Covered is the share of the whole period that a corrected total holds, and for the site it is that of the unit with the most gaps. Substituted estimates a gap from the mean rate before and after it, and is not part of the corrected total.",
     ),
   ];
 }
@@ -87,16 +91,39 @@ function metered(total) {
   return total.corrected > 0 ? `${amount}, ${signed(gap, 1)} %` : amount;
 }
 
+const cell = (total) => [
+  known(total?.corrected)
+    ? [
+        h("b", number(total.corrected)),
+        " ",
+        h("span.quiet", interval(total.uncertainty, decimals(total.corrected))),
+        h("small", metered(total)),
+      ]
+    : "–",
+  total?.substituted > 0 && h("small", `Substituted ${number(total.substituted)} more`),
+];
+
+// The two latest periods, so that a whole one is always among them.
+function networkPanel(totals) {
+  const periods = groups(totals, (total) => total.date).slice(-2);
+  const figures = (total) => [
+    cell(total),
+    total?.covered < NEARLY_WHOLE && h("small", `Covers ${percent(total.covered)} of the period`),
+  ];
+  const columns = [
+    ["Unit", "", ([first]) => first.equipment],
+    ["Total", "", ([first]) => `${first.title}, ${unitText(first.unit)}`],
+    ...periods.map(([first]) => [
+      date(first),
+      "right",
+      (row) => figures(row.find((total) => total.date === first.date)),
+    ]),
+  ];
+  const rows = groups(periods.flat(), (total) => `${total.equipment}/${total.quantity}`);
+  return panel("Headers, users and turbines", null, stackedTable(columns, rows));
+}
+
 function periodTable(totals, quantities, more) {
-  const cell = (total) =>
-    known(total?.corrected)
-      ? [
-          h("b", number(total.corrected)),
-          " ",
-          h("span.quiet", interval(total.uncertainty, decimals(total.corrected))),
-          h("small", metered(total)),
-        ]
-      : "–";
   // Beside a closed month's figure.
   const later = (total) =>
     known(total?.difference) &&
