@@ -37,6 +37,7 @@ def _measure(plant: Plant, name: str) -> Measure:
         if not holds:
             raise error(("savings", name, key), text)
 
+    require(bool(name), "equipment", "give this entry a name.")
     unit, known = entry.equipment, plant.equipment
     require(unit in known, "equipment", f"unknown equipment {unit!r}.{offer(unit, known)}")
     text = f"savings are worked out for boilers and fired heaters, and {unit} is neither."

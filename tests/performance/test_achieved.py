@@ -169,6 +169,7 @@ def test_a_decline_is_sized_whole_and_names_no_meter_that_a_balance_would_show(t
 @pytest.mark.parametrize(
     ("wrong", "right", "said"),
     [
+        ("'':", "tune-up:", "give this entry a name"),
         ("B2", "B1", "unknown equipment 'B2'"),
         ("2026-03-09,", "2026-03-02,", "give its start first"),
         ("from: 2026-03-04", "from: 2026-03-07", "before the end of the baseline"),
