@@ -11,6 +11,7 @@ Cell = str | float | None  # a time is in seconds since 1970
 
 _MOST_CHARACTERS = 32_000  # in a cell; Excel takes little more
 _LINE, _TALLEST_ROW = 15, 409  # points; the second is Excel's limit
+_LEFT: dict[str, Any] = {"align": "left", "indent": 1}  # clear of an amount in the cell before
 _NARROWEST_NOTE = 100  # characters
 
 
@@ -65,7 +66,7 @@ def _write_table(book: Any, page: Any, sheet: Worksheet, zone: tzinfo) -> None:
     top, styles = len(sheet.notes) + 2, []
     for column, heading in enumerate(sheet.headings):
         is_amount = heading.form not in ("@", "0", TIME, DATE, MONTH)
-        common = {"valign": "top", "align": "right" if is_amount else "left", "indent": 1}
+        common = {"valign": "top"} | ({"align": "right"} if is_amount else _LEFT)
         head = {"bold": True, "text_wrap": True, "bg_color": "#E4E8EC", "bottom": 1}
         _write_text(page, top, column, heading.title, book.add_format(common | head))
         body = {"num_format": heading.form, "text_wrap": heading.form == "@"}

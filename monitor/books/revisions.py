@@ -167,8 +167,8 @@ def _differences(month: ClosedMonth, display: Display) -> Worksheet:
     ]
     headings = [
         *(Heading("Revision", 12, "0"), *NAMES),
-        *(Heading(title, 13, AMOUNT) for title in ("Before", "After", "± 95 %")),
-        *(Heading("Difference", 13, SIGNED), Heading("Share", 11, "+0.00%;-0.00%")),
+        *(Heading(title, 16, AMOUNT) for title in ("Before", "After", "± 95 %")),
+        *(Heading("Difference", 15, SIGNED), Heading("Share", 11, "+0.00%;-0.00%")),
     ]
     note = "Each total that differs from the revision before. The interval is that of After."
     return Worksheet("Differences", [note], headings, rows)

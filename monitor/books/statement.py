@@ -23,10 +23,10 @@ from monitor.totals.shown import of_network, over_period, quantity_title, site_t
 AMOUNT, SIGNED = "#,##0.0", "+#,##0.0;-#,##0.0;0.0"
 NAMES = [Heading("Equipment", 14), Heading("Total", 22), Heading("Unit", 9)]
 _FIGURES = [
-    Heading("Metered", 13, AMOUNT),
-    Heading("Correction", 13, SIGNED),
-    Heading("Corrected", 13, AMOUNT),
-    Heading("± 95 %", 11, AMOUNT),
+    Heading("Metered", 16, AMOUNT),
+    Heading("Correction", 15, SIGNED),
+    Heading("Corrected", 16, AMOUNT),
+    Heading("± 95 %", 14, AMOUNT),
     Heading("Substituted", 14, AMOUNT),
     Heading("Time covered", 12, "0.0%"),
     Heading("Time metered", 12, "0.0%"),
