@@ -100,7 +100,8 @@ class Names:
 
     def _find(self, text: str) -> Match | None:
         bare, unit = split_unit(text)
-        if _NOT_THE_VALUE.fullmatch(fold(unit)) or role_of(unit) in (*QUALITY_ROLES, "time"):
+        other = None if fold(unit) == "t" else role_of(unit)  # after a name, it is tonnes
+        if _NOT_THE_VALUE.fullmatch(fold(unit)) or other in (*QUALITY_ROLES, "time"):
             bare = text
         bare = re.sub(r"^\\\\[^\\]+\\", "", bare)  # PI's \\server\tag
         owner, role = split_role(bare)

@@ -12,6 +12,11 @@ _MARKS = {"inlet": "-->|", "inside": "   |", "outlet": "<--|"}
 
 def flowsheet_lines(plant: Plant) -> Iterator[str]:
     yield "Flowsheet"
+    counters = {
+        tag.name: f"{tag.name} (a counter, shown in {tag.unit.text})"
+        for tag in plant.tags
+        if tag.counts
+    }
     for unit in outlines(plant):
         yield f"  {unit.name} ({unit.kind})"
         rows = []
@@ -20,7 +25,7 @@ def flowsheet_lines(plant: Plant) -> Iterator[str]:
                 label = stream.name
                 if stream.other:
                     label += f" {'from' if side == 'inlet' else 'to'} {stream.other}"
-                known = [f"{quantity} {tag}" for tag, quantity in stream.tags]
+                known = [f"{quantity} {counters.get(tag, tag)}" for tag, quantity in stream.tags]
                 known += [f"{quantity} assumed" for quantity in stream.assumed]
                 rows.append((mark, label, ", ".join(known)))
         width = max((len(name) for _, name, _ in rows), default=0)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from monitor.core.errors import InputError
 from monitor.core.packing import pack, unpack
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2  # the first lacks the last two fields
 TICKS = 3600  # in a step: the unit of times and durations within it
 
 # An entry that is all zeros holds no sample.
@@ -34,6 +34,9 @@ ENTRY = np.dtype(
         ("last_at", "<u2"),
         ("last", "<f4"),  # the last sample, which holds into the next step
         ("status", "u1"),  # of the last sample: 0 none, 1 good, 2 bad, 3 link lost
+        # A counter's first and last sample in full, or -1 if it is not good. Zero for other tags.
+        ("first_total", "<f8"),
+        ("last_total", "<f8"),
     ]
 )
 Entries = NDArray[np.void]
@@ -104,6 +107,7 @@ class Record:
             step, instruments, strides, planes = unpack(zlib.decompress(data[1:]))
         except zlib.error as error:
             raise InputError(f"The stored record is damaged ({error}). Restore a backup.") from None
+        planes = np.pad(planes, [(0, ENTRY.itemsize - len(planes)), (0, 0), (0, 0)])
         entries = np.ascontiguousarray(planes.transpose()).view(ENTRY)[..., 0]
         return cls(step, tuple(Instrument(*i) for i in instruments), np.cumsum(strides), entries)
 

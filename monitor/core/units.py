@@ -84,6 +84,7 @@ _BASES = {
     "m**2*K/W": "thermal_resistance",
     "kg/kg": "fraction",
 }
+_FLOWS = ("mass_flow", "volume_flow", "molar_flow", "power")
 _TEMPERATURES = {
     **dict.fromkeys(("k", "kelvin"), (1.0, 0.0)),
     **dict.fromkeys(("c", "celsius"), (1.0, 273.15)),
@@ -149,6 +150,20 @@ class Unit:
 def difference_unit(unit: str) -> str:
     """What a difference between two values in this unit is counted in."""
     return "points" if unit == "%" else unit
+
+
+def per_hour(amount: str) -> str:
+    """The unit of the rate at which a counter in this unit rises."""
+    amount = amount.strip()
+    return amount[:-1] if amount in ("kWh", "MWh") else f"{amount}/h"
+
+
+def is_amount(text: str) -> bool:
+    """Whether it is a mass, a volume or an energy, as a counter gives."""
+    try:
+        return parse_unit(per_hour(text)).basis in _FLOWS
+    except ValueError:
+        return False
 
 
 @cache

@@ -17,7 +17,7 @@ from monitor.engine.plant_check.stage import PlantFileCheck
 from monitor.engine.reconcile.widening import in_units_of
 from monitor.engine.record.buffer import SampleBuffer
 from monitor.engine.record.grid import Grid
-from monitor.engine.record.identity import as_plant_has_it, instruments_of
+from monitor.engine.record.identity import as_plant_has_it, counters_of, instruments_of
 from monitor.engine.record.samples import as_samples
 from monitor.engine.stages import Stages
 from monitor.engine.state.head import HeadCodec, StateHead
@@ -50,7 +50,7 @@ class Engine:
         self.daily: Callable[[Results], None] | None = None
         self.carried_out: list[CarriedOut] = []
         self._grid, self._instruments = Grid(analysis), instruments_of(plant)
-        self._buffer = SampleBuffer(self._grid, self._instruments)
+        self._buffer = SampleBuffer(self._grid, self._instruments, counters_of(plant))
         silence = max(_LONGEST_SILENCE, 2 * analysis.window)
         self._silent_steps = min(ceil(silence / self._grid.step - 1e-9), _MOST_SILENT_STEPS)
         self._codec, self._by_exception = HeadCodec(plant, self._buffer), by_exception

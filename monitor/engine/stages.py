@@ -76,7 +76,7 @@ class Stages:
             reconciler.run(windows, verdicts, results)
         self.plant_file.run(results)
         findings = self._book.take_changes()
-        self.totals.run(results, findings)
+        self.totals.run(results, findings, self._screening.counters.take_counted())
         self.performance.note(findings)
         self._assess(results, daily)
         findings += self._publish_findings()

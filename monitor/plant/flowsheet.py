@@ -100,7 +100,7 @@ class Flowsheet:
                 raise SettingError(("tags", name), "a tag's name must be printable, with no ';'.")
             variables = sharing.variables_of(name, layout)
             variable = variables[0]
-            unit = readings.read_unit(tag.unit, variable, site, ("tags", name, "unit"))
+            unit = readings.read_tag_unit(name, tag, variable, site)
             self.functions[variable.owner].variables[variable.name] = None
             ties = self._links_for(name, tag, variables, unit, layout)
             for linked in ties:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from monitor.core.display import is_electric
 from monitor.core.errors import SettingError, nearest, offer
 from monitor.core.fields import check_size, split_amount
-from monitor.core.units import Conventions, Unit, difference_unit, parse_unit
+from monitor.core.units import Conventions, Unit, difference_unit, is_amount, parse_unit, per_hour
 from monitor.core.wording import difference, level, listed
 from monitor.equipment.base import Formula, Layout, Variable
 from monitor.physics import gases
@@ -51,6 +51,8 @@ class Tag:
     asset: str
     gain: float = 1.0  # its `scale`: what turns a raw value into one in its unit
     basis: str = ""  # LHV or HHV, for a fuel that is metered as heat
+    counts: str = ""  # a counter's unit, such as Nm3; `unit` is then that of its rate
+    rollover: float = inf  # the raw total at which a counter shows zero again
 
     @property
     def variable(self) -> str:
@@ -138,6 +140,23 @@ def read_unit(text: str, variable: Variable, site: Conventions, path: tuple[str,
     return unit
 
 
+def read_tag_unit(name: str, tag: TagSettings, variable: Variable, site: Conventions) -> Unit:
+    """For a counter, that of its rate."""
+    path = "tags", name, "unit"
+    if is_amount(tag.unit) and not tag.counter:
+        text = f"Add `counter: true` if it is a running total, or write {per_hour(tag.unit)!r}."
+        raise SettingError(path, f"{tag.unit!r} is an amount, and not a rate. {text}")
+    if tag.counter and variable.quantity.name not in ("flow", "power"):
+        text = f"is only for a flow or a power, and not for {variable.name}."
+        raise SettingError(("tags", name, "counter"), text)
+    if tag.counter and not is_amount(tag.unit):
+        text = (
+            f"a counter needs an amount, such as 't', 'Nm3', 'm3' or 'MWh', and not {tag.unit!r}."
+        )
+        raise SettingError(path, text)
+    return read_unit(tag.rate_unit, variable, site, path)
+
+
 def read_accuracy(
     text: str, unit: Unit, span: tuple[float, float] | None, path: tuple[str, ...]
 ) -> Accuracy:
@@ -201,6 +220,8 @@ def read_tag(
         settings.asset,
         settings.scale,
         basis,
+        settings.unit if settings.counter else "",
+        inf if isinstance(settings.counter, bool) else settings.counter.rollover,
     )
 
 

@@ -11,7 +11,7 @@ from adapters.history.history import History
 from adapters.history.model import HistoryRecord, TagRecord, WantedTag, shown
 from adapters.history.reader import near_names
 from monitor.core.arrays import Array
-from monitor.core.units import Unit, parse_unit
+from monitor.core.units import Unit, parse_unit, per_hour
 from monitor.equipment.ranges import WARNING_CELSIUS, WARNING_SI, WARNING_TIMES_RATED
 from monitor.equipment.roles import Role
 from monitor.plant.eras import during, eras_until
@@ -26,6 +26,7 @@ _USUAL_UNITS = {
 }
 _SAME_SCALE = 0.01
 _ROUNDED_SCALE = 1e-4  # a `scale` is written to four figures or so
+_MOST_FALLS, _FEW_FALLS = 0.6, 10  # for each rise, and in all: more than resets explain
 MOST_HINTS = 50
 
 
@@ -41,7 +42,7 @@ def wanted_tags(plant: Plant) -> list[WantedTag]:
     return [
         WantedTag(
             tag.name,
-            tag.unit.text,
+            tag.counts or tag.unit.text,
             settings[tag.name].column,
             settings[tag.name].file,
             partial(_is_spelling, _versions(plant, tag)),
@@ -95,8 +96,10 @@ def review(plant: Plant, record: HistoryRecord) -> None:
         )
 
 
-def _as_unit(text: str) -> Unit | None:
+def _as_unit(text: str, counter: bool = False) -> Unit | None:
+    """A counter's amount is taken as its rate, which is the unit that its tag has."""
     text = text.strip("[]() ")
+    text = per_hour(text) if counter else text
     if not re.search(r"[A-Za-z%°℃℉]", text):
         return None
     for spelling in (text, text.lower()):
@@ -118,21 +121,22 @@ def _agrees(tag: Tag, stated: Unit, tolerance: float) -> bool:
 
 
 def _is_spelling(versions: list[Tag], text: str) -> bool:
-    stated = _as_unit(text)
-    return stated is not None and any(_agrees(tag, stated, _ROUNDED_SCALE) for tag in versions)
+    stated = ((tag, _as_unit(text, bool(tag.counts))) for tag in versions)
+    return any(unit and _agrees(tag, unit, _ROUNDED_SCALE) for tag, unit in stated)
 
 
 def _stated_units(tag: Tag, read: TagRecord) -> Iterator[str]:
     """A tag is given a `scale` because its unit in the files is not what it seems."""
+    written = tag.counts or tag.unit.text
     for text, file in read.units.items() if tag.gain == 1 else ():
-        if text == tag.unit.text or (stated := _as_unit(text)) is None:
+        if text == written or (stated := _as_unit(text, bool(tag.counts))) is None:
             continue
         # A historian's bare `bar` does not say whether it is gauge or absolute.
         gauge = _as_unit(f"{stated.text} gauge") if stated.basis == "pressure" else None
         if not any(unit and _agrees(tag, unit, _SAME_SCALE) for unit in (stated, gauge)):
             yield (
                 f"{file} gives {tag.name} in {shown(text)}, but the plant file says "
-                f"{shown(tag.unit.text)}, which was used. Correct its `unit` if the file is right."
+                f"{shown(written)}, which was used. Correct its `unit` if the file is right."
             )
 
 
@@ -158,6 +162,14 @@ def _fits(tag: Tag, middle: float, top: float, on_boiler: bool) -> bool:
 def _implausible(tag: Tag, levels: Array, on_boiler: bool) -> Iterator[str]:
     if not len(levels):
         return
+    rises, falls = (np.diff(levels) > 0).sum(), (np.diff(levels) < 0).sum()
+    if tag.counts:
+        if falls > max(_MOST_FALLS * rises, _FEW_FALLS) and tag.rollover == math.inf:
+            yield (
+                f"{tag.name} often falls, which a counter does not. If it gives a rate, or the "
+                "amount of each interval, remove its `counter` and correct its `unit`."
+            )
+        return
     middle, top = np.quantile(levels, [0.5, 0.9]).tolist()
     if _fits(tag, middle, top, on_boiler):
         return
@@ -168,8 +180,11 @@ def _implausible(tag: Tag, levels: Array, on_boiler: bool) -> Iterator[str]:
         if _fits(tag, low, high, on_boiler):
             better.append(text)
     possible = tag.low <= middle <= tag.high
+    advice = f"its `unit`{': the values would fit ' + ' or '.join(better) if better else ''}."
+    if tag.quantity in ("flow", "power") and rises > _FEW_FALLS and not falls:
+        advice = "its `unit`: it only rises, so it may need `counter: true`."
     yield (
         f"{tag.name} reads about {middle:.4g} {tag.unit.text}, which is "
         f"{'unlikely' if possible else 'outside the possible range'} for {tag.variable}. Check "
-        f"its `unit`{': the values would fit ' + ' or '.join(better) if better else ''}."
+        f"{advice}"
     )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Array
-from monitor.totals.ledger import OWN, RECONCILED, Own, Sum, parts_of
+from monitor.totals.ledger import HOUR, OWN, RECONCILED, Own, Sum, parts_of
 
 Mask = NDArray[np.bool_]
 
@@ -39,6 +39,8 @@ class HourlyTotals(NamedTuple):
 def correct(sums: Array, doubts: Doubts) -> HourlyTotals:
     tracks, own = parts_of(sums)
     time, amount = tracks[..., Sum.TIME], tracks[..., Sum.AMOUNT]
+    # A counter's time comes from its readings, which go on while its unit is off.
+    time = np.minimum(time, HOUR - own[..., Own.OFF_TIME, None])
     read, true = tracks[..., Sum.READ], tracks[..., Sum.RECONCILED]
     failed = np.zeros(time.shape, bool)
     failed[..., OWN] = ((true > LARGEST_FACTOR * read) | (read > LARGEST_FACTOR * true))[..., OWN]

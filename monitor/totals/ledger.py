@@ -88,14 +88,22 @@ class HourlySums:
             self.first = low
         if high > self.end:
             self.sums = np.concatenate([self.sums, blank(high - self.end, self.sums.shape[1])])
-        firsts = (ends - step - self.phase) // HOUR
-        for later in range(int(np.ceil(step / HOUR)) + 1):
-            starts = (firsts + later) * HOUR + self.phase
-            seconds = np.minimum(ends, starts + HOUR) - np.maximum(ends - step, starts)
-            rows = np.flatnonzero((seconds > 0) & (firsts + later >= self.first))
-            hours = firsts[rows].astype(int) + later - self.first
-            np.add.at(self.sums, hours, rates[rows] * seconds[rows, None, None])
-        self._touch(low)
+        self._spread(ends - step, ends, rates, self.sums)
+
+    def add_earlier(self, starts: Array, ends: Array, places: list[int], rates: Array) -> None:
+        """For some of the quantities, over times that the windows have already passed."""
+        self._spread(starts, ends, rates, own := self.sums[:, places])
+        self.sums[:, places] = own
+
+    def _spread(self, starts: Array, ends: Array, rates: Array, sums: Array) -> None:
+        firsts = np.maximum((starts - self.phase) // HOUR, self.first).astype(int)
+        counts = np.maximum(np.ceil((ends - self.phase) / HOUR).astype(int) - firsts, 0)
+        rows = np.repeat(np.arange(len(ends)), counts)
+        hours = firsts[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        begins = hours * HOUR + self.phase
+        seconds = np.minimum(ends[rows], begins + HOUR) - np.maximum(starts[rows], begins)
+        np.add.at(sums, hours - self.first, rates[rows] * seconds[:, None, None])
+        self._touch(int(firsts.min()))
 
     def forget_pairs(self, hour: int, quantities: Sequence[int]) -> None:
         if self.first <= hour < self.end:

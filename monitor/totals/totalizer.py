@@ -16,6 +16,7 @@ from monitor.core.results import Results, State, Total
 from monitor.core.stage import SavedState, Stage
 from monitor.plant.model import Plant
 from monitor.totals.correcting import BORROWING, HourlyTotals, correct
+from monitor.totals.counted import Counted, CountedAmounts
 from monitor.totals.faults import METERED, REACH, MeterFault, MeterFaults
 from monitor.totals.gaps import LONGEST_GAP, MOST_NEIGHBOURS, substitute
 from monitor.totals.ledger import (
@@ -60,6 +61,7 @@ class Totalizer(Stage):
         self._containment, plant = containment, era.in_service
         self._quantities = quantities(plant)
         self._sources = Rates(plant, self._quantities)
+        self._counted = CountedAmounts(plant, self._quantities)
         self._analysis_errors = np.array([q.analysis_error for q in self._quantities])
         self._zone, self._step = (
             ZoneInfo(plant.settings.site.timezone),
@@ -95,8 +97,10 @@ class Totalizer(Stage):
         self._faults_changed |= before != self._faults.by_id
         return [(fault.known, self._faults.misled_by(fault)) for fault in named]
 
-    def run(self, results: Results, findings: Iterable[Finding]) -> None:
-        """Windows that follow one another, with their findings."""
+    def run(
+        self, results: Results, findings: Iterable[Finding], counted: Iterable[Counted] = ()
+    ) -> None:
+        """Windows that follow one another, with their findings and their counters' increases."""
         if not (self._quantities and len(results)):
             return
         ledger = self._ledger
@@ -113,7 +117,9 @@ class Totalizer(Stage):
             ledger.forget_pairs(hour, misled)
             for row in np.flatnonzero((results.end > ledger.time_of(hour)) & (results.end < known)):
                 parts_of(rates)[0][row, misled, :, PAIRED] = 0
+        self._counted.leave_out(rates)
         ledger.add(results.end, self._step, rates)
+        self._counted.book(ledger, results, counted)
         self._now = float(results.end[-1])
 
     def take(self, at_once: bool = False) -> tuple[Total, ...]:
@@ -127,9 +133,9 @@ class Totalizer(Stage):
 
     def _rates(self, results: Results) -> Array:
         """What each window adds to the ledger in a second."""
-        rows, step = len(results), results.step_mean
+        rows, (step, measured) = len(results), self._counted.readings(results)
         high = step + self._of_reading * np.abs(step) + self._absolute
-        read, errors = self._sources.as_read(np.concatenate([step, results.measured, high]))
+        read, errors = self._sources.as_read(np.concatenate([step, measured, high]))
         true, half_width = self._sources.reconciled(results)
         sound = half_width <= (LOOSEST_RESULT + self._analysis_errors) * true
         # A window may have a result although the unit was silent in its last step.

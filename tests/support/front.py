@@ -10,7 +10,7 @@ class FrontHalf(Engine):
         stages = self._stages
         stages._reconcilers = []
         stages._spans.run = stages._diagnosis.run = lambda windows: None
-        stages.totals.run = stages._assess = lambda results, other: None
+        stages.totals.run = stages._assess = lambda results, *others: None
         self.plant_file.run = lambda results: self.plant_file.publish_queue()
 
 

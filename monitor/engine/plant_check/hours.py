@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.results import Results, State
+from monitor.core.results import Results, State, Status
 from monitor.estimation.functions import Mask
 
 _HOUR = 3600.0
@@ -28,14 +28,17 @@ class Hour(NamedTuple):
 class Hours:
     """With steps of over a quarter of an hour, an "hour" is four of them."""
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, step: float, counters: Mask) -> None:
+        self._counters = counters
         self._step, self._steps = step, max(4, ceil(_HOUR / step))
         self.state: dict[str, Array] = {}  # the steps of the hour that is not yet whole
 
     def add(self, results: Results) -> Iterator[tuple[float, Callable[[], Hour]]]:
         """The end of each hour that is now whole, and the means to work it out if it is wanted."""
         # A meter that is taken for dead may only be in another unit.
-        values = np.where(np.isnan(results.step_mean), _dead(results), results.step_mean)
+        values = np.where(
+            np.isnan(results.step_mean), _dead(results, self._counters), results.step_mean
+        )
         new = {"end": results.end, "values": values, "state": results.state.astype(float)}
         if self.state:
             new = {name: np.concatenate([self.state[name], new[name]]) for name in new}
@@ -61,5 +64,7 @@ class Hours:
         return Hour(start, float(end), mean, scatter, running, off == 1)
 
 
-def _dead(results: Results) -> Array:
-    return np.where(results.measured > 0, results.measured, np.nan)
+def _dead(results: Results, counters: Mask) -> Array:
+    """A counter that is not suspect was left out because its rate is too rough."""
+    rough = counters & (results.sensors.flag != Status.SUSPECT)
+    return np.where((results.measured > 0) & ~rough, results.measured, np.nan)

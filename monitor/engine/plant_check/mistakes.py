@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.units import Unit, parse_unit
+from monitor.core.units import Unit, parse_unit, per_hour
 from monitor.core.wording import listed
 from monitor.engine.tag_names import named
 from monitor.equipment.firing.fuel_settings import GasFuel
@@ -36,6 +36,7 @@ _UNITS = {
     "pressure": ("barg", "bara", "psig", "psia", "kPa(g)", "kPa", "MPa(g)", "MPa"),
     "power": ("MW", "kW", "MMBtu/h"),
 }
+_AMOUNTS = ("t", "klb", "kg", "lb", "Nm3", "Sm3", "kNm3", "kSm3", "m3", "L", "MWh", "kWh", "MMBtu")
 _LOOK_ALIKES = [
     {"degC", "degF"},
     {"t/h", "klb/h"},
@@ -82,7 +83,7 @@ def _conversion(source: Unit, target: Unit) -> tuple[float, float]:
 
 
 def _declared(plant: Plant, tag: Tag) -> Unit:
-    return parse_unit(plant.settings.tags[tag.name].unit, plant.settings.site.conventions)
+    return parse_unit(plant.settings.tags[tag.name].rate_unit, plant.settings.site.conventions)
 
 
 def _same(one: Unit, other: Unit) -> bool:
@@ -98,6 +99,10 @@ def wrong_units(plant: Plant, tags: list[Tag]) -> Iterator[Edit]:
         own = _declared(plant, group[0])
         others = [parse_unit(u, plant.settings.site.conventions) for u in _UNITS.get(own.basis, ())]
         spelling = next((other.text for other in others if _same(own, other)), text)
+        written = {other.text: other.text for other in others}
+        if group[0].counts:
+            written = {per_hour(amount): amount for amount in _AMOUNTS}
+            others = [other for other in others if other.text in written]
         for other in (other for other in others if not _same(own, other)):
             odds = _LOOK_ALIKE if {spelling, other.text} in _LOOK_ALIKES else _OTHER_UNIT
             fellows = sum(_same(_declared(plant, tag), other) for tag in tags)
@@ -110,10 +115,10 @@ def wrong_units(plant: Plant, tags: list[Tag]) -> Iterator[Edit]:
                     odds / (_ODD_ONE_OUT if len(some) < len(group) and not fellows else 1.0),
                     names,
                     tuple(("tags", name, "unit") for name in names),
-                    f"{who} in {other.text}, not {text}",
-                    f"write `unit: {other.text}`",
+                    f"{who} in {written[other.text]}, not {text}",
+                    f"write `unit: {written[other.text]}`",
                     {name: (name, *_conversion(other, own)) for name in names},
-                    unit=other.text,
+                    unit=written[other.text],
                 )
 
 

@@ -72,7 +72,7 @@ class PlantFileCheck(Stage):
         self, plant: Plant, meters: Meters, book: FindingBook, containment: Containment
     ) -> None:
         self._plant, self._meters, self._book, self._containment = plant, meters, book, containment
-        self._hours = Hours(plant.settings.analysis.step)
+        self._hours = Hours(plant.settings.analysis.step, meters.is_counter)
         self._areas = {area.name: area for area in plant.areas}
         self._area_of = {unit.name: area.name for area in plant.areas for unit in area.equipment}
         self._cases = {name: AreaCase() for name in self._areas}

@@ -14,8 +14,10 @@ from monitor.engine.record.samples import Samples, join_samples, no_samples
 class SampleBuffer:
     """Steps are the windows' own, counted from 1970. What comes before `since` is refused."""
 
-    def __init__(self, grid: Grid, instruments: Sequence[Instrument]) -> None:
-        self._grid, self._instruments = grid, instruments
+    def __init__(
+        self, grid: Grid, instruments: Sequence[Instrument], counters: Sequence[int]
+    ) -> None:
+        self._grid, self._instruments, self._counters = grid, instruments, counters
         self._samples, self._records = [no_samples()], [self._blank()]
         self._earliest = np.inf  # of the samples, which it would take a sort to find
 
@@ -83,7 +85,7 @@ class SampleBuffer:
         self._samples = [samples.take(slice(sampled, None))]
         self._records = [record.take(slice(recorded, None))]
         self._earliest = float(samples.time[sampled]) if sampled < len(samples.time) else np.inf
-        fresh = summarise(samples.take(slice(sampled)), grid, self._instruments)
+        fresh = summarise(samples.take(slice(sampled)), grid, self._instruments, self._counters)
         parts = [part for part in (record.take(slice(recorded)), fresh) if len(part)]
         cells = range(first * grid.stride, end * grid.stride)
         if len(parts) == 1 and len(parts[0]) == len(cells):

@@ -14,6 +14,12 @@ def instruments_of(plant: Plant) -> tuple[Instrument, ...]:
     return tuple(Instrument(tag.name, tag.variable, tag.unit.text) for tag in plant.tags)
 
 
+def counters_of(plant: Plant) -> list[int]:
+    """The positions of the tags that are counters in any era."""
+    tags = (tag for era in plant.eras for tag in era.tags if tag.counts)
+    return sorted({plant.tag_index[tag.name] for tag in tags if tag.name in plant.tag_index})
+
+
 def match_instruments(recorded: Sequence[Instrument], plant: Plant) -> dict[str, str]:
     """The tag's name for each recorded name that still has one.
 

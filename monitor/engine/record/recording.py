@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from monitor.core.arrays import Array
 from monitor.core.record import ENTRY, TICKS, Entries, Instrument, Record, join_records
 from monitor.engine.record.grid import Grid
-from monitor.engine.record.identity import as_plant_has_it, instruments_of
+from monitor.engine.record.identity import as_plant_has_it, counters_of, instruments_of
 from monitor.engine.record.samples import Samples, SampleStatus, as_samples, join_samples
 from monitor.plant.model import Plant
 
@@ -34,7 +34,9 @@ def record_of(
     """The entries that the engine makes of these samples, which are as for `Engine.add`."""
     samples = as_samples(len(plant.tags), tags, times, values, status)
     samples = samples.take(np.isfinite(samples.time)).in_order()
-    return summarise(samples, Grid(plant.settings.analysis), instruments_of(plant))
+    return summarise(
+        samples, Grid(plant.settings.analysis), instruments_of(plant), counters_of(plant)
+    )
 
 
 def merge_late(plant: Plant, stored: Record, late: Record) -> Record:
@@ -43,10 +45,12 @@ def merge_late(plant: Plant, stored: Record, late: Record) -> Record:
     It is exact for an entry that only one of them fills. Others are pooled from their summaries.
     """
     parts = [as_plant_has_it(part, plant) for part in (stored, late)]
-    return _pooled(parts, Grid(plant.settings.analysis))
+    return _pooled(parts, Grid(plant.settings.analysis), counters_of(plant))
 
 
-def summarise(samples: Samples, grid: Grid, instruments: Sequence[Instrument]) -> Record:
+def summarise(
+    samples: Samples, grid: Grid, instruments: Sequence[Instrument], counters: Sequence[int]
+) -> Record:
     """`samples` are in time order. Of those with the same tag and time, the last counts."""
     if not len(samples.time):
         return Record.blank(grid.cell, instruments)
@@ -54,10 +58,12 @@ def summarise(samples: Samples, grid: Grid, instruments: Sequence[Instrument]) -
     steps = np.unique(grid.step_of(samples.time[_CACHED_SAMPLES::_CACHED_SAMPLES]))
     cuts = np.unique([0, *np.searchsorted(samples.time, steps * grid.step), len(samples.time)])
     pieces = (samples.take(slice(*cut)) for cut in pairwise(cuts))
-    return join_records([_summarise(piece, grid, instruments) for piece in pieces])
+    return join_records([_summarise(piece, grid, instruments, counters) for piece in pieces])
 
 
-def _summarise(samples: Samples, grid: Grid, instruments: Sequence[Instrument]) -> Record:
+def _summarise(
+    samples: Samples, grid: Grid, instruments: Sequence[Instrument], counters: Sequence[int]
+) -> Record:
     cell, share = grid.place(samples.time)
     begins = np.diff(cell, prepend=cell[0] - 1) != 0
     record = Record.blank(grid.cell, instruments, cell[begins])
@@ -81,6 +87,10 @@ def _summarise(samples: Samples, grid: Grid, instruments: Sequence[Instrument]) 
     )
     entries["last"][places] = np.where(good[last], value[last], 0.0)
     entries["status"][places] = status[last] + 1
+    if counters:
+        counts = np.isin(places % len(instruments), counters)
+        for name, end in (("first_total", first[counts]), ("last_total", last[counts])):
+            entries[name][places[counts]] = np.where(good[end], value[end], -1.0)
     if not good.all():
         entries["bad"] = np.bincount(place[status == SampleStatus.BAD], minlength=len(entries))
         place, value, held = place[good], value[good], held[good]
@@ -156,7 +166,9 @@ def stand_ins(record: Record, cell: float) -> Samples:
     apart = np.rint(size * entry["outlier_held"] / np.maximum(_held(entry), 1))
     apart = np.minimum(np.where(size == good, entry["outliers"], apart), size // 2).astype(np.int64)
     ends_badly = entry["status"] > 1
-    rows = size + ends_badly
+    # A counter's first and last totals are known in full, and nothing between them matters.
+    counts = (entry["first_total"] != 0) | (entry["last_total"] != 0)
+    rows = np.where(counts, 1 + (entry["last_at"] > entry["first_at"]), size + ends_badly)
     run = np.repeat(np.arange(len(entry)), rows)
     n = np.arange(len(run)) - (np.cumsum(rows) - rows)[run]
     along = np.where(rows[run] > 1, n / np.maximum(rows - 1, 1)[run], 1.0)
@@ -170,7 +182,13 @@ def stand_ins(record: Record, cell: float) -> Samples:
         (turn >= 0) & (turn < rest), entry["mean"][run] + swing[run] * zigzag, entry["outlier"][run]
     )
     status = np.where(n < size[run], SampleStatus.GOOD, entry["status"][run] - 1).astype(np.int8)
-    time = (record.steps[row][run] + (ticks + 0.5) / TICKS) * record.step
+    counts, total = (
+        counts[run],
+        np.where(along < 1, entry["first_total"][run], entry["last_total"][run]),
+    )
+    value = np.where(counts, total, value)
+    status[counts] = np.where(along < 1, total < 0, entry["status"][run] - 1)[counts]
+    time = (record.steps[row][run] + (ticks + 0.5 * ~counts) / TICKS) * record.step
     return Samples(tag[run].astype(np.int32), time, value.astype(float), status)
 
 
@@ -178,7 +196,7 @@ def _held(entries: Entries) -> Any:
     return entries["held"].astype(np.int64) + entries["outlier_held"]
 
 
-def _pooled(parts: Sequence[Record], grid: Grid) -> Record:
+def _pooled(parts: Sequence[Record], grid: Grid, counters: Sequence[int]) -> Record:
     """One record of the samples of all the parts, which have the same instruments.
 
     An entry that only one part fills, on the grid's own cells, is kept as it is.
@@ -187,7 +205,7 @@ def _pooled(parts: Sequence[Record], grid: Grid) -> Record:
     even = [
         part
         if part.step == grid.cell
-        else summarise(stand_ins(part, grid.cell).in_order(), grid, instruments)
+        else summarise(stand_ins(part, grid.cell).in_order(), grid, instruments, counters)
         for part in parts
     ]
     whole = join_records(even)
@@ -199,4 +217,4 @@ def _pooled(parts: Sequence[Record], grid: Grid) -> Record:
     for part, own in zip(even, rows, strict=True):
         entries = np.where(fillers[own] > 1, part.entries, np.zeros((), ENTRY))
         shared.append(stand_ins(replace(part, entries=entries), grid.cell))
-    return whole.overlaid(summarise(join_samples(shared).in_order(), grid, instruments))
+    return whole.overlaid(summarise(join_samples(shared).in_order(), grid, instruments, counters))

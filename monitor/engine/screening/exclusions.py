@@ -40,8 +40,11 @@ class Exclusions:
             excluded[:, tags] |= ((end > first) & (start < last))[:, None]
         return excluded
 
-    def applied(self, record: Record) -> Record:
+    def in_cells(self, record: Record) -> NDArray[np.bool_]:
         starts = record.steps.astype(float) * record.step
-        if not (excluded := self.during(starts, starts + record.step)).any():
+        return self.during(starts, starts + record.step)
+
+    def applied(self, record: Record) -> Record:
+        if not (excluded := self.in_cells(record)).any():
             return record
         return replace(record, entries=np.where(excluded, _NO_READING, record.entries))

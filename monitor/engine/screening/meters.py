@@ -49,6 +49,7 @@ class Meters:
         self.basis = np.array([tag.unit.basis for tag in tags])
         self.is_oxygen = np.array([".o2_" in tag.variable for tag in tags])
         self.is_flow = np.array([tag.quantity in ("flow", "power") for tag in tags])
+        self.is_counter = np.array([bool(tag.counts) for tag in tags])
         self.drift, self.proportional = np.zeros(len(tags)), np.zeros(len(tags), bool)
 
         self._on = plant.tags_on

@@ -42,6 +42,7 @@ class Screening(Stage):
         held = set(by_exception)
         ages = [tag.max_age or (inf if tag.name in held else np.nan) for tag in plant.tags]
         self._windows = WindowMaker(plant, meters, np.array(ages), exclusions)
+        self.counters = self._windows.counters
         self._signals = SignalFindings(plant, meters, book)
         grid = self._windows.grid
         self._grid = grid.step, grid.stride, grid.window, grid.span

@@ -19,6 +19,7 @@ from monitor.engine.screening.cells import (
     with_held,
     without,
 )
+from monitor.engine.screening.counters import Counters
 from monitor.engine.screening.exclusions import EXCLUDED, Exclusions
 from monitor.engine.screening.following import Following
 from monitor.engine.screening.meters import Meters
@@ -90,7 +91,7 @@ class WindowMaker:
         self._tolerance = analysis.steady_tolerance * tolerance_factor(grid.span * grid.cell)
         self._keys = np.unique(np.concatenate([unit.keys for unit in meters.units]))
         self._ends = slice(grid.stride - 1, None, grid.stride)  # the last cell of each step
-        self._reader = CellReader(meters)
+        self.counters, self._reader = Counters(plant, np.isinf(max_age)), CellReader(meters)
         self._health = SignalHealth(grid.cell, grid.window * grid.cell, max_age)
         self._outright = OutrightFailures(plant, meters, grid.cell)
         self._noise = NoiseWatch([unit.every for unit in meters.units], main_flows(meters))
@@ -105,6 +106,7 @@ class WindowMaker:
         """All that is carried from one window to the next."""
         return {
             "cells": self._reader.state,
+            "counters": self.counters.state,
             "health": self._health.state,
             "noise": self._noise.state,
             "running": self._running,
@@ -150,15 +152,18 @@ class WindowMaker:
     def _close(self, record: Record) -> tuple[Windows, NDArray[np.int64]]:
         grid, meters, ends = self.grid, self._meters, self._ends
         end: Any = grid.step * (record.steps[ends] // grid.stride + 1)
+        record, lag = self.counters.as_rates(record, self._exclusions.in_cells(record))
+        rough = np.isinf(lag)
         cells = self._reader.read(self._exclusions.applied(record))
         cell_ends = (record.steps[:, None] + 1).astype(float) * grid.cell
         held = self._health.follow(cell_ends, cells.arrivals)
         own, timed = with_held(cells, held, meters.is_flow)
-        latest = latest_values(cells, held)
+        shown = latest_values(cells, held)
+        latest = np.where(rough, np.nan, shown)
         fresh = (cells.arrivals.signal != Signal.NONE) | held.resting
         failures = self._outright.follow(cell_ends, latest, fresh)
         saturates_at, touched = self._saturations(cell_ends, latest, held.still, cells.usual)
-        own, timed = without(failures.doubted, own, timed)
+        own, timed = without(failures.doubted | rough, own, timed)
         span, usual = self._spans(own), cells.usual[ends]
         held = HeldValues._make(array[ends] for array in held)
         screened = screen(span, grid.window, meters.sigma(span.level[grid.span // 2], usual))
@@ -194,12 +199,22 @@ class WindowMaker:
         alive = (span.samples[-grid.window :].any(axis=0) | held.resting) & ~np.isnan(reading)
         moving = self._moving(screened, cells, span.level[-1], reading)
         state, reason = self._states(off, alive, moving, signal)
+        # While the load moves, a counter's rate that lags would look like an error.
+        behind = (lag[ends] > grid.step / 2) & meters.by_tag(state == State.TRANSIENT)
+        step_mean[behind] = step_scatter[behind] = np.nan
         steady = meters.by_tag(state == State.STEADY) & (signal == Signal.GOOD) & alive
         noisy = self._noisy(screened, span, usual, steady)
         signal[noisy] = Signal.NOISY
         # So much noise is seldom the kind that averages away.
         error = np.where(noisy, np.maximum(screened.error, screened.noise), screened.error)
         spikes = screened.spikes[-grid.stride :].sum(axis=(0, 1)).astype(np.int64)
+        # A counter's rough rate is shown while its readings come, though no balance takes it.
+        unchecked = np.isnan(mean) & meters.is_counter & (signal == Signal.GOOD)
+        mean = np.where(
+            unchecked & (held.silent <= np.fmax(2 * held.interval, grid.window * grid.cell)),
+            shown[ends],
+            mean,
+        )
         windows = Windows(
             end - grid.window * grid.cell,
             end,
@@ -233,9 +248,10 @@ class WindowMaker:
         return level[self._ends], touched[self._ends]
 
     def _rests_with_cause(self, values: Array) -> Mask:
-        """At zero, at a low-flow cut-off or at the bottom of its range."""
+        """At zero, at a low-flow cut-off or at the bottom of its range; or it is a counter."""
         meters = self._meters
         at_rest = ((values == 0) & ~meters.is_oxygen) | (values <= self._reader.low)
+        at_rest |= meters.is_counter  # whole digits can give the same rate for hours
         return at_rest | (meters.is_flow & (np.abs(values) < _CUT_OFF * meters.typical))
 
     def _spans(self, cells: CellStatistics) -> CellStatistics:
@@ -252,7 +268,7 @@ class WindowMaker:
         relative = screened.noise / np.fmax(size, 1e-300)
         noisy = self._noise.follow(noise, relative, steady & screened.measured)
         fast = (span.samples + span.outliers).sum(axis=0) >= grid.span * grid.cell / _FAST_SAMPLING
-        return noisy & (fast | meters.is_flow)
+        return noisy & (fast | meters.is_flow) & ~meters.is_counter
 
     def _steps(self, timed: Timed, usable: Mask, resting: Mask) -> tuple[Array, Array]:
         """Each step's mean and standard deviation over time."""

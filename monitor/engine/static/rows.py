@@ -78,7 +78,7 @@ def reconcile_rows(
     seconds = row_times(plant, times)
     values = row_values(plant, values, seconds.size)
     if len(plant.eras) == 1 or not seconds.size:
-        return reconcile_alone(plant, seconds, values, performance)
+        return reconcile_alone(plant, seconds, _without_counters(plant, values), performance)
     parts = reconcile_by_era(plant, seconds, values, [performance] if performance else [])
     return join_results([in_units_of(plant, part) for part in parts])
 
@@ -94,7 +94,14 @@ def reconcile_by_era(
         own = values[rows][:, [plant.tag_index[tag.name] for tag in era.tags]]
         if not (its := next((each for each in performances if each.plant is era), None)):
             performances.append(its := Performance(era, alone=True))
-        yield Widening(era, plant).widened(reconcile_alone(era, seconds[rows], own, its))
+        yield Widening(era, plant).widened(
+            reconcile_alone(era, seconds[rows], _without_counters(era, own), its)
+        )
+
+
+def _without_counters(plant: Plant, values: Array) -> Array:
+    """A running total says nothing of the flow in one row alone."""
+    return np.where([bool(tag.counts) for tag in plant.tags], np.nan, values)
 
 
 def reconcile_alone(

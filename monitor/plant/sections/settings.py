@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, field_validator, model_validator
 
 from monitor.core.errors import SettingError, nearest
 from monitor.core.fields import (
@@ -14,7 +14,7 @@ from monitor.core.fields import (
     Temperature,
     split_amount,
 )
-from monitor.core.units import Conventions, parse_unit
+from monitor.core.units import Conventions, parse_unit, per_hour
 from monitor.equipment.firing.fuel_settings import AnyFuel
 from monitor.equipment.fluid_settings import Fluids
 from monitor.equipment.quantities import PRESSURE, TEMPERATURE, WATER_TEMPERATURE
@@ -163,6 +163,12 @@ class DpDesign(Section):
         return parse_unit(name, site).to_si(number)
 
 
+class CounterSettings(Section):
+    rollover: float = Field(
+        gt=0, le=1e20, description="The raw total at which it shows zero again."
+    )
+
+
 class TagSettings(TagLink, TagColumn):
     measures: str | Annotated[tuple[str, ...], Field(min_length=1)] = Field(
         description="A variable, such as B1.steam.flow; a list of those that one instrument "
@@ -171,6 +177,9 @@ class TagSettings(TagLink, TagColumn):
     unit: str
     accuracy: Accuracy = Field(description="95 % half-width: '2 %' of reading, or in its unit.")
     scale: float = Field(1.0, ge=1e-12, le=1e12, description="Times a raw value is one in `unit`.")
+    counter: bool | CounterSettings = Field(
+        False, description="It gives a running total, and its `unit` is an amount such as Nm3."
+    )
     range: tuple[float, float] | None = Field(None, description="Readings outside it are bad.")
     max_age: Duration | None = Field(None, gt=0, description="How long a reading holds.")
     description: str = ""
@@ -193,6 +202,21 @@ class TagSettings(TagLink, TagColumn):
         if not names or not all(isinstance(name, str) for name in names):
             raise ValueError("should be a variable such as B1.air.temperature, or a list of them")
         return given
+
+    @property
+    def rate_unit(self) -> str:
+        """The unit of its results, which for a counter is its amount in an hour."""
+        return per_hour(self.unit) if self.counter else self.unit
+
+    @field_validator("counter", mode="before")
+    @classmethod
+    def _plain_or_rolling(cls, given: Any) -> Any:
+        if isinstance(given, dict | CounterSettings):
+            return CounterSettings.model_validate(given)
+        try:
+            return TypeAdapter(bool).validate_python(given)
+        except ValueError:
+            raise ValueError("should be `true`, or like `{rollover: 1000000}`") from None
 
     @field_validator("range")
     @classmethod

@@ -159,7 +159,7 @@ def _opcua(
 
     def check_unit(tag: str, names: Sequence[str]) -> str | None:
         own = plant.settings.tags[tag]
-        theirs = unit_mismatch(own.unit, own.scale, names)
+        theirs = unit_mismatch(own.unit, own.scale, names, bool(own.counter))
         return theirs and f"the server gives {tag} in {theirs}, but its `unit` is {own.unit}"
 
     uncertain_is_good = settings.uncertain == "good"

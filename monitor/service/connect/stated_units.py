@@ -3,25 +3,27 @@
 from collections.abc import Sequence
 from math import isclose
 
-from monitor.core.units import Unit, parse_unit
+from monitor.core.units import Unit, parse_unit, per_hour
 
 _NEAR = 0.03  # units closer than this are told apart by no display name: bar and kg/cm2
 _VOLUMES = {"volume_flow", "molar_flow"}
 
 
-def unit_mismatch(ours: str, scale: float, names: Sequence[str]) -> str | None:
+def unit_mismatch(
+    ours: str, scale: float, names: Sequence[str], counter: bool = False
+) -> str | None:
     """The server's name for its unit, if it plainly differs. `scale` is the tag's setting."""
-    if scale != 1.0 or (mine := _parsed(ours)) is None:  # a scale says that they differ
+    if scale != 1.0 or (mine := _parsed(ours, counter)) is None:  # a scale says that they differ
         return None
     for name in names:
-        if theirs := _parsed(name):
+        if theirs := _parsed(name, counter):
             return None if _may_be_same(mine, theirs) else name
     return None
 
 
-def _parsed(text: str) -> Unit | None:
+def _parsed(text: str, counter: bool) -> Unit | None:
     try:
-        return parse_unit(text)
+        return parse_unit(per_hour(text) if counter else text)
     except ValueError:
         return None
 
