@@ -97,6 +97,8 @@ def analyse(
     """Fills the tables. `also` gets each batch of results after them."""
     events = EventReview(plant, period := history.period())
     plant = plant_of_history(plant, history)
+    for tag in (tag for tag in plant.tags if by_row and tag.counts):
+        history.record.warn(f"{tag.name} is a counter, which only `replay` can use.")
     digest, losses = Digest(plant), PeriodLosses(plant.settings.analysis.step)
     batches: dict[str, list[FurnaceHours]] = {}
     progress("Reconciling", 0)

@@ -284,3 +284,15 @@ def test_mistakes_are_named(tmp_path, tag, message):
 def test_a_servers_unit_is_held_against_the_amount():
     assert unit_mismatch("t", 1.0, ["kg"], counter=True) == "kg"
     assert unit_mismatch("Nm3", 1.0, ["m³"], counter=True) is None
+
+
+def test_a_suppliers_meter_on_a_gas_header_is_replaced_by_one_that_rolls_over(tmp_path):
+    header = "  NG: {type: header, fluid: fuel, inlets: [grid], outlets: [B1.gas]}\ntags:"
+    text = (PLANT % "unit: Nm3, counter: true").replace("B1.steam.flow", "grid.flow")
+    change = "changes:\n  - {from: 2026-03-02 10:00, tags: {FQ: {counter: {rollover: 1e6}}}}\n"
+    (tmp_path / "plant.yaml").write_text(text.replace("tags:", header) + change)
+    totals = between(600, 9999, (960_000 + 100 * COUNTED) % 1e6, LIFETIME + 100 * COUNTED)
+    results = run(load_plant(tmp_path / "plant.yaml"), totals)
+    days = [t for t in results.totals if (t.period, t.start) == ("day", START)]
+    volume = [t.measured for t in days if (t.equipment, t.unit) == ("NG", "Nm3")][-1]
+    assert volume == pytest.approx(57_600 - 50, abs=1e-3)  # but for the minute of the exchange

@@ -67,3 +67,4 @@ tags:
   # Flash tank
   PT-221: {measures: F1.pressure, unit: bar, accuracy: 0.05}
   FT-221: {measures: F1.steam.flow, unit: kg/h, accuracy: 5 %, description: Flash steam}
+  # A running total has an amount as its unit: `unit: Nm3, counter: true`.

@@ -45,3 +45,4 @@ tags:
 # To run live, name a source, and give each tag its `source` and `address`:
 # sources:
 #   dcs: {type: opcua, url: "opc.tcp://127.0.0.1:4840", security: none}
+  # A running total has an amount as its unit: `unit: Nm3, counter: true`.

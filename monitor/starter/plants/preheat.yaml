@@ -82,3 +82,4 @@ tags:
   TT-606: {measures: F2.hot_in.temperature, unit: degC, accuracy: 1}
   TT-607: {measures: F2.hot_out.temperature, unit: degC, accuracy: 1}
   TT-701: {measures: Mix.outlet.temperature, unit: degC, accuracy: 1, description: To the heater}
+  # A running total has an amount as its unit: `unit: Nm3, counter: true`.
