@@ -160,10 +160,15 @@ def per_hour(amount: str) -> str:
 
 def is_amount(text: str) -> bool:
     """Whether it is a mass, a volume or an energy, as a counter gives."""
+    # What is a unit by itself is no amount, although "mol%/h" would pass for a flow.
+    return not _basis(text) and _basis(per_hour(text)) in _FLOWS
+
+
+def _basis(text: str) -> str:
     try:
-        return parse_unit(per_hour(text)).basis in _FLOWS
+        return parse_unit(text).basis
     except ValueError:
-        return False
+        return ""
 
 
 @cache

@@ -11,6 +11,7 @@ from monitor.core.events import EventKind, PlantEvent
 from monitor.core.packing import pack, unpack
 from monitor.core.record import Record
 from monitor.core.results import State
+from monitor.core.units import is_amount
 from monitor.engine.loader import with_events
 from monitor.engine.record.recording import merge_late, record_of
 from monitor.replay.first_hours import first_hours
@@ -296,3 +297,8 @@ def test_a_suppliers_meter_on_a_gas_header_is_replaced_by_one_that_rolls_over(tm
     days = [t for t in results.totals if (t.period, t.start) == ("day", START)]
     volume = [t.measured for t in days if (t.equipment, t.unit) == ("NG", "Nm3")][-1]
     assert volume == pytest.approx(57_600 - 50, abs=1e-3)  # but for the minute of the exchange
+
+
+def test_a_mole_percentage_is_not_taken_for_an_amount():
+    assert not any(map(is_amount, ("mol%", "%mol", "mol %", "t/h", "MW")))
+    assert all(map(is_amount, ("t", "klb", "kmol", "m3", "Nm3", "kscf", "MWh", "GJ", "MMBtu")))
