@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any, NamedTuple
 
 
@@ -46,6 +47,18 @@ class Chart:
     layout: dict[str, Any]
     height: int = 300
     half: bool = False  # two stand side by side where there is room
+
+    def __post_init__(self) -> None:
+        # JSON has no NaN, and one in an axis's range must not cost the whole report.
+        object.__setattr__(self, "layout", _without_nan(self.layout))
+
+
+def _without_nan(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {name: _without_nan(value) for name, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_without_nan(value) for value in item]
+    return None if isinstance(item, float) and not isfinite(item) else item
 
 
 @dataclass(frozen=True)

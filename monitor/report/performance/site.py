@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.core.wording import listed, number
+from monitor.core.wording import NOTHING, listed, number
 from monitor.performance.assessment import Assessment
 from monitor.performance.site.cascade import CONDENSER_PRESSURE, SteamCascade
 from monitor.performance.site.energy_flows import EnergyNode, on_basis
@@ -109,7 +109,8 @@ def cascade(found: Assessment, style: Style) -> list[Block]:
     for main in own.mains:
         steam = main.used, main.raised, main.target, main.through_turbines, main.let_down
         sizes = pressure.value(main.pressure), *map(flow.value, steam)
-        rows.append((main.name, *(f"{x:.1f}" for x in sizes), f"{main.potential:.2f}"))
+        cells = [*(f"{x:.1f}" for x in sizes), f"{main.potential:.2f}"]
+        rows.append((main.name, *(NOTHING if cell == "nan" else cell for cell in cells)))
     flows = ("Used", "Raised", "Least passed down", "By turbines", "Let down or vented")
     headings = ("Main", pressure.unit, *(f"{name}, {flow.unit}" for name in flows), "Potential, MW")
     extra = own.boiler_steam.value - own.minimum_steam.value
@@ -160,7 +161,7 @@ def _cascade_chart(own: SteamCascade, style: Style) -> Chart:
         }
         for name, y in zip(names, points(levels), strict=True)
     ]
-    widest = 1.15 * flow.value(max(*passed, *(main.target for main in own.mains), 1.0))
+    widest = 1.15 * flow.value(np.nanmax([*passed, *(main.target for main in own.mains), 1.0]))
     layout = {
         "xaxis": axis(f"Steam passed down, {flow.unit}", range=[-0.005 * widest, widest]),
         "yaxis": axis(f"Saturation temperature, {degrees.unit}", tickvals=points(levels.round())),
