@@ -10,7 +10,7 @@ from monitor.books.statement import AMOUNT, NAMES, SIGNED, Statement, names
 from monitor.core.display import Display
 from monitor.core.results import Total
 from monitor.core.wording import interval, number
-from monitor.totals.shown import for_display, quantity_title
+from monitor.totals.shown import NEARLY_WHOLE, for_display, quantity_title
 
 # A month's last hours borrow their correction from the next days, so its last digits always move.
 LEAST_SHARE = 1e-4  # by which a total must move for its month to be said to differ
@@ -87,10 +87,7 @@ def in_brief(month: ClosedMonth, display: Display) -> str:
     versions += [] if month.later is None else [month.later]
     if len(versions) == 1:
         totals = for_display(versions[0], display)
-        parts = [
-            f"{_title(total)}: {interval(total.corrected, total.uncertainty, total.unit)}"
-            for total in [total for total in totals if not total.equipment] or totals
-        ]
+        parts = [_amount(t) for t in [total for total in totals if not total.equipment] or totals]
     else:
         moved = shown_differences(versions[-2], versions[-1], display)
         parts = [
@@ -99,6 +96,13 @@ def in_brief(month: ClosedMonth, display: Display) -> str:
             for each in [each for each in moved if not each.total.equipment] or moved
         ]
     return f"{'; '.join(parts[:_MOST_IN_BRIEF])}." if parts else "No total has changed."
+
+
+def _amount(total: Total) -> str:
+    text = f"{_title(total)}: {interval(total.corrected, total.uncertainty, total.unit)}"
+    if total.covered < NEARLY_WHOLE:
+        text += f" over {100 * total.covered:.0f} % of the time"
+    return text
 
 
 def _title(total: Total) -> str:

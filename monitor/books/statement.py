@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from itertools import groupby
+from math import nan
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,7 +19,7 @@ from monitor.plant.written.changes import described
 from monitor.totals.faults import REACH
 from monitor.totals.gaps import LONGEST_GAP, MOST_NEIGHBOURS
 from monitor.totals.periods import middle
-from monitor.totals.shown import of_network, over_period, quantity_title, site_totals
+from monitor.totals.shown import NEARLY_WHOLE, of_network, over_period, quantity_title, site_totals
 
 AMOUNT, SIGNED = "#,##0.0", "+#,##0.0;-#,##0.0;0.0"
 NAMES = [Heading("Equipment", 14), Heading("Total", 22), Heading("Unit", 9)]
@@ -47,7 +48,8 @@ _TERMS = {
     "Substituted": "An estimate for the time that the corrected total does not cover. Add the two "
     "for the whole. A gap takes the mean corrected rate of as many hours before and after it as "
     f"it lasts, up to {MOST_NEIGHBOURS} each way. There is none for a gap of over "
-    f"{LONGEST_GAP // 24} days, nor for the time before the first reading or after the last.",
+    f"{LONGEST_GAP // 24} days, nor for the time before the first reading or after the last. "
+    "The sheet Totals then leaves it empty.",
     "Time covered": "The share of the time that the corrected total holds. For the site it is "
     "that of the unit with the most gaps.",
     "Time metered": "The share of the time that the metered total holds.",
@@ -100,7 +102,7 @@ def statement_of(accounts: Accounts, period: str) -> Statement:
 
 
 def doubts(accounts: Accounts) -> list[str]:
-    """What makes it likely that the totals will still move."""
+    """What makes the totals partial, or likely still to move."""
     counted = set().union(*accounts.meters.values())
     found = []
     for fault in (fault for fault in accounts.faults if fault.cleared is None):
@@ -110,7 +112,17 @@ def doubts(accounts: Accounts) -> list[str]:
             found.append(f"A balance of {fault.equipment} fails, and no meter explains it.")
         elif fault.accuses_meter and not fault.confirmed and counted & set(fault.tags):
             found.append(f"A fault of {listed(fault.tags, 'or')} is not confirmed yet.")
-    return list(dict.fromkeys(found))
+    return [*dict.fromkeys(found), *_partial(accounts)]
+
+
+def _partial(accounts: Accounts) -> Iterator[str]:
+    missing: dict[str, float] = {}
+    for total in (total for total in accounts.totals if not of_network(total)):
+        seconds = sum(day.uncovered for day in _shortfalls(accounts, total))
+        missing[total.equipment] = max(seconds, missing.get(total.equipment, 0.0))
+    for unit, seconds in missing.items():
+        if seconds > (1 - NEARLY_WHOLE) * (accounts.end - accounts.start):
+            yield f"The corrected totals of {unit} leave out up to {seconds / _HOUR:.1f} h."
 
 
 def names(total: Total, part: str = "") -> list[Cell]:
@@ -125,12 +137,13 @@ def _figures(total: Total) -> list[Cell]:
 
 def _totals(accounts: Accounts) -> Worksheet:
     several = len({total.equipment for total in accounts.totals if not of_network(total)}) > 1
+    totals = [
+        total if _is_made_good(accounts, total) else total._replace(substituted=nan)
+        for total in accounts.totals
+    ]
     rows = [
         [*_figures(t), ", ".join(sorted(accounts.meters.get((t.equipment, t.quantity), ())))]
-        for t in (
-            *(site_totals(accounts.totals, accounts.plant) if several else ()),
-            *accounts.totals,
-        )
+        for t in (*(site_totals(totals, accounts.plant) if several else ()), *totals)
     ]
     start, end = (accounts.display.when(time, False) for time in (accounts.start, accounts.end))
     notes = [f"From {start} to {end}. All times are in {accounts.display.zone_name}."]
@@ -172,6 +185,12 @@ def _shortfalls(accounts: Accounts, total: Total) -> Iterator[_Shortfall]:
         seconds = max(due - day.covered * length, 0.0), max(unmetered, 0.0)
         yield _Shortfall(middle(day), middle(day), *seconds, day.substituted)
     yield from without_days(reached, accounts.end)
+
+
+def _is_made_good(accounts: Accounts, total: Total) -> bool:
+    """Whether each of its gaps has an estimate, so that corrected and substituted are the whole."""
+    gaps = (day for day in _shortfalls(accounts, total) if day.uncovered >= _LEAST_GAP)
+    return all(day.substituted > 0 for day in gaps)
 
 
 def _method(day: _Shortfall) -> str:

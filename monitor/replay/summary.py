@@ -12,7 +12,7 @@ from monitor.report.problems import FindingHistory, standing
 from monitor.report.run import Run
 from monitor.report.sections.totals import metered_text
 from monitor.report.wording import share
-from monitor.totals.shown import quantity_title, site_totals
+from monitor.totals.shown import NEARLY_WHOLE, quantity_title, site_totals
 
 MOST_LINES = 10
 
@@ -52,7 +52,7 @@ def _units(run: Run) -> Iterator[str]:
 def _total(total: Total) -> str:
     line = f"  {quantity_title(total.quantity)}: "
     line += interval(total.corrected, total.uncertainty, total.unit)
-    if total.covered < 0.995:
+    if total.covered < NEARLY_WHOLE:
         line += f", over {share(total.covered)} of the time"
     if total.metered:
         line += f", metered {metered_text(total)}"

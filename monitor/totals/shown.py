@@ -8,6 +8,7 @@ from monitor.core.results import Total
 from monitor.plant.model import Plant
 from monitor.totals.mains import Main, mains_throughout
 
+NEARLY_WHOLE = 0.995  # of the time: a total that covers less is said to be partial
 _OF_SITE = {
     "steam": "Steam",
     "fuel_heat": "Fuel heat (LHV)",

@@ -29,3 +29,8 @@ def test_in_brief():
     assert in_brief(ClosedMonth([first]), Display()) == "CO2: 5,263 ± 60 t."
     assert in_brief(ClosedMonth([first], later), Display()) == "CO2: from 5,263.0 to 5,292.0 t."
     assert in_brief(ClosedMonth([first, first]), Display()) == "No total has changed."
+
+
+def test_a_partial_total_says_so():
+    month = ClosedMonth([Revision(0, "ann", "", [total("co2", 5263)._replace(covered=0.15)], [])])
+    assert in_brief(month, Display()) == "CO2: 5,263 ± 60 t over 15 % of the time."

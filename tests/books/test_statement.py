@@ -82,7 +82,8 @@ def test_a_gap_includes_the_days_that_have_no_total(sheets):
     assert [day.day for day in (*short[:2], *long[:2])] == [3, 3, 4, 5]
     assert short[5:] == [6, 6, 250, "The unit's other meters. The mean rate around the gap"]
     assert long[5:] == [0, 48, None, "No estimate"]
-    assert sheets["Totals"].one(Total="Steam")["Substituted"] == 250
+    assert sheets["Totals"].one(Total="Steam")["Substituted"] is None  # 250 t is only a part
+    assert "The corrected totals of B1 leave out up to 54.0 h." in sheets["Totals"].notes
 
 
 def test_only_what_bears_on_the_period_is_listed(sheets):

@@ -14,12 +14,11 @@ from monitor.report.performance.savings import cause_title
 from monitor.report.problems import standing
 from monitor.report.run import Run
 from monitor.report.wording import share
-from monitor.totals.shown import quantity_title, same_hours, site_totals
+from monitor.totals.shown import NEARLY_WHOLE, quantity_title, same_hours, site_totals
 
 MOST_EFFICIENCIES = 4
 MOST_PROBLEMS = 5
 MOST_SAVINGS = 2
-_WHOLE = 0.995  # a share of the time that rounds to all of it
 
 
 def glance(run: Run) -> list[Block]:
@@ -82,7 +81,7 @@ def _total(total: Total) -> Tile:
         )
     elif isfinite(total.measured) and total.metered < total.covered:
         notes.append(f"its meters read for only {share(total.metered)} of the time")
-    if total.covered < _WHOLE:
+    if total.covered < NEARLY_WHOLE:
         notes.append(f"it has gaps of up to {share(1 - total.covered)} of the time")
     amount = interval(total.corrected, total.uncertainty, total.unit)
     return Tile(quantity_title(total.quantity), amount, sentence("; ".join(notes)))
