@@ -81,7 +81,8 @@ class Bookkeeper:
             [*before.revisions, Revision(self._alarms.wall(), by, note, totals, causes)]
         )
         number = len(new.revisions)
-        faults = {fault.id: _extent(fault, start, end) for fault in self._archive.findings()}
+        span = totals[0].start, totals[0].end
+        faults = {fault.id: _extent(fault, *span) for fault in self._archive.findings()}
         settings = PlantChanges(plant, None, None).saved.decode()
         known = _Known({key: extent for key, extent in faults.items() if extent}, settings)
         papers = {f"statement {number}": to_json(statement), "known": to_json(known)}
@@ -128,7 +129,8 @@ class Bookkeeper:
         self, plant: Plant, month: str, units: Collection[str], recomputed: str
     ) -> dict[str, str]:
         """Those noted before stay, since findings and the journal expire."""
-        causes, (start, end) = dict(self.closed[month].causes), month_span(month, plant)
+        causes, closed = dict(self.closed[month].causes), self.closed[month].totals[0]
+        start, end = closed.start, closed.end  # a new time zone makes no known fault a cause
         known = from_json(_Known, self._paper(month, "known"))
         flowmeters = {tag.name for tag in plant.tags if tag.quantity == "flow"}
         for fault in self._archive.findings():
@@ -180,6 +182,8 @@ def _fault_in_words(fault: Finding, plant: Plant) -> str:
     if fault.withdrawn:
         return f"A finding was withdrawn as false: {headline}"
     began, found = display.when(fault.began), display.when(fault.raised)
+    if fault.raised < fault.began:  # it came back after it had been mended
+        return f"{headline} That began again at {began}."
     return f"{headline} That began at {began}, and was found at {found}."
 
 

@@ -135,6 +135,18 @@ def test_it_outlasts_an_edit(story, edit, cause):
     assert "retention" not in said
 
 
+def test_a_new_time_zone_does_not_blame_a_fault_that_was_known(story):
+    story.until(1.6 - EARLIER)
+    assert story.pipeline.findings
+    month_end.close(story.pipeline, MONTH, "ann", "the steam meter")
+    new_zone(story.content)
+    story.restart()
+    story.finish()
+    said = sheets(story)["Revisions"].rows[-1]["Cause"]
+    assert "site.timezone" in said
+    assert STEAM not in said
+
+
 def test_it_outlasts_the_record_and_a_restore_with_its_cause(story, tmp_path):
     story.until(1.5 - EARLIER)
     before = sheets(story)
