@@ -92,7 +92,8 @@ class Node(Equipment):
             layout.offer(f"{body}.temperature", TEMPERATURE)
         leak = Cause(
             f"a leak or an unlisted draw at {name}",
-            f"Look for passing traps, drains, vents and unmetered users at {name}.",
+            f"Look for passing traps, drains, vents and unmetered users at {name}, "
+            "and for a user that is running while its meter reads zero.",
             self.LEAK_ODDS,
             nan,
         )
