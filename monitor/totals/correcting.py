@@ -68,10 +68,16 @@ def correct(sums: Array, doubts: Doubts) -> HourlyTotals:
     rank = np.where(doubts.named, RECONCILED, 0) + np.arange(time.shape[-1])
     rank[..., RECONCILED] = 2 * RECONCILED
     known = np.isfinite(corrected) & ~failed & (time > 0)
-    best = np.where(known, time - _SLIVER * rank, -np.inf).argmax(axis=-1)[..., None]
+    merit = np.where(known, time - _SLIVER * rank, -np.inf)
+    # A counter may have missed flow in an outage, so it serves only where nothing else was read.
+    yields = (own[..., Own.OUTAGE_TIME] > _SLIVER) & known[..., OWN] & _witnessed(time * known, own)
+    merit[yields, OWN] = -np.inf
+    best = merit.argmax(axis=-1)[..., None]
+    left = 1 - np.take_along_axis(time, best, axis=-1)[..., 0] / time[..., OWN]
 
     def chosen(values: Array) -> Array:
-        return np.take_along_axis(np.where(known, values, 0.0), best, axis=-1)[..., 0]
+        rest = np.where(yields & (left > 0), left * values[..., OWN], 0.0)
+        return np.take_along_axis(np.where(known, values, 0.0), best, axis=-1)[..., 0] + rest
 
     off, idle = own[..., Own.OFF_TIME], own[..., Own.OFF_AMOUNT]
     return HourlyTotals(
@@ -81,6 +87,13 @@ def correct(sums: Array, doubts: Doubts) -> HourlyTotals:
         chosen(time) + off,
         time[..., OWN] + off,
     )
+
+
+def _witnessed(time: Array, own: Array) -> Mask:
+    """The hours that another track knows. At the edge of a silence it may only be held over."""
+    others = time[..., OWN + 1 :].max(axis=-1)
+    heard = np.pad(others + own[..., Own.OFF_TIME] > HOUR / 2, ((1, 1), (0, 0)), mode="edge")
+    return np.logical_and(others > 0, heard[:-2] & heard[2:])
 
 
 def _factors(tracks: Array, usable: Mask, doubts: Doubts) -> tuple[Array, Array]:

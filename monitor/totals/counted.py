@@ -25,6 +25,7 @@ class Counted(NamedTuple):
     start: Array
     end: Array
     rate: Array  # in the tag's unit
+    in_outage: Array  # 1 if it was spread over an unusual silence
 
 
 class CountedAmounts:
@@ -71,4 +72,5 @@ class CountedAmounts:
             tracks[..., OWN, Sum.TIME] = known / [len(q.own.tags) for q in quantities]
             tracks[..., OWN, Sum.AMOUNT] = amount
             own[..., Own.DECLARED] = np.hypot(of_meter, of_fuel)
+            own[..., Own.OUTAGE_TIME] = counted.in_outage[:, None]
             ledger.add_earlier(counted.start, counted.end, places, rates)

@@ -33,6 +33,7 @@ class Own(IntEnum):
     OFF_TIME = 0  # s in which the unit was off
     OFF_AMOUNT = 1  # what they counted even so
     DECLARED = 2  # what their declared accuracy allows, of Sum.AMOUNT
+    OUTAGE_TIME = 3  # s over which a counter's increase was spread after an unusual silence
 
 
 PAIRED = slice(Sum.READ, None)
@@ -132,5 +133,7 @@ class HourlySums:
         stored = (decode(StoredHours, part) for part in parts.values())
         if blocks := sorted(stored, key=lambda block: block.first):
             self.first = blocks[0].first
-            self.sums = np.concatenate([sums for _, sums in blocks])[:, places]
+            saved = np.concatenate([sums for _, sums in blocks])[:, places]
+            self.sums = blank(len(saved), len(places))
+            self.sums[..., : saved.shape[-1]] = saved  # format 2 has no Own.OUTAGE_TIME
             self.sums[:, np.less(places, 0)] = 0

@@ -12,6 +12,7 @@ _LONGEST_UPDATE = 3600.0  # many counters move only once an hour, however often 
 _STEP_BACK = 900.0  # seconds of its usual flow: a fall of less is neither a reset nor a new meter
 _LONGEST_DROP = 7 * 86400.0  # after which a counter is no longer expected back at its old total
 _RESTING = 3.0  # times the time between its last two moves, after which it has stopped
+_UNUSUAL = 3.0  # times the usual time between its readings: a longer silence is an outage
 _COUNTING = 0.1  # of its highest rate: over a silence with less, it was mostly at rest
 _FADING = 0.98  # of its longest silence is remembered at each rise
 _FEWEST_DIGITS = 100  # steps of its last digit in a rate, which is then right to 1 %
@@ -22,6 +23,7 @@ class Increase(NamedTuple):
     start: float
     end: float
     rate: float
+    in_outage: bool  # it was not read as usual, and may not have counted all the time
 
 
 class CounterLimits(NamedTuple):
@@ -51,6 +53,8 @@ class RunningTotal:
     read: float = nan  # the time of the last reading, believed or not
     pause: float = _LONGEST_UPDATE  # its longest recent silence while it was counting
     linked: float = 0.0  # 1 while its last sample is good
+    interval: float = nan  # the usual time between its readings
+    down: float = 0.0  # 1 from a failure that lost its total until it moves again
 
     def take(self, time: float, reading: float, limits: CounterLimits) -> list[Increase]:
         """Returns what is now known to have been counted. Times must rise."""
@@ -63,7 +67,7 @@ class RunningTotal:
             found = self._adopt_stray(time, reading, limits)
         if (rise := self._rise(time, reading, limits)) is not None:
             self.stray = nan
-            found.append(self._count(time, reading, rise))
+            found += self._count(time, reading, rise, limits)
         elif reading == self.stray:
             self.stray_until = time
         else:
@@ -89,30 +93,39 @@ class RunningTotal:
         """For one that reports only its changes, an unusual silence is as good as a reading."""
         if not self.linked or not time - self.moved > _RESTING * max(self.pause, self.pace):
             return []
-        return self.take(time, self.total if isnan(self.stray) else self.stray, limits)
+        found = self.take(time, self.total if isnan(self.stray) else self.stray, limits)
+        return [increase._replace(in_outage=False) for increase in found]
 
     def has_failed(self, window: float) -> bool:
         """Whether it left its total while it was counting, and has stood still since."""
         lasted, rest = self.stray_until - self.stray_from, _RESTING * self.pace
-        return (
-            not isnan(self.stray) and lasted > max(rest, window) and self.time - self.moved <= rest
-        )
+        stands = not isnan(self.stray) and lasted > max(rest, window)
+        return bool(self.down) or (stands and self.time - self.moved <= rest)
 
     def _start_at(self, time: float, reading: float) -> None:
         self.total, self.time = reading, time
         self.moved, self.summed, self.summed_from = time, 0.0, time
 
-    def _count(self, time: float, reading: float, rise: float) -> Increase:
-        increase = Increase(self.time, time, rise / (time - self.time))
+    def _ends_outage(self, time: float, limits: CounterLimits) -> bool:
+        return time - self.time > _UNUSUAL * self.interval and time - self.time > limits.window
+
+    def _count(
+        self, time: float, total: float, rise: float, limits: CounterLimits
+    ) -> list[Increase]:
+        seconds = time - self.time
+        increase = Increase(self.time, time, rise / seconds, self._ends_outage(time, limits))
         if rise > 0:  # after a small step back, the highest total stands
-            self.total, self.pace, self.moved = reading, time - self.moved, time
+            self.total, self.pace, self.moved = total, time - self.moved, time
             self.peak = max(self.peak, rise / self.pace)
-            silence = (time - self.time) * (increase.rate > _COUNTING * self.peak)
+            silence = seconds * (increase.rate > _COUNTING * self.peak)
             self.pause = max(silence, _FADING * self.pause)
-            self.digit = gcd(int(self.digit), round(reading * _MILLIONTHS))
+            self.digit = gcd(int(self.digit), round(total * _MILLIONTHS))
             self.summed, self.summed_from = self.summed + rise, min(self.summed_from, self.time)
+            # It at most halves or doubles, so that one outage or extra reading sets no habit.
+            usual = seconds if isnan(self.interval) else self.interval
+            self.interval, self.down = min(max(seconds, usual / 2), 2 * usual), 0.0
         self.time = time
-        return increase
+        return [] if self.down else [increase]
 
     def _most(self, seconds: float, limits: CounterLimits) -> float:
         return seconds * min(_FASTEST * max(limits.usual, self.peak), limits.highest)
@@ -156,14 +169,16 @@ class RunningTotal:
             rise = stray - self.total  # the flow is just higher than it has been
             self.peak = max(self.peak, onward)
         if rise is not None:
-            found.append(self._count(since, stray, rise))
+            found += self._count(since, stray, rise, limits)
         else:
             # A reset has counted from zero. How long a new meter had run is not known.
             if stray > 0 and stray <= self._most(since - self.time, limits):
                 start = max(self.time, since - stray / onward) if onward else self.time
-                found.append(Increase(start, since, stray / (since - start)))
+                rate = stray / (since - start)
+                found.append(Increase(start, since, rate, self._ends_outage(since, limits)))
+            self.down = float(self.has_failed(limits.window))
             self._start_at(since, stray)
         if until > since:
-            found.append(self._count(until, stray, 0.0))
+            found += self._count(until, stray, 0.0, limits)
         self.stray = nan
         return found

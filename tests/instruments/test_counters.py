@@ -129,6 +129,20 @@ def test_what_was_counted_in_days_of_silence_is_shared_among_them(tmp_path):
     assert boiler.daily(results, "steam", "measured")[:4] == pytest.approx([600, 480, 480, 240])
 
 
+@pytest.mark.parametrize(("days", "back_at"), [(9, TOTAL[720] + 6480), (2, 0.0)])
+def test_time_at_zero_is_not_metered_if_its_increase_is_lost(tmp_path, days, back_at):
+    totals = np.concatenate([TOTAL[:721], np.zeros(days * 1440 - 1), back_at + COUNTED[:721]])
+    plant = plant_with(tmp_path, extra="analysis: {step: 20 min, window: 60 min}\n")
+    engine = Engine(plant)
+    engine.add(*samples(totals))
+    last = {
+        t.start: t for t in engine.finish().totals if (t.quantity, t.period) == ("steam", "day")
+    }
+    metered = [last[START + day * 86400].metered for day in range(days + 1)]
+    assert metered == pytest.approx([0.5, *[0] * (days - 1), 0.5])
+    assert last[START + days * 86400].measured == pytest.approx(360)
+
+
 def test_one_that_reports_only_changes_rests_in_its_silence(tmp_path):
     counted = 0.5 * np.clip(MINUTES, 0, 720) + 0.5 * np.maximum(MINUTES - 1200, 0)
     engine = Engine(plant_with(tmp_path), by_exception=["FQ"])
@@ -151,7 +165,7 @@ def test_one_that_reports_only_changes_rests_in_its_silence(tmp_path):
 def test_one_of_unknown_size_books_no_lifetime_total(readings, counted):
     total, limits = RunningTotal(), CounterLimits(np.inf, 0.0, np.inf, 1200.0)
     found = [own for n, one in enumerate(readings) for own in total.take(60.0 * n, one, limits)]
-    assert sum(rate * (end - start) for start, end, rate in found) == pytest.approx(counted)
+    assert sum(rate * (end - start) for start, end, rate, _ in found) == pytest.approx(counted)
 
 
 def test_nothing_is_counted_across_an_exclusion(tmp_path):
@@ -220,6 +234,45 @@ def test_sound_counters_are_not_accused_under_a_moving_load_or_at_rest(tmp_path,
     assert [finding.headline for finding in results.findings] == []
     steam = history.values[:2880, 3].reshape(2, -1).sum(axis=1) / 60
     assert boiler.daily(results, "steam", "measured")[:2] == pytest.approx(steam, abs=digit)
+
+
+def with_a_silence(folder, lost=0.0, silent=("FT-steam",), minutes=1):
+    """Two days at 60 t/h, but for 40 t/h in a silence from 06:00 to 18:00 on the second."""
+    minute = np.arange(2881)
+    steam = np.where((minute >= 1800) & (minute < 2520), 40.0, 60.0)
+    state = boiler.operate(steam, 3.0, 20.0)
+    values = np.column_stack([state[name] for name in boiler.TAGS])
+    values *= 1 + 0.001 * np.random.default_rng(1).standard_normal(values.shape)
+    counted = np.cumsum(np.append(0, np.where(steam == 40, 1 - lost, 1)[:-1] * steam[:-1])) / 60
+    values[:, 3] = np.where(minute % minutes, np.nan, LIFETIME + counted)
+    values[1801:2520, np.isin(list(boiler.TAGS), silent)] = np.nan
+    text = boiler.plant_text().replace(
+        "steam.flow, unit: 't/h'", "steam.flow, unit: t, counter: true"
+    )
+    (folder / "plant.yaml").write_text(text)
+    history = boiler.History(START + 60.0 * minute, values, {})
+    results = boiler.replay(load_plant(folder / "plant.yaml"), history)
+    return [
+        boiler.daily(results, "steam", part)[1] for part in ("measured", "corrected", "covered")
+    ]
+
+
+@pytest.mark.parametrize(("lost", "tonnes"), [(1, 720), (1 / 3, 1040), (0, 1200)])
+def test_other_meters_stand_in_for_what_a_silent_counter_may_have_missed(tmp_path, lost, tonnes):
+    measured, corrected, covered = with_a_silence(tmp_path, lost)
+    assert (measured, covered) == pytest.approx((tonnes, 1))
+    assert corrected == pytest.approx(12 * 60 + 12 * 40, rel=0.005)
+
+
+def test_a_counter_is_trusted_through_a_silence_of_all_tags(tmp_path):
+    measured, corrected, covered = with_a_silence(tmp_path, 1 / 3, list(boiler.TAGS))
+    assert (measured, covered) == pytest.approx((1040, 1))
+    assert corrected == pytest.approx(1040, rel=0.005)
+
+
+@pytest.mark.parametrize("minutes", [60, 1440])
+def test_a_counter_that_is_always_read_seldom_keeps_its_amount(tmp_path, minutes):
+    assert with_a_silence(tmp_path, 0, (), minutes) == pytest.approx([1200, 1200, 1], abs=1e-4)
 
 
 def test_a_counter_too_coarse_to_check_casts_no_doubt_on_the_plant_file(tmp_path):

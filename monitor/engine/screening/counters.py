@@ -75,9 +75,9 @@ class Counters:
                 total.linked = float(status == SampleStatus.GOOD + 1)
             elif self._by_exception[tag]:
                 found += total.rest_until(start, limits)
-            for first, last, rate in found:
+            for first, last, rate, in_outage in found:
                 hourly = rate * _HOUR * self._gains[tag]
-                self._counted.setdefault(tag, []).append((end, first, last, hourly))
+                self._counted.setdefault(tag, []).append((end, first, last, hourly, in_outage))
             rate, age = total.present_rate(end, limits.window)
             lag[row] = 0.0 if isnan(total.total) else age - record.step / 2
             failed[row] = total.has_failed(limits.window)
