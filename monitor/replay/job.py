@@ -115,7 +115,7 @@ def analyse(
     tables.write_totals(digest.totals.values())
     hours = {unit: joined(own) for unit, own in batches.items()}
     hours = trusted(plant, hours, digest.findings.values())
-    savings = [] if by_row else savings_of(plant, hours)
+    savings = [] if by_row else savings_of(plant, hours, digest.findings.values())
     tables.write_savings(savings)
     last = performance.assess()
     losses.count(last)

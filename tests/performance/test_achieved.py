@@ -22,15 +22,18 @@ WINDOW = "analysis: {window: 40 min}\n"
 ENTRY = (
     "savings: {tune-up: {equipment: B1, baseline: [2026-03-02, 2026-03-07], from: 2026-03-07}}\n"
 )
+CROSS_CHECKS = ("air.flow", "economizer")  # without these, no balance finds a small error of O2
 GJ_A_TONNE = 46.54  # (0.9 * 802.6 + 0.06 * 1428.6) kJ/mol, over 17.363 g/mol
 
 
-def replay(folder, truth, more="", **options):
-    plant = plants.load(folder, boiler.plant_text(extra=WINDOW + more))
+def replay(folder, truth, more="", without=(), unread=False, **options):
+    lines = boiler.plant_text(extra=WINDOW + more).splitlines()
+    text = "\n".join(line for line in lines if not any(part in line for part in without))
+    plant = plants.load(folder, text)
     index = pd.to_datetime(START + SECONDS, unit="s", utc=True)
     values = plants.readings(plant, truth, len(SECONDS))
     frame = pd.DataFrame(values, index, [tag.name for tag in plant.tags])
-    return steamwarden.replay(plant, frame, **options)
+    return steamwarden.replay(plant, frame[~np.broadcast_to(unread, len(frame))], **options)
 
 
 def gigajoules(truth):
@@ -61,6 +64,7 @@ def test_a_tune_up_is_proved_though_the_load_and_the_weather_changed(tuned, aske
     assert list(days.cumulative) == pytest.approx(list((days.expected - days.actual).cumsum()))
     assert list(days.outside) == ["", "", "", "air temperature", "air temperature"]
     assert "lasting gain" not in repr(asked)
+    assert "nothing checks" not in repr(asked)
 
 
 def test_money_has_the_price_of_its_time(asked):
@@ -99,6 +103,46 @@ def test_a_faulty_probe_is_no_saving(tmp_path):
     assert "AT-o2" in ";".join(found.findings.tags)
     assert "No saving is proved" in repr(found)
     assert found.savings.covered[0] < 1
+    assert "left out because of a finding on AT-o2" in repr(found)
+
+
+def test_an_error_found_at_the_tune_up_widens_the_interval_and_costs_no_hours(tuned, tmp_path):
+    event = {"start": "2026-03-07 00:00", "kind": "calibration", "target": "AT-o2"}
+    events = pd.DataFrame([event | {"value": 0.8, "unit": "%"}])
+    read = tuned[0] | {"AT-o2": tuned[0]["AT-o2"] + 0.8 * ~IS_LATER}
+    found, (actual, expected) = replay(tmp_path, read, ENTRY, events=events), map(gigajoules, tuned)
+    assert list(found.findings.tags) == ["AT-o2"]
+    last = found.savings.iloc[-1]
+    assert abs(last.cumulative - expected + actual) < last.uncertainty < last.cumulative
+
+
+def test_a_saving_that_the_flow_meters_do_not_show_is_not_proved(tmp_path):
+    truth = boiler.operate(LOAD, 6.0, AIR)
+    read = truth | {"AT-o2": 6 - 1.5 * IS_LATER}
+    found = replay(tmp_path, read, ENTRY, without=CROSS_CHECKS)
+    (saving,) = found._run.savings
+    assert saving.fuel.value > saving.fuel.half_width
+    assert abs(saving.metered.value) < 0.1 * saving.fuel.value
+    assert not saving.is_proved
+    assert "No saving is proved" in repr(found)
+    assert "so test AT-o2 and TT-stack" in repr(found)
+    assert "lasting gain" not in repr(replay(tmp_path, read, without=CROSS_CHECKS))
+
+
+def test_without_flue_gas_instruments_nothing_checks_the_meters(tuned, tmp_path):
+    found = replay(tmp_path, tuned[0], ENTRY, without=(*CROSS_CHECKS, "B1.stack"))
+    assert "nothing checks the meters" in repr(found)
+
+
+def test_unread_time_is_a_gap_and_time_off_is_not(tuned, tmp_path):
+    is_off = (SECONDS >= 8.5 * DAY) & (SECONDS < 9.5 * DAY)
+    read = {n: np.where(is_off, 0, v) if n.startswith("FT") else v for n, v in tuned[0].items()}
+    found = replay(tmp_path, read, ENTRY, unread=(SECONDS >= 5.5 * DAY) & (SECONDS < 8 * DAY))
+    assert list(found.savings.covered) == pytest.approx([0.5, 0, 0, 1, 1], abs=0.1)
+    # Of five days it was off for one, and 1.5 of the other four were read.
+    (saving,) = found._run.savings
+    assert saving.covered == pytest.approx(1.5 / 4, abs=0.02)
+    assert f"this covers only {100 * saving.covered:.0f} % of the time" in repr(found)
 
 
 @pytest.mark.parametrize(("cut", "seed"), [(0.0, 1), (2.0, 2)])

@@ -54,5 +54,6 @@ def tune_up(cut, days, seed):
         with TemporaryDirectory() as folder:
             Path(folder, "plant.yaml").write_text(f"{text}\n{entry}\n")
             plant = load_plant(Path(folder, "plant.yaml"))
-        found.append(savings_of(plant, trusted(plant, hours_of(plant, results), findings)))
+        hours = trusted(plant, hours_of(plant, results), findings)
+        found.append(savings_of(plant, hours, findings))
     return TuneUp(found[0][0], true, found[1])

@@ -1,16 +1,14 @@
 """A furnace's results by the hour: a table small enough to keep for good."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.core.arrays import Array
-from monitor.core.findings import Finding
 from monitor.core.results import Quality, Results, State, Table
 from monitor.core.units import result_unit
 from monitor.equipment.roles import Role
-from monitor.performance.track import MISLEADING
 from monitor.performance.units.surface import transfer_gain
 from monitor.performance.view import Mask
 from monitor.physics.gases import REFERENCE_TEMPERATURE
@@ -18,17 +16,17 @@ from monitor.plant.model import Plant
 
 HOUR = 3600.0
 _SMALL_STEP = 0.01  # in the logarithm of UA, for a slope
-_LOSS_VARIABLES = (".o2_dry", ".o2_wet", ".stack.temperature")
 
 
 class FurnaceHours(NamedTuple):
-    """A row for each hour in which the unit ran, or for each step if that is longer.
+    """A row for each hour that has windows, or for each step if that is longer.
 
-    After the first three, each column is a mean over `seconds`, in SI. Heat is on LHV.
+    After the first four, each column is a mean over `seconds`, in SI. Heat is on LHV.
     """
 
     end: Array  # of its last window
-    running: Array  # seconds
+    off: Array  # seconds in which it is known to have been off
+    running: Array  # and the other seconds
     seconds: Array  # of those, with results that can be trusted
     fuel: Array
     heat_input: Array
@@ -45,6 +43,7 @@ class FurnaceHours(NamedTuple):
     inlet_temperature: Array
     fuel_doubt: Array  # the half-width of the fuel, as a share of it
     loss_doubt: Array  # and that of the stack loss, as a share of the heat input
+    direct: Array  # the direct efficiency as read; NaN unless there is an indirect one to check
     economizer_ua: Array  # these two are NaN where it is not measured
     economizer_effect: Array  # the kelvin by which the gas cools further, per logarithm of UA
     shares: Array  # of the heat, with a column for each of the unit's fuels
@@ -83,7 +82,7 @@ def joined(parts: Sequence[FurnaceHours]) -> FurnaceHours:
         part._replace(shares=np.pad(part.shares, ((0, 0), (0, fuels - part.shares.shape[1]))))
         for part in parts
     )
-    end, running, seconds, *means = map(np.concatenate, zip(*padded, strict=True))
+    end, off, running, seconds, *means = map(np.concatenate, zip(*padded, strict=True))
     if not len(end):
         return NO_HOURS
     firsts = np.unique(hour_of(end), return_index=True)[1]
@@ -94,7 +93,8 @@ def joined(parts: Sequence[FurnaceHours]) -> FurnaceHours:
         return (sums / np.where(total > 0, total, np.nan)).T
 
     ends = np.maximum.reduceat(end, firsts)
-    return FurnaceHours(ends, np.add.reduceat(running, firsts), total, *map(mean, means))
+    off, running = np.add.reduceat([off, running], firsts, axis=1)
+    return FurnaceHours(ends, off, running, total, *map(mean, means))
 
 
 def furnaces(plant: Plant) -> list[str]:
@@ -102,31 +102,13 @@ def furnaces(plant: Plant) -> list[str]:
 
 
 def hours_of(plant: Plant, results: Results) -> dict[str, FurnaceHours]:
-    """From published results of one era, for each furnace that ran."""
+    """From published results of one era, for each furnace."""
     if not len(results):
         return {}
     era = plant.at(results.end[-1] - plant.settings.analysis.step).in_service
     reader = _InSI(era, results)
     with np.errstate(all="ignore"):
-        found = {name: joined([_windows(era, name, reader)]) for name in furnaces(era)}
-    return {name: hours for name, hours in found.items() if hours.count}
-
-
-def loss_meters(plant: Plant, unit: str) -> set[str]:
-    """The tags that a unit's stack loss rests on."""
-    tags = (plant.tags[at] for at in plant.tags_of.get(unit, ()))
-    return {tag.name for tag in tags if tag.variable.endswith(_LOSS_VARIABLES)}
-
-
-def without_misled(
-    hours: FurnaceHours, meters: set[str], findings: Iterable[Finding]
-) -> FurnaceHours:
-    """Until a faulty meter is found, its error passes for a change of efficiency."""
-    seconds = hours.seconds.copy()
-    for finding in findings:
-        if finding.kind in MISLEADING and meters & set(finding.tags) and not finding.withdrawn:
-            seconds[(hours.end > finding.began) & (hour_of(hours.end) < finding.raised)] = 0
-    return hours._replace(seconds=seconds)
+        return {name: joined([_windows(era, name, reader)]) for name in furnaces(era)}
 
 
 class _InSI:
@@ -159,7 +141,7 @@ class _InSI:
 
 
 def _windows(plant: Plant, name: str, read: _InSI) -> FurnaceHours:
-    """A row for each window in which it ran. Windows overlap, so each stands for one step."""
+    """A row for each window. Windows overlap, so each stands for one step."""
     unit: Any = plant.equipment[name]
     results, fire, step = read.results, unit.fire, plant.settings.analysis.step
     fuel, heat = read.kpi(name, "fuel_heat"), read.kpi(name, "heat_input")
@@ -185,18 +167,21 @@ def _windows(plant: Plant, name: str, read: _InSI) -> FurnaceHours:
     }
     is_usable = np.isfinite(sum(needed.values())) & (needed["output"] > 0) & (fuel > 0)
     state = results.state[:, results.equipment.index(name)]
+    is_usable &= np.isin(state, (State.STEADY, State.TRANSIENT))
+    has_both = np.isfinite(read.kpi(name, "unaccounted_loss"))
     ua = effect = read.kpi(name, "economizer_ua")
     if np.isfinite(ua).any():
         ends = [read.variable(variable) for variable in unit.surface_temperatures]
         effect = (ends[0] - ends[1]) * transfer_gain(ends, 1 + _SMALL_STEP) / _SMALL_STEP
     fired = np.nan_to_num([read.variable(feed.flow) * feed.lhv for feed in unit.feeds])
-    windows = FurnaceHours(
+    return FurnaceHours(
         end=results.end,
-        running=np.full(len(results), step),
+        off=np.where(state == State.OFF, step, 0.0),
+        running=np.where(state == State.OFF, 0.0, step),
         seconds=np.where(is_usable & read.is_trusted(name), step, 0.0),
+        direct=np.where(has_both, read.kpi(name, "efficiency_direct"), np.nan),
         economizer_ua=ua,
         economizer_effect=effect,
         shares=np.nan_to_num(fired / fired.sum(axis=0)).T,
         **needed,
     )
-    return windows.rows(np.isin(state, (State.STEADY, State.TRANSIENT)))

@@ -1,6 +1,6 @@
 """The fuel that a furnace saved against a fixed baseline, as in IPMVP's option B."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.core.arrays import Array
 from monitor.core.events import EventKind
+from monitor.core.findings import Finding
 from monitor.performance.point_log import DAY
 from monitor.performance.pricing import Tariff, fuel_price
 from monitor.performance.savings.causes import (
@@ -20,7 +21,8 @@ from monitor.performance.savings.causes import (
     conditions,
     split_change,
 )
-from monitor.performance.savings.hours import FurnaceHours, loss_meters
+from monitor.performance.savings.faults import as_found_errors, loss_meters, suspects_of_lost_hours
+from monitor.performance.savings.hours import FurnaceHours
 from monitor.performance.view import Figure
 from monitor.physics.gases import REFERENCE_TEMPERATURE
 from monitor.plant.model import Plant
@@ -39,6 +41,7 @@ TERMS = (
 )
 LEAST_NOISE = 3e-4
 FEWEST_POINTS, FEWEST_DAYS = 6, 2  # in a baseline
+_LEAST_SHOWN = 0.5  # of a saving, by the fuel and output meters alone: they drift too
 
 # A meter's standing error is in both periods, and cancels. What does not is its drift. That is
 # taken as half its accuracy at least, growing with the root of the time to all of it in a year.
@@ -62,7 +65,7 @@ class SavedDay(NamedTuple):
     half_width: float  # of `cumulative`
     money: float  # saved on this day; NaN where a price is missing
     co2: float  # kg
-    covered: float  # the share of its running time that has results
+    covered: float  # the share of its time that has results, apart from that known to be off
     outside: tuple[str, ...]  # the conditions that were beyond the baseline's range
 
     @property
@@ -78,10 +81,25 @@ class Saving(NamedTuple):
     scatter: float = np.nan  # of the baseline's hours about its curve, as a share: CV(RMSE)
     covered: float = np.nan
     change: EfficiencyChange | None = None
+    metered: Figure | None = None  # the saving by the fuel and output meters alone, as read
+    loss_meters: Sequence[str] = ()
+    suspects: Sequence[str] = ()  # the tags whose findings left hours out
 
     @property
     def fuel(self) -> Figure:
         return Figure(self.days[-1].cumulative, self.days[-1].half_width)
+
+    @property
+    def is_contradicted(self) -> bool:
+        if self.metered is None:
+            return False
+        saved, (metered, scatter) = self.fuel.value, self.metered
+        return bool(np.sign(saved) * (saved - metered) > max(scatter, _LEAST_SHOWN * abs(saved)))
+
+    @property
+    def is_proved(self) -> bool:
+        is_clear = bool(self.days) and self.fuel.value > self.fuel.half_width
+        return is_clear and not self.is_contradicted
 
     def total(self, field: str) -> float:
         return float(sum(getattr(day, field) for day in self.days))
@@ -96,18 +114,20 @@ def performance_of(hours: FurnaceHours) -> Array:
     return np.log(hours.output / hours.fuel)
 
 
-def prove(plant: Plant, measure: Measure, hours: FurnaceHours) -> Saving:
-    zone = ZoneInfo(plant.settings.site.timezone)
-    baseline = hours.between(*measure.baseline).with_results()
-    running = hours.between(measure.start, measure.end)
-    later = running.with_results()
-    day_of = _days(baseline, zone)[:, 0].astype(np.intp)
-    baseline_days = len(set(day_of))
-    if baseline.count < FEWEST_POINTS or baseline_days < FEWEST_DAYS:
+def prove(
+    plant: Plant, measure: Measure, hours: FurnaceHours, findings: Collection[Finding]
+) -> Saving:
+    zone, unit = ZoneInfo(plant.settings.site.timezone), measure.equipment
+    periods = hours.between(*measure.baseline), hours.between(measure.start, measure.end)
+    baseline, later = (own.with_results() for own in periods)
+    suspects = {t for own in periods for t in suspects_of_lost_hours(plant, unit, own, findings)}
+    saving = Saving(measure, suspects=sorted(suspects))
+    day_of = _days(baseline.end, zone)[:, 0].astype(np.intp)
+    if not _is_enough(day_of):
         need = f"{FEWEST_POINTS} hours with results, on at least {FEWEST_DAYS} days"
-        return Saving(measure, f"Its baseline needs {need}, and has {baseline.count}.")
+        return saving._replace(obstacle=f"Its baseline needs {need}, and has {baseline.count}.")
     if not later.count:
-        return Saving(measure, "There are no results since it began.")
+        return saving._replace(obstacle="There are no results since it began.")
 
     weights, drivers = baseline.fuel * baseline.seconds, conditions(later)
     fitted = fit_baseline(
@@ -117,14 +137,20 @@ def prove(plant: Plant, measure: Measure, hours: FurnaceHours) -> Saving:
     expected = later.output * later.seconds / np.exp(fitted.curve.at(drivers)[0])
     saved = expected - actual
     cumulative = np.cumsum(saved)
-    by_drift = np.cumsum(expected * _drift(plant, measure, baseline, later))
+    before, after = (as_found_errors(plant, unit, own, findings) for own in (baseline, later))
+    as_found = np.maximum(baseline.mean(before), after) * later.heat_input / later.output
+    by_drift = np.cumsum(expected * np.hypot(_drift(plant, measure, baseline, later), as_found))
     by_scale = cumulative * _scale_doubt(later)
     half_width = np.sqrt(fitted.half_widths(drivers, expected) ** 2 + by_drift**2 + by_scale**2)
-    money, co2 = saved * _costs(plant, measure.equipment, later), saved * later.co2 / later.fuel
+    money, co2 = saved * _costs(plant, unit, later), saved * later.co2 / later.fuel
     beyond = _beyond(conditions(baseline), drivers)
 
-    days = []
-    for start, end in np.unique(_days(running, zone), axis=0).tolist():
+    days, stop = [], min(measure.end, hours.end[-1])
+    # A long gap has no rows, so the days come from the calendar.
+    times = np.append(np.arange(measure.start + 1, stop, DAY / 2), stop)
+    for start, end in np.unique(_days(times, zone), axis=0).tolist():
+        if not (due := _not_off(hours, max(start, measure.start), min(end, stop))):
+            continue
         first, last = later.end.searchsorted((start, end), "right")
         own, burnt = slice(first, last), actual[first:last].sum()
         shares = zip(_MARGINS, actual[own] @ beyond[own], strict=True)
@@ -139,17 +165,59 @@ def prove(plant: Plant, measure: Measure, hours: FurnaceHours) -> Saving:
                 doubt,
                 money[own].sum(),
                 co2[own].sum(),
-                later.seconds[own].sum() / running.between(start, end).running.sum(),
+                later.seconds[own].sum() / due,
                 tuple(name for name, fuel in shares if fuel > _MOSTLY_WITHIN * burnt),
             )
         )
-    covered, change = later.seconds.sum() / running.running.sum(), split_change(baseline, later)
-    return Saving(measure, "", days, baseline_days, fitted.scatter, covered, change)
+    return saving._replace(
+        days=days,
+        baseline_days=len(set(day_of)),
+        scatter=fitted.scatter,
+        covered=later.seconds.sum() / _not_off(hours, measure.start, stop),
+        change=split_change(baseline, later),
+        metered=_by_meters(baseline, day_of, later, saved),
+        loss_meters=sorted(loss_meters(plant, unit)),
+    )
 
 
-def _days(hours: FurnaceHours, zone: ZoneInfo) -> Array:
-    """The start and the end of each row's local day. One that ends at midnight is in the last."""
-    dates = (datetime.fromtimestamp(end - 1, zone).date() for end in hours.end.tolist())
+def _is_enough(day_of: Any) -> bool:
+    return len(day_of) >= FEWEST_POINTS and len(set(day_of)) >= FEWEST_DAYS
+
+
+def _not_off(hours: FurnaceHours, start: float, end: float) -> float:
+    """Seconds, with those in which nothing was read."""
+    own = hours.between(start, end)
+    return float(max(end - start - own.off.sum(), own.running.sum()))
+
+
+def _by_meters(
+    baseline: FurnaceHours, day_of: Any, later: FurnaceHours, saved: Array
+) -> Figure | None:
+    """The saving rests on the flue gas. A true one raises the direct efficiency just as much.
+
+    The half-width is the scatter between the two.
+    """
+
+    def gap(hours: FurnaceHours) -> Array:
+        return np.log(hours.direct / (hours.output / hours.heat_input + hours.blowdown))
+
+    is_read, fuel = baseline.direct > 0, later.fuel * later.seconds
+    before, after = baseline.rows(is_read), later.rows(later.direct > 0)
+    if not (_is_enough(day_of[is_read]) and after.count):
+        return None
+    terms, weights = [term._replace(mean=0) for term in TERMS], before.fuel * before.seconds
+    usual = fit_baseline(
+        terms, conditions(before), gap(before), weights, day_of[is_read], LEAST_NOISE
+    )
+    drivers, weights = conditions(after), after.fuel * after.seconds
+    weights *= fuel.sum() / weights.sum()  # the hours that were read stand for all
+    more = weights @ np.expm1(gap(after) - usual.curve.at(drivers)[0])
+    return Figure(float(saved.sum() + more), float(usual.half_widths(drivers, weights)[-1]))
+
+
+def _days(ends: Array, zone: ZoneInfo) -> Array:
+    """The start and the end of each time's local day. One that ends at midnight is in the last."""
+    dates = (datetime.fromtimestamp(end - 1, zone).date() for end in ends.tolist())
     midnights = (datetime.combine(date, time(), zone) for date in dates)
     edges = [(start.timestamp(), (start + timedelta(days=1)).timestamp()) for start in midnights]
     return np.array(edges).reshape(-1, 2)

@@ -7,14 +7,8 @@ import numpy as np
 from monitor.core.findings import Finding
 from monitor.performance.point_log import DAY
 from monitor.performance.savings.causes import conditions
-from monitor.performance.savings.hours import (
-    HOUR,
-    NO_HOURS,
-    FurnaceHours,
-    hour_of,
-    loss_meters,
-    without_misled,
-)
+from monitor.performance.savings.faults import without_misled
+from monitor.performance.savings.hours import HOUR, NO_HOURS, FurnaceHours, hour_of
 from monitor.performance.savings.proof import LEAST_NOISE, TERMS, Saving, performance_of, prove
 from monitor.plant.model import Plant
 from monitor.plant.savings import Measure, measures
@@ -30,39 +24,47 @@ def trusted(
     plant: Plant, hours: Mapping[str, FurnaceHours], found: Collection[Finding]
 ) -> dict[str, FurnaceHours]:
     """Without the hours in which an undetected fault bent the efficiency."""
-    return {n: without_misled(own, loss_meters(plant, n), found) for n, own in hours.items()}
+    return {n: without_misled(plant, n, own, found) for n, own in hours.items()}
 
 
-def savings_of(plant: Plant, hours: Mapping[str, FurnaceHours]) -> list[Saving]:
+def savings_of(
+    plant: Plant, hours: Mapping[str, FurnaceHours], findings: Collection[Finding]
+) -> list[Saving]:
     """Those of the entries come first. The others have no name."""
     entries = measures(plant)
-    found = [prove(plant, entry, hours.get(entry.equipment, NO_HOURS)) for entry in entries]
+    found = [prove(plant, e, hours.get(e.equipment, NO_HOURS), findings) for e in entries]
     for unit, own in hours.items():
         asked = [entry for entry in entries if entry.equipment == unit]
-        found += _gains(plant, unit, own, asked)
+        found += _gains(plant, unit, own, asked, findings)
     return found
 
 
-def _gains(plant: Plant, unit: str, hours: FurnaceHours, asked: list[Measure]) -> Iterator[Saving]:
+def _gains(
+    plant: Plant,
+    unit: str,
+    hours: FurnaceHours,
+    asked: list[Measure],
+    findings: Collection[Finding],
+) -> Iterator[Saving]:
     steps = _steps(hours.with_results(), max(plant.settings.analysis.step, HOUR))
     times = [-np.inf, *sorted(steps), np.inf]
     for last, time, following in zip(times, times[1:], times[2:], strict=False):
         is_asked = any(e.baseline[1] - DAY <= time <= e.start + _LASTING * DAY for e in asked)
         if is_asked or steps[time] < 0:
             continue
-        baseline = max(time - _BASELINE, last, hour_of(hours.end[0])), time
-        saving = prove(
-            plant, Measure("", unit, baseline, time, min(time + _FOLLOWED, following)), hours
-        )
-        if saving.days and _has_lasted(saving):
+        baseline = max(time - _BASELINE, last, hour_of(hours.with_results().end[0])), time
+        measure = Measure("", unit, baseline, time, min(time + _FOLLOWED, following))
+        saving = prove(plant, measure, hours, findings)
+        if saving.is_proved and _has_lasted(saving):
             yield saving
 
 
 def _has_lasted(saving: Saving) -> bool:
-    latest = saving._replace(days=saving.days[-_LASTING:])
+    days = [day for day in saving.days if day.actual]
+    latest = saving._replace(days=days[-_LASTING:])
     is_still_there = latest.total("saved") > _LEAST_GAIN / 2 * latest.total("expected")
-    least = max(saving.fuel.half_width, _LEAST_GAIN * saving.total("expected"))
-    return len(saving.days) > _LASTING and is_still_there and saving.fuel.value > least
+    least = _LEAST_GAIN * saving.total("expected")
+    return len(days) > _LASTING and is_still_there and saving.fuel.value > least
 
 
 def _steps(hours: FurnaceHours, slot: float) -> dict[float, float]:

@@ -45,36 +45,60 @@ def fuel_saved(saving: Saving, style: Style) -> str:
     return figure(saving.fuel.times(1 / GIGAJOULE), shown, f"{shown.unit} of fuel ({style.basis})")
 
 
+def caveats(saving: Saving) -> str:
+    """Clauses to end a sentence with, each behind a semicolon."""
+    clauses = []
+    if saving.covered < _WHOLE:
+        clauses.append(f"this covers only {share(saving.covered)} of the time it may have run")
+    if saving.suspects:
+        clauses.append(f"hours are left out because of a finding on {listed(saving.suspects)}")
+    if saving.days and saving.metered is None:
+        clauses.append(
+            "nothing checks the meters, which takes sound readings of fuel, output and flue gas"
+        )
+    return "".join(f"; {clause}" for clause in clauses)
+
+
 def verdict(saving: Saving, style: Style) -> str:
     """One sentence."""
-    if saving.obstacle:
-        return saving.obstacle
+    return f"{saving.obstacle.removesuffix('.') or _outcome(saving, style)}{caveats(saving)}."
+
+
+def _outcome(saving: Saving, style: Style) -> str:
     (value, half_width), unit = saving.fuel, saving.measure.equipment
     days, amount = plural(len(saving.days), "day"), fuel_saved(saving, style)
     if abs(value) <= half_width:
-        return f"No saving is proved in {days}: the figure is {amount}."
+        return f"No saving is proved in {days}: the figure is {amount}"
+    if saving.metered and saving.is_contradicted:
+        shown = style.fuel("GJ", unit)
+        metered = figure(saving.metered.times(1 / GIGAJOULE), shown, shown.unit)
+        return (
+            f"No saving is proved in {days}: the figure is {amount}, but the fuel and output "
+            f"meters alone show {metered}, so test {listed(saving.loss_meters)}, then those meters"
+        )
     part = number(abs(value) / saving.total("expected") / PERCENT, 2, "%")
     if value < 0:
-        return f"{unit} burnt {part} more than expected in {days}: the saving is {amount}."
-    return f"{unit} saved {amount} in {days}, or {part} of what was expected."
+        return f"{unit} burnt {part} more than expected in {days}: the saving is {amount}"
+    return f"{unit} saved {amount} in {days}, or {part} of what was expected"
 
 
 def saving_blocks(plant: Plant, saving: Saving, style: Style) -> list[Block]:
     if saving.obstacle:
-        return [TextBlock(saving.obstacle, warns=True)]
+        return [TextBlock(verdict(saving, style), warns=True)]
     measure, when = saving.measure, style.display.when
     first, last = map(when, measure.baseline)
     days = plural(saving.baseline_days, "day")
-    blocks: list[Block] = [TextBlock(verdict(saving, style)), _totals(plant, saving, style)]
+    warns = saving.is_contradicted or bool(caveats(saving))
+    blocks: list[Block] = [
+        TextBlock(verdict(saving, style), warns=warns),
+        _totals(plant, saving, style),
+    ]
     if not measure.name:
         text = (
             "No entry under `savings` asks for this. If work was done then, add one to follow it. "
             "If none was, test the O2 probe and the stack thermometer, which can fake a gain."
         )
         blocks.insert(1, TextBlock(text))
-    if saving.covered < _WHOLE:
-        text = f"It holds only the {share(saving.covered)} of the running time with sound results."
-        blocks.append(TextBlock(text, warns=True))
     if outside := [day.outside for day in saving.days if day.outside]:
         which = listed(list(dict.fromkeys(name for day in outside for name in day)), "or")
         text = f"On {plural(len(outside), 'day')} the {which} was outside the baseline's range."
@@ -121,7 +145,7 @@ def _daily_chart(saving: Saving, style: Style) -> Chart:
 
     def dots(name: str, chosen: Any, symbol: str) -> dict[str, Any]:
         marker = {"color": style.colour(1), "symbol": symbol, "size": 8 if len(x) < 60 else 4}
-        y = points(np.where(chosen, expected, np.nan))
+        y = points(np.where(chosen & (actual > 0), expected, np.nan))
         return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker}
 
     bars = {"name": "Actual", "type": "bar", "x": x, "y": points(actual)}

@@ -9,7 +9,7 @@ from monitor.performance.pricing import Loss
 from monitor.performance.view import Figure
 from monitor.report.blocks import Block, HeadingBlock, TableBlock, TextBlock, Tile, Tiles
 from monitor.report.costs import consequences, worth
-from monitor.report.performance.achieved import fuel_saved, saving_title
+from monitor.report.performance.achieved import caveats, fuel_saved, saving_title
 from monitor.report.performance.savings import cause_title
 from monitor.report.problems import standing
 from monitor.report.run import Run
@@ -88,9 +88,13 @@ def _total(total: Total) -> Tile:
 
 
 def _saved(run: Run) -> list[Tile]:
-    proved = [own for own in run.savings if own.days and own.fuel.value > own.fuel.half_width]
+    proved = [own for own in run.savings if own.is_proved]
     return [
-        Tile("Saved", fuel_saved(saving, run.style), saving_title(saving, run.style))
+        Tile(
+            "Saved",
+            fuel_saved(saving, run.style),
+            saving_title(saving, run.style) + caveats(saving),
+        )
         for saving in proved[:MOST_SAVINGS]
     ]
 

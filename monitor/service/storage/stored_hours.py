@@ -27,9 +27,12 @@ def _series(unit: str) -> str:
 def _until(hours: FurnaceHours, time: float) -> FurnaceHours:
     """An hour that this time cuts keeps its means, for the part of it that lies before."""
     hours = hours.rows(hour_of(hours.end) < time)
-    running = np.minimum(hours.running, np.where(hours.end > time, time - hour_of(hours.end), inf))
-    seconds = hours.seconds * (running / hours.running)
-    return hours._replace(end=np.minimum(hours.end, time), running=running, seconds=seconds)
+    before = np.where(hours.end > time, time - hour_of(hours.end), inf)
+    kept = {
+        name: getattr(hours, name) * np.minimum(before / (hours.off + hours.running), 1)
+        for name in ("off", "running", "seconds")
+    }
+    return hours._replace(end=np.minimum(hours.end, time), **kept)
 
 
 class StoredFurnaceHours:

@@ -40,7 +40,7 @@ def add_savings(api: APIRouter, service: Service) -> None:
         starts = dict.fromkeys(furnaces(plant), now - _SEARCHED)
         for entry in measures(plant):
             starts[entry.equipment] = min(starts[entry.equipment], entry.baseline[0])
-        found = savings_of(plant, hours_since(starts))
+        found = savings_of(plant, hours_since(starts), service.worker.pipeline.archive.findings())
         panels = [panel_json(saving_title(s, style), saving_blocks(plant, s, style)) for s in found]
         return plain_json({"savings": [_figures(saving) for saving in found], "display": panels})
 
@@ -75,7 +75,7 @@ def add_savings(api: APIRouter, service: Service) -> None:
         now = service.closed_until or 0.0
         start = min([now, *times.values()]) - 2 * _WEEK
         hours = (await asyncio.to_thread(hours_since, {unit: start}))[unit]
-        edges = [*(_usual_periods(hours, now) | times).values()]
+        edges = [*(_usual_periods(hours.with_results(), now) | times).values()]
         change = await asyncio.to_thread(
             split_change, hours.between(*edges[:2]), hours.between(*edges[2:])
         )
@@ -127,4 +127,5 @@ def _figures(saving: Saving) -> dict[str, Any]:
         "money": saving.worth("money"),
         "co2": saving.worth("co2").times(1 / TONNE),
         "covered": saving.covered,
+        "proved": saving.is_proved,
     }
