@@ -34,7 +34,7 @@ from monitor.service.operations.health import Tally
 from monitor.service.operations.logs import event
 from monitor.service.recompute.basis import with_neighbours
 from monitor.service.recompute.job import Plan, unfinished
-from monitor.service.recompute.recomputer import Recomputer
+from monitor.service.recompute.recomputer import Outcome, Recomputer
 from monitor.service.sample_flow import SampleFlow
 from monitor.service.storage import event_log, record_store
 from monitor.service.storage import ledger as ledgers
@@ -116,6 +116,7 @@ class Pipeline:
             previous.alarms if previous else None,
         )
         self.alarms.know(plant.events)
+        self._is_revising = False
         self.books = Bookkeeper(store, self.archive, self.alarms)
         recorded_until = self._resume_step(unfinished(store))
         self.samples = SampleFlow(listened, recorded_until, store, record, tally, commit)
@@ -165,7 +166,9 @@ class Pipeline:
     @property
     def recomputed_share(self) -> float | None:
         """How much of the recomputation is done, if one is under way."""
-        return self.recomputer.share_done(self.closed_until)
+        done = self.recomputer.share_done(self.closed_until)
+        # Its plan ends a moment before its outcome is published, and other threads ask meanwhile.
+        return 1.0 if done is None and self._is_revising else done
 
     def receive(self, items: Sequence[Arrival | LinkChange], now: float) -> None:
         self.samples.receive(items, now)
@@ -197,18 +200,25 @@ class Pipeline:
         plan = self.recomputer.plan
         if plan and plan.goal(self.closed_until) <= self.record.first_after() < inf:
             return False  # a longer step has yet to close its first window
-        if outcome := self.recomputer.work(self.engine):
-            if outcome.engine:
-                self.engine, self.latest = outcome.engine, self._stored_latest()
-                self.samples.start_over(self._resume_step())
-                self._feed()
-            else:  # made anew, it gives again the totals that were held back
-                self.engine = Engine(self.plant, by_exception, self.engine.save())
-            results = replace(self.engine.advance(-inf), findings=outcome.changes)
-            self._publish(results, outcome.tx, ended=plan)
-            self.activity.last_recomputed = outcome.text
-            self.activity.recomputations += 1
+        self._is_revising = plan is not None
+        try:
+            if outcome := self.recomputer.work(self.engine):
+                self._end_recomputation(plan, outcome)
+        finally:
+            self._is_revising = False
         return True
+
+    def _end_recomputation(self, plan: Plan | None, outcome: Outcome) -> None:
+        if outcome.engine:
+            self.engine, self.latest = outcome.engine, self._stored_latest()
+            self.samples.start_over(self._resume_step())
+            self._feed()
+        else:  # made anew, it gives again the totals that were held back
+            self.engine = Engine(self.plant, by_exception, self.engine.save())
+        results = replace(self.engine.advance(-inf), findings=outcome.changes)
+        self._publish(results, outcome.tx, ended=plan)
+        self.activity.last_recomputed = outcome.text
+        self.activity.recomputations += 1
 
     def recompute(self, plan: Plan) -> None:
         """Starts a recomputation at the beginning of the record."""

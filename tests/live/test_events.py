@@ -142,6 +142,19 @@ def test_a_void_leaves_the_state_of_never_having_entered_it(story, control, tag,
     assert story.founded == control.founded
 
 
+def test_a_recomputation_is_under_way_until_its_outcome_is_published(story, monkeypatch):
+    pipeline, shares = story.pipeline, []
+    take = pipeline.alarms.take
+
+    def asked_meanwhile(*results):
+        shares.append(pipeline.recomputed_share)
+        take(*results)
+
+    monkeypatch.setattr(pipeline.alarms, "take", asked_meanwhile)
+    story.enter("exclude", "B1", day=0.25, end=0.5)
+    assert (shares[-1], pipeline.recomputed_share) == (1.0, None)
+
+
 def test_a_fault_that_outlasts_its_calibration_gets_a_new_order(story):
     story.enter("calibration", STEAM, 10.0)
     assert story.pipeline.activity.recomputations == 0 and story.pipeline.findings == ()
