@@ -11,7 +11,7 @@ const SOONEST = 10000; // ms between two fetches: each one refits the curves
 const AXIS = { gridcolor: "rgba(60,72,84,.13)", automargin: true, fixedrange: true };
 
 export const performanceTabs = (current) =>
-  subtabs({ performance: "Now", savings: "Savings", why: "Why did it change?" }, current);
+  subtabs({ performance: "Losses", savings: "Savings", why: "Why did it change?" }, current);
 
 export async function performancePage(state, status) {
   const load = () => get("performance");
