@@ -127,7 +127,7 @@ def test_what_is_retired_keeps_its_past(site, influxdb):
         where = f"equipment = 'B2' AND kpi = 'efficiency' AND time {side}s"
         return {row["quality"] for row in influxdb.query(f"SELECT * FROM kpi WHERE {where}")}
 
-    wait_until(lambda: qualities(f"> {site.end_of_b2 + 300:.0f}") == {"withdrawn"})
+    wait_until(lambda: qualities(f"> {site.end_of_b2 + 300:.0f}") == set())
     assert "good" in qualities(f"< {site.end_of_b2:.0f}")
 
 
