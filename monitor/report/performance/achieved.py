@@ -17,10 +17,10 @@ from monitor.report.blocks import Block, Chart, TableBlock, TextBlock
 from monitor.report.charts import axis, clock_time, points
 from monitor.report.performance.style import Style, figure
 from monitor.report.wording import share
+from monitor.totals.shown import NEARLY_WHOLE
 
 _ZERO_CELSIUS = 273.15
 _FEW_DAYS = 8  # Plotly would put ticks between so few
-_WHOLE = 0.995  # a share of the time that rounds to all of it
 # Each cause's title, and what it is judged by.
 _CAUSES = {
     "load": ("Load", "Output"),
@@ -48,7 +48,7 @@ def fuel_saved(saving: Saving, style: Style) -> str:
 def caveats(saving: Saving) -> str:
     """Clauses to end a sentence with, each behind a semicolon."""
     clauses = []
-    if saving.covered < _WHOLE:
+    if saving.covered < NEARLY_WHOLE:
         clauses.append(f"this covers only {share(saving.covered)} of the time it may have run")
     if saving.suspects:
         clauses.append(f"hours are left out because of a finding on {listed(saving.suspects)}")
